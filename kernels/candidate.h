@@ -1,0 +1,62 @@
+// Random Latin hypercube number `index` of a seed. gpulhs/_random.py makes the same ones.
+//
+// A column is a keyed bijection from rows to cells: a Feistel network on the two digits of the row
+// number, repeated while the result is n or more. Unlike a shuffle it has no serial step, so every
+// lane computes its own row, and the rows of a dropped candidate are never made.
+#pragma once
+#include "philox.h"
+
+struct Shuffler {
+    u32 n, radix;  // the high digit is below `radix`
+    int low_bits, rounds;
+
+    KERNEL_FN explicit Shuffler(int rows) : n(rows), low_bits(1) {
+        while ((4 << (2 * low_bits)) <= rows) ++low_bits;
+        radix = ((n - 1) >> low_bits) + 1;
+        rounds = rows <= 16 ? 12 : rows <= 64 ? 6 : 3;  // short digits mix slowly
+    }
+
+    KERNEL_FN Words permute(Words value, const u32* key) const {
+        const u32 low_mask = (1u << low_bits) - 1;
+        Words low = value & low_mask, high = value >> low_bits;
+        u32 k0 = key[0], k1 = key[1];
+        NO_UNROLL for (int round = 0; round < rounds; ++round) {
+            low = (low + (scramble(high, k0) >> (32 - low_bits))) & low_mask;
+            high += ((scramble(low, k1) >> 12) * radix) >> 20;
+            high = lesser(high, high - radix);
+            k0 += key[2];
+            k1 += k0;
+        }
+        return (high << low_bits) | low;
+    }
+
+    // Rows past the end get row 0's cell.
+    KERNEL_FN Words cell(int first_row, const u32* key) const {
+        const Words row = count_from<Words>(first_row);
+        Words cell = permute(row < n ? row : Words{}, key);
+        while (any_lane(cell >= n)) cell = cell >= n ? permute(cell, key) : cell;
+        return cell;
+    }
+};
+
+// Where in its cell a value of a randomised design lies.
+KERNEL_FN Floats jitter(Words cell, const u32* key) {
+    return uniform(scramble(scramble(cell, key[3]) >> 8, key[2]));
+}
+
+constexpr int kKeyWords = 4;
+
+// Write the keys of the columns from `column` on, one column per lane.
+KERNEL_FN void draw_keys(u64 seed, i64 index, int column, int d, u32* keys) {
+    const Random random = philox({count_from<Words>(column), splat<Words>(u32(index)),
+                                  splat<Words>(u32(index >> 32)), splat<Words>(kCandidateStream)}, seed);
+    u32 words[kKeyWords][GPULHS_LANES];
+    store(words[0], random.w0);
+    store(words[1], random.w1);
+    store(words[2], random.w2);
+    store(words[3], random.w3);
+    UNROLL for (int lane = 0; lane < GPULHS_LANES; ++lane) {
+        if (column + lane >= d) break;
+        UNROLL for (int w = 0; w < kKeyWords; ++w) keys[(column + lane) * kKeyWords + w] = words[w][lane];
+    }
+}

@@ -1,0 +1,10 @@
+// The CPU team: one thread, whose SIMD lanes share the rows. cuda/team.h has the same members.
+#pragma once
+#include "../portable.h"
+
+struct CpuTeam {
+    static constexpr int rank = 0, size = 1;
+    KERNEL_FN void sync() const {}
+    template <class T> KERNEL_FN T sum(T value) const { return value; }
+    template <class T> KERNEL_FN T min(T value) const { return value; }
+};

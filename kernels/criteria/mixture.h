@@ -1,0 +1,14 @@
+// The mixture discrepancy (Zhou, Fang and Ning 2013).
+#pragma once
+#include "../discrepancy.h"
+
+struct Mixture final : Discrepancy<Mixture> {
+    template <class T>
+    static KERNEL_FN T pair(T x, T y, T gain) {
+        const T t = magnitude(x - y);
+        return gain * ((1.875f - 0.25f * magnitude(x)) - 0.25f * magnitude(y) + t * (0.5f * t - 0.75f));
+    }
+
+    template <class T>
+    static KERNEL_FN T single(T x) { return (T{} + 5) / 3 - 0.25f * (magnitude(x) + x * x); }
+};

@@ -1,0 +1,35 @@
+// phi_p (Morris and Mitchell 1995), which is also the smooth stand-in for maximin.
+// The gap is the squared distance, so the exponent is p / 2.
+#pragma once
+#include "../repulsion.h"
+
+struct Euclidean : Repulsion {
+    static constexpr int empty = 0;
+
+    template <class T>
+    static KERNEL_FN T fold(T gap, T x, T y, T) { return gap + (x - y) * (x - y); }
+
+    static KERNEL_FN void unfold(Floats& gap_a, Floats& gap_b, Floats a, Floats b, Floats y, Floats) {
+        gap_a -= (a - y) * (a - y);
+        gap_b -= (b - y) * (b - y);
+    }
+
+    template <class T>
+    static KERNEL_FN T fifth_power(T x) { return (x * x) * (x * x) * x; }
+};
+
+struct PhiP final : Euclidean {
+    template <class T, class Real>
+    static KERNEL_FN T raise(T ratio, Real exponent) { return real_power(ratio, exponent); }
+};
+
+// The two usual values of p need only multiplications.
+struct Phi10 final : Euclidean {
+    template <class T, class Real>
+    static KERNEL_FN T raise(T ratio, Real) { return fifth_power(ratio); }
+};
+
+struct Phi50 final : Euclidean {
+    template <class T, class Real>
+    static KERNEL_FN T raise(T ratio, Real) { return fifth_power(fifth_power(ratio)); }
+};

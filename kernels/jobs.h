@@ -1,0 +1,92 @@
+// What Python passes to a kernel and reads back. gpulhs/_backends/jobs.py mirrors these structs.
+#pragma once
+#include "portable.h"
+
+constexpr int kRound = 32;       // steps that share one batch of random draws
+constexpr int kTraceRows = 256;  // history rows of a chain
+constexpr int kTileRows = 8;     // rows that a full score holds in registers at once
+
+// The numbers that a criterion's Python class hands to its kernel file.
+template <class Real>
+struct Constants {
+    Real gain;      // multiplies every column's factor, to keep long products in range
+    Real mean;      // discrepancy: the mean pair term
+    Real exponent;  // repulsion: a pair's term is (scale / gap)^exponent
+    Real margin;    // repulsion: gaps over margin * the smallest are negligible
+};
+
+struct ScoreJob {
+    i64 first, count;  // the units of this launch; a unit is `unit_rows` rows of one design
+    Constants<double> constants;
+    int n, d, stride;
+    int first_row;  // pairs of two earlier rows are left out
+    int unit_rows, units_per_design;
+};
+
+struct MonteCarloJob {
+    u64 seed;
+    i64 first, count;  // candidate indices
+    Constants<float> constants;
+    float scale;                // the incumbent's smallest gap
+    float cutoff;               // candidates with more energy cannot win
+    float relative, absolute;   // bounds on the float32 error of an energy
+    int n, d, stride;
+    int centered, maximin, has_levels;
+};
+
+enum Cooling { kSelfTuning, kGeometric, kLinear };
+
+struct AnnealJob {
+    u64 seed;
+    i64 first, count;  // chain indices
+    i64 stop;          // advance to this step, a multiple of kRound or `last`
+    i64 last;          // the run's final step
+    i64 origin;        // at step s the run is `progress + (s - origin) * slope` done
+    float progress, slope;
+    Constants<float> constants;
+    float t0, decay;  // classic schedules: T = t0 * 2^(decay * progress) or t0 * (1 - progress)
+    float log_unit, power, scale_power;  // value = 2^log_unit * total^(1/power) / scale^scale_power
+    float hot, cold;                     // self-tuning: first and last share of uphill moves taken
+    float quench;                        // progress from which no uphill move is taken
+    float response;                      // octaves by which one round may move the temperature
+    float acceptance, narrowest;         // the window's target acceptance, and its floor in ranks
+    float focus;                         // share of moves whose row is drawn by its energy
+    int n, d, stride;
+    int fixed;  // rows that never move; they come first
+    int pitch;  // row length of the stored pair terms, or 0 if they are recomputed
+    int cooling, local, maximin;
+    int budget;  // a chain pauses after this many passes over its rows
+};
+
+// A chain's scalars. Every member of its team holds the same copy.
+struct ChainState {
+    i64 step;
+    i64 closed;               // the step at which the last round was closed, at first -1
+    float total, total_low;   // the energy as a sum of two floats: small changes are not lost
+    float scale;              // repulsion: the gap whose term is 1
+    float best, best_low, best_scale;
+    float best_here;          // `best` on the present scale
+    float peak;               // the largest total since the last rebuild
+    float reach;              // the rebuild visits rows with a gap up to this
+    float temperature;        // self-tuning: relative to the total
+    float window;             // in ranks
+    float chill;              // share of the schedule to skip, which spares a good start
+    int cursor;               // the rebuild's next row, or -1
+    int age;                  // moves taken since the last full rebuild
+    int at_best, saved;
+    int witness_a, witness_b; // maximin: a pair no wider than the best separation
+    int tried, taken, uphill, climbed;  // in this round
+    int trace_row;
+    float trace_tried, trace_taken;
+    int unused;
+};
+
+struct TraceRow {
+    i64 step;
+    float total, scale, best, best_scale, temperature, acceptance;
+};
+
+struct Column {
+    int slots;      // values that the free rows choose from
+    int narrowest;  // a window that reaches past any run of equal values
+};

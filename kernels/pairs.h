@@ -1,0 +1,92 @@
+// The loops over pairs of rows. All the arithmetic of the library is in fold_tile.
+//
+// A design is stored by column: row j of column k is x[k * stride + j]. A team spreads the rows j
+// over its lanes, so neighbouring lanes read neighbouring words, and the other row of each pair is
+// one word that all lanes read. `stride` is a multiple of 32; the padding holds finite numbers.
+#pragma once
+#include "jobs.h"
+#include "lanes.h"
+
+template <class Real>
+struct Design {
+    const Real* x;
+    int n, d, stride;
+    Constants<Real> constants;
+};
+
+// Rows that one pass of a team's lanes covers, and this member's first.
+template <class Real = float, class Team>
+KERNEL_FN int span_of(const Team& team) { return team.size * Lanes<Real>::width; }
+template <class Real = float, class Team>
+KERNEL_FN int lane_of(const Team& team) { return team.rank * Lanes<Real>::width; }
+
+// Fold every column but `skip` (-1 for none) for Rows x Packs packs of pairs, held in registers.
+template <class C, int Rows, int Packs, class Real, class Pack>
+KERNEL_FN void fold_tile(const Design<Real>& design, int skip, const int (&rows)[Rows], int j, int span,
+                         Pack (&folded)[Packs][Rows]) {
+    const Pack gain = splat<Pack>(design.constants.gain);
+    UNROLL for (int p = 0; p < Packs; ++p)
+        UNROLL for (int r = 0; r < Rows; ++r) folded[p][r] = splat<Pack>(Real(C::empty));
+    const int columns = design.d - (skip >= 0);
+    NO_UNROLL for (int k = 0; k < columns; ++k) {
+        // With a skipped column, the last one takes its turn: a choice of address, not a branch.
+        const Real* column = design.x + i64(k == skip ? columns : k) * design.stride;
+        UNROLL for (int p = 0; p < Packs; ++p) {
+            const Pack many = load<Pack>(column + j + p * span);
+            UNROLL for (int r = 0; r < Rows; ++r) {
+                // Work on fold's first operand is shared, so that is the one used most often.
+                const Pack one = splat<Pack>(column[rows[r]]);
+                folded[p][r] = Rows > Packs ? C::fold(folded[p][r], many, one, gain)
+                                            : C::fold(folded[p][r], one, many, gain);
+            }
+        }
+    }
+}
+
+// Call visit(j, folded) for `rows` against every pack of rows j, until it returns false.
+template <class C, int Rows, class Team, class Visit>
+KERNEL_FN void sweep_rows(const Team& team, const Design<float>& design, int skip, const int (&rows)[Rows],
+                          Visit visit) {
+    constexpr int packs = 4;
+    const int span = span_of(team);
+    int j = lane_of(team);
+    for (int end = packs * span; end <= design.stride; end += packs * span, j += packs * span) {
+        Floats folded[packs][Rows];
+        fold_tile<C>(design, skip, rows, j, span, folded);
+        bool go_on = true;
+        UNROLL for (int p = 0; p < packs; ++p) go_on &= visit(j + p * span, folded[p]);
+        if (!go_on) return;
+    }
+    if (GPULHS_LANES == 8) return;  // four packs are 32 rows, so none are left
+    NO_UNROLL for (; j < design.n; j += span) {
+        Floats folded[1][Rows];
+        fold_tile<C>(design, skip, rows, j, span, folded);
+        if (!visit(j, folded[0])) return;
+    }
+}
+
+// Call visit(folded) for all pairs j < i with first <= i < last, kTileRows packs at a time.
+// Lanes that are no such pair hold `blank`.
+template <class C, class Team, class Real, class Visit>
+KERNEL_FN void sweep_triangle(const Team& team, const Design<Real>& design, int first, int last, Real blank,
+                              Visit visit) {
+    typedef typename Lanes<Real>::Pack Pack;
+    typedef typename Lanes<Real>::Index Index;
+    NO_UNROLL for (int i = first - first % kTileRows; i < last; i += kTileRows) {
+        int rows[kTileRows];
+        UNROLL for (int r = 0; r < kTileRows; ++r) rows[r] = i + r;
+        const int end = lesser(i + kTileRows, last) - 1;
+        const bool whole = i >= first && i + kTileRows <= last;
+        NO_UNROLL for (int j = lane_of<Real>(team); j < end; j += span_of<Real>(team)) {
+            Pack folded[1][kTileRows];
+            fold_tile<C>(design, -1, rows, j, 0, folded);
+            if (!whole || j + Lanes<Real>::width > i) {
+                UNROLL for (int r = 0; r < kTileRows; ++r) {
+                    const int limit = i + r >= first && i + r < last ? i + r : 0;
+                    folded[0][r] = count_from<Index>(j) < limit ? folded[0][r] : splat<Pack>(blank);
+                }
+            }
+            visit(folded[0]);
+        }
+    }
+}
