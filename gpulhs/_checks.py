@@ -1,0 +1,137 @@
+"""Limits, and the checks that turn bad arguments into errors that say what would work."""
+
+from __future__ import annotations
+
+import functools
+import math
+import numbers
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+MAX_ROWS = 1_000_000
+MAX_COLUMNS = 1_000
+MAX_VALUES = 100_000_000  # the kernels index a design with 32-bit integers
+
+
+def count(name: str, value: Any, *, low: int = 1, high: int = 10**15) -> int:
+    """``value`` as an int between ``low`` and ``high``."""
+    wanted = "a positive integer" if low == 1 else f"an integer of at least {low}"
+    if isinstance(value, bool) or not isinstance(value, int | np.integer):
+        raise TypeError(f"{name} must be {wanted}, not {value!r}")
+    if value < low:
+        raise ValueError(f"{name} must be {wanted}, not {value}")
+    if value > high:
+        raise ValueError(f"{name} is {value:,}, past the limit of {high:,}")
+    return int(value)
+
+
+def real(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if real(name, value) <= 0:
+        raise ValueError(f"{name} must be greater than 0, not {value}")
+    return float(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def design_size(n: int, d: int) -> None:
+    """Refuse a design that cannot be scored or searched."""
+    if n > MAX_ROWS or d > MAX_COLUMNS or n * d > MAX_VALUES:
+        raise ValueError(
+            f"a design of n = {n:,} rows and d = {d:,} factors is past the limits of {MAX_ROWS:,} rows, "
+            f"{MAX_COLUMNS:,} factors and {MAX_VALUES:,} values"
+        )
+
+
+@functools.cache
+def installed_memory() -> float:
+    """Bytes of memory on this machine or in this container, or infinity if that is unknown."""
+    try:
+        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, ValueError, OSError):
+        return math.inf
+    try:
+        return min(physical, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return physical
+
+
+def memory(what: str, size: float, remedy: str) -> None:
+    if size > 1e8 and size > 0.8 * installed_memory():
+        raise ValueError(
+            f"{what} would need {size / 1e9:,.1f} GB of memory, and this machine has "
+            f"{installed_memory() / 1e9:,.1f} GB; {remedy}"
+        )
+
+
+def named_columns(name: str, table: Any) -> dict[Any, np.ndarray] | None:
+    """The columns of a mapping or DataFrame, or None for anything else."""
+    if not isinstance(table, Mapping) and not hasattr(table, "columns"):
+        return None
+    keys = list(table if isinstance(table, Mapping) else table.columns)
+    if len(set(keys)) < len(keys):
+        raise ValueError(f"{name} has two columns named {next(k for k in keys if keys.count(k) > 1)!r}")
+    # As objects, or NumPy would turn the list [1, "a"] into text.
+    columns = {k: np.asarray(table[k], object if isinstance(table[k], list | tuple) else None) for k in keys}
+    shapes = {column.shape for column in columns.values()}
+    if len(shapes) != 1 or len(shapes.pop()) != 1:
+        raise ValueError(f"{name} must have one or more columns, each a sequence of the same length")
+    return columns
+
+
+def floats(name: str, values: Any) -> np.ndarray:
+    """An array, nested list, mapping or DataFrame of numbers as float64. It may share their memory."""
+    if (columns := named_columns(name, values)) is not None:
+        return np.column_stack([floats(f"column {key!r} of {name}", c) for key, c in columns.items()])
+    if hasattr(values, "__cuda_array_interface__"):
+        values = values.get()
+    try:
+        array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else np.asarray(values)
+        if array.dtype.kind in "iuf" or (array.dtype.kind == "O" and array.ndim):
+            return array.astype(np.float64, copy=False)
+    except (TypeError, ValueError):
+        pass
+    raise TypeError(f"{name} must hold real numbers only, in rows of equal length")
+
+
+def inside_cube(name: str, x: Any) -> None:
+    """Refuse NaN and values outside [0, 1] in a NumPy or CuPy array of one design or a batch."""
+    if x.size == 0 or (float(x.min()) >= 0 and float(x.max()) <= 1):
+        return
+    x = floats(name, x)
+    index = np.unravel_index(np.argmin((x >= 0) & (x <= 1)), x.shape)
+    place = ", ".join(f"{axis} {i}" for axis, i in zip(("design", "row", "column")[-x.ndim :], index, strict=True))
+    raise ValueError(
+        f"{name} has {'NaN' if np.isnan(x[index]) else x[index]} at {place} (counting from 0); values must "
+        "lie in [0, 1]. Space(factors).to_unit(design) converts a design that is in other units"
+    )
+
+
+def unit_design(name: str, design: Any) -> np.ndarray:
+    """One design in the unit cube, as float64."""
+    x = floats(name, design)
+    if x.ndim != 2 or x.size == 0:
+        raise ValueError(f"{name} must have shape (n, d) and not be empty, but has shape {x.shape}")
+    inside_cube(name, x)
+    return x

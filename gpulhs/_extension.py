@@ -1,0 +1,16 @@
+"""The compiled extension, or None and the reason."""
+
+from __future__ import annotations
+
+import importlib
+from typing import Any
+
+native: Any = None
+absence = ""
+try:
+    native = importlib.import_module("gpulhs._native")
+except ImportError as error:
+    absence = (
+        f"the compiled extension is missing ({error}); install a C++17 compiler and reinstall gpulhs, "
+        "with `pip install -e .` if you import it from its source folder"
+    )
