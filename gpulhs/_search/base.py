@@ -1,0 +1,55 @@
+"""What the two searches have in common: a range of independent items, each keyed by its index."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._backends.base import Backend
+from .._criteria import Criterion, Custom
+from .problem import Problem
+from .watch import Outcome, Watch
+
+HISTORY = np.dtype([("step", "i8")] + [(name, "f8") for name in ("criterion", "best", "temperature", "acceptance")])
+
+
+class Search(ABC):
+    problem: Problem
+    criterion: Criterion | Custom
+    seed: int
+    count: int  # of candidates or chains
+    completed: ClassVar[str]  # the stop reason of a run that did all its work
+
+    @abstractmethod
+    def run(self, backend: Backend, first: int, count: int, watch: Watch, before: Outcome | None = None) -> Outcome:
+        """Search a range. ``before`` is the best of some earlier items, which may save work."""
+
+    @abstractmethod
+    def merge(self, outcomes: list[Outcome]) -> Outcome:
+        """Join the outcomes of ranges, given in the order of their indices."""
+
+    @abstractmethod
+    def task_size(self, first: int, width: int, on_gpu: bool, rate: float | None, seconds: float) -> int:
+        """The items from ``first`` to give one of ``width`` workers, or 0 for no more.
+
+        ``rate`` is a worker's measured items per second, and ``seconds`` the time that is left.
+        """
+
+    @abstractmethod
+    def effort(self, outcome: Outcome) -> dict[str, Any]:
+        """The keywords that repeat the work behind this outcome."""
+
+    @abstractmethod
+    def cut_short(self, outcome: Outcome) -> bool:
+        """Whether the clock ended the search."""
+
+    def loss(self, value: Any) -> Any:
+        return -value if self.criterion.maximize else value
+
+    def unsearched(self, index: int = 0) -> Outcome:
+        """A valid design for a run that ends before it has any other."""
+        starts = self.problem.starts(self.seed, np.array([index]))
+        slots = starts.slots[0, :, : self.problem.free]
+        return Outcome(index, slots, self.problem.designs(*starts)[0], np.inf, None, np.zeros(0, HISTORY))
