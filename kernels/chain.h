@@ -50,23 +50,34 @@ struct Others {
     int j;
     Floats rest_a, rest_b;  // folded with rows a and b over all columns but the move's
     Floats y;               // their values in the move's column
-    decltype(Ints{} < 0) counted;  // not a, b or padding. The pair (a, b) itself never changes
+    Mask idle;              // a, b or padding. The pair (a, b) itself never changes
 };
 
 // Call visit(others) for all rows until it returns false: O(n) from stored pairs, or else O(n d).
-// With Commit, stored rows a and b are updated too.
+// With Commit, stored rows a and b are updated too. Where none are stored, a repulsion's Commit
+// reuses what the whole sweep before it left in the last two row arrays.
 template <class C, bool Commit, class Team, class Visit>
 KERNEL_FN void sweep_move(const Team& team, const Chain& chain, const Move& move, Visit visit) {
     const int n = chain.job.n;
+    const Ints last = splat<Ints>(n - 1);
     const float* column = chain.x + move.k * chain.job.stride;
     const auto others = [&](int j, Ints row, Floats rest_a, Floats rest_b) {
-        return Others{j, rest_a, rest_b, load<Floats>(column + j),
-                      decltype(Others::counted)((row != move.a) & (row != move.b) & (row < n))};
+        return Others{j, rest_a, rest_b, load<Floats>(column + j), Mask((row == move.a) | (row == move.b) | (row > last))};
     };
     const int b = move.spare ? move.a : move.b;
+    float *kept_a = chain.row_array(kRowArrays - 2), *kept_b = chain.row_array(kRowArrays - 1);
+    if (!chain.job.pitch && Commit) {
+        NO_UNROLL for (int j = lane_of(team); j < n; j += span_of(team))
+            visit(others(j, count_from<Ints>(j), load<Floats>(kept_a + j), load<Floats>(kept_b + j)));
+        return;
+    }
     if (!chain.job.pitch) {
         const int rows[2] = {move.a, b};
         sweep_rows<C>(team, chain.design(), move.k, rows, [&](int j, const Floats (&rest)[2]) {
+            if (C::repulsive) {
+                store(kept_a + j, rest[0]);
+                store(kept_b + j, rest[1]);
+            }
             return visit(others(j, count_from<Ints>(j), rest[0], rest[1]));
         });
         return;
@@ -81,8 +92,8 @@ KERNEL_FN void sweep_move(const Team& team, const Chain& chain, const Move& move
         C::unfold(o.rest_a, o.rest_b, x_a, x_b, o.y, gain);
         visit(o);
         if (Commit) {
-            if (!move.spare) store(with_b + j, o.counted ? C::fold(o.rest_b, x_a, o.y, gain) : old_b);
-            store(with_a + j, o.counted ? C::fold(o.rest_a, x_b, o.y, gain) : old_a);
+            if (!move.spare) store(with_b + j, o.idle ? old_b : C::fold(o.rest_b, x_a, o.y, gain));
+            store(with_a + j, o.idle ? old_a : C::fold(o.rest_a, x_b, o.y, gain));
         }
     }
 }

@@ -47,7 +47,7 @@ struct DiscrepancyChain {
         Floats sum{};
         sweep_move<C, false>(team, chain, move, [&](const Others& o) {
             const Floats step = C::pair(x_b, o.y, gains) - C::pair(x_a, o.y, gains);
-            sum += o.counted ? step * (o.rest_a - weight_b * o.rest_b) : Floats{};
+            sum += unless(o.idle, step * (o.rest_a - weight_b * o.rest_b));
             return true;
         });
         return rows + 2 * team.sum(lane_sum(sum));

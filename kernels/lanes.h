@@ -17,6 +17,8 @@ typedef u32 Words;
 typedef int WideInts;
 #endif
 
+typedef decltype(Ints{} < 0) Mask;
+
 template <class Real>
 struct Lanes {
     typedef Floats Pack;
@@ -75,6 +77,7 @@ template <class Index> KERNEL_FN Index count_from(int first) { return Index(firs
 template <class T> KERNEL_FN T lane_sum(T a) { return a; }
 template <class T> KERNEL_FN T lane_min(T a) { return a; }
 KERNEL_FN bool any_lane(bool mask) { return mask; }
+KERNEL_FN float unless(bool mask, float value) { return mask ? 0.f : value; }
 KERNEL_FN float to_floats(u32 a) { return float(int(a)); }
 KERNEL_FN float gather(const float* table, u32 index) { return table[index]; }
 #endif

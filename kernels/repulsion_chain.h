@@ -142,11 +142,12 @@ struct RepulsionChain {
         sweep_move<C, false>(team, chain, move, [&](const Others& o) {
             const Floats gap_a = C::fold(o.rest_a, x_b, o.y, gain), gap_b = C::fold(o.rest_b, x_a, o.y, gain);
             if (sparse && !any_lane(lesser(gap_a, gap_b) < reach)) return true;
-            sum_a += o.counted ? repel<C>(gap_a, scale, exponent) : Floats{};
-            sum_b += o.counted ? repel<C>(gap_b, scale, exponent) : Floats{};
-            return !any_lane((move.spare ? sum_a : sum_a + sum_b) > allowed + magnitude(allowed) * 1e-3f);
+            sum_a += unless(o.idle, repel<C>(gap_a, scale, exponent));
+            sum_b += unless(o.idle, repel<C>(gap_b, scale, exponent));
+            return !any_lane((move.spare ? sum_a : sum_a + sum_b) > allowed);
         });
-        return team.sum(lane_sum(move.spare ? sum_a : sum_a + sum_b)) - old;
+        const float sum = team.sum(lane_sum(move.spare ? sum_a : sum_a + sum_b));
+        return sum > allowed ? 2 * kFar : sum - old;
     }
 
     // Update shares and bounds for a move that is taken. The change that is returned is the sum of
@@ -162,19 +163,19 @@ struct RepulsionChain {
         const int n = chain.job.n, fixed = chain.job.fixed;
         Floats change{}, share_a{}, share_b{}, least_a = far, least_b = far;
         sweep_move<C, true>(team, chain, move, [&](const Others& o) {
-            const auto with_b = o.counted & (splat<Ints>(move.b) < n);
-            const Floats new_a = o.counted ? C::fold(o.rest_a, x_b, o.y, gain) : far;
-            const Floats new_b = with_b ? C::fold(o.rest_b, x_a, o.y, gain) : far;
+            const Mask idle_b = o.idle | (splat<Ints>(move.b) >= n);
+            const Floats new_a = o.idle ? far : C::fold(o.rest_a, x_b, o.y, gain);
+            const Floats new_b = idle_b ? far : C::fold(o.rest_b, x_a, o.y, gain);
             const Floats old_a = C::fold(o.rest_a, x_a, o.y, gain), old_b = C::fold(o.rest_b, x_b, o.y, gain);
             least_a = lesser(least_a, new_a);
             least_b = lesser(least_b, new_b);
             const Floats bound = load<Floats>(nearest + o.j), closest = lesser(new_a, new_b);
             store(nearest + o.j, count_from<Ints>(o.j) >= fixed ? lesser(bound, closest) : bound);
             if (n >= kSparseRows && !any_lane(lesser(closest, lesser(old_a, old_b)) < reach)) return true;
-            const Floats term_a = o.counted ? repel<C>(new_a, scale, exponent) : Floats{};
-            const Floats term_b = with_b ? repel<C>(new_b, scale, exponent) : Floats{};
-            const Floats step = (o.counted ? term_a - repel<C>(old_a, scale, exponent) : Floats{}) +
-                                (with_b ? term_b - repel<C>(old_b, scale, exponent) : Floats{});
+            const Floats term_a = unless(o.idle, repel<C>(new_a, scale, exponent));
+            const Floats term_b = unless(idle_b, repel<C>(new_b, scale, exponent));
+            const Floats step = unless(o.idle, term_a - repel<C>(old_a, scale, exponent)) +
+                                unless(idle_b, term_b - repel<C>(old_b, scale, exponent));
             store(share + o.j, load<Floats>(share + o.j) + step);
             change += step;
             share_a += term_a;

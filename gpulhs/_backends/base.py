@@ -31,6 +31,7 @@ class ChainSetup:
     problem: Problem
     criterion: Criterion
     rules: Rules
+    steps: int  # as planned
     seed: int
     first: int  # the first chain's index
     starts: Starts

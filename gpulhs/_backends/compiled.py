@@ -42,7 +42,7 @@ class CompiledBackend(Backend):
         """Rows in one unit of scoring, a multiple of TILE_ROWS."""
 
     @abstractmethod
-    def stores_pairs(self, n: int, d: int) -> bool:
+    def stores_pairs(self, n: int, d: int, steps_per_row: float) -> bool:
         """Whether an O(n) move from stored pairs beats recomputing two rows."""
 
     def check_slots(self, slots: np.ndarray, problem: Problem) -> None:

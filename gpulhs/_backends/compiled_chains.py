@@ -47,7 +47,7 @@ class CompiledChains(Chains):
         # Equal levels need gaps of exactly zero, which updating stored ones would not give.
         exact = not problem.discrete or isinstance(criterion, Discrepancy)
         # An odd number of cache lines per row keeps a column of stored pairs out of one cache set.
-        pitch = stride + 16 if exact and backend.stores_pairs(n, d) else 0
+        pitch = stride + 16 if exact and backend.stores_pairs(n, d, setup.steps / problem.free) else 0
         constants = criterion._constants(n, d, True)
         units = criterion._units(n, d, constants.gain)
 

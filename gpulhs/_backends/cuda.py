@@ -84,7 +84,7 @@ class CudaBackend(CompiledBackend):
     def unit_rows(self, n: int, d: int) -> int:
         return jobs.round_up(n, jobs.TILE_ROWS) if n <= 256 else jobs.TILE_ROWS
 
-    def stores_pairs(self, n: int, d: int) -> bool:
+    def stores_pairs(self, n: int, d: int, steps_per_row: float) -> bool:
         # Stored pairs live in global memory, while two rows are recomputed from shared memory.
         return d >= 32 and n <= 256
 

@@ -39,7 +39,7 @@ def self_check(backend: Backend, criterion: Criterion) -> None:
         require(np.argmin(sign * values) in survivors, "the best candidate")
 
         starts = problem.starts(1, np.arange(2))
-        chains = backend.chains(ChainSetup(problem, criterion, Rules(focus=0.5), 1, 0, starts, np.zeros(2)))
+        chains = backend.chains(ChainSetup(problem, criterion, Rules(focus=0.5), _STEPS, 1, 0, starts, np.zeros(2)))
         require(chains.advance(Segment(0, 0.0, 1 / _STEPS), _STEPS, _STEPS, 100 * n) == _STEPS, "the number of steps")
         annealed = reference.values(problem.designs(chains.best_slots(0, 2), starts.values), criterion)
         running = criterion._value(chains.best_energies(), n, d, True)

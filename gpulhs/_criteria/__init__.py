@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 from .. import _checks
@@ -21,4 +22,9 @@ def resolve(criterion: Any) -> Criterion | Custom:
             f"criterion must be one of {', '.join(map(repr, BY_NAME))}, PhiP(p) or "
             f"Custom(function, maximize=...), not {criterion!r}"
         )
-    return BY_NAME[_checks.choice("criterion", criterion, BY_NAME)]()
+    return _named(_checks.choice("criterion", criterion, BY_NAME))
+
+
+@functools.cache
+def _named(name: str) -> Criterion:
+    return BY_NAME[name]()

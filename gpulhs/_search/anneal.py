@@ -88,7 +88,7 @@ class Annealing(Search):
         run: list[Stretch] = []
         batcher, began = Batcher(move_seconds), time.perf_counter()
         for stretch in stretches:
-            chains = chains or backend.chains(ChainSetup(problem, criterion, self.rules, self.seed, first, starts, chill))
+            chains = chains or backend.chains(ChainSetup(problem, criterion, self.rules, self.nominal, self.seed, first, starts, chill))
             while True:
                 step = chains.advance(*stretch, batcher.begin(2**30))
                 if step >= stretch.stop or watch.left() < reserve / 2 - 0.05 - 0.01 * (time.perf_counter() - began):

@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import _checks, _extension
 from .._backends import jobs
-from .._backends.cpu import CpuBackend, nominal_costs
+from .._backends.cpu import CpuBackend, nominal_costs, pairs_pay
 from .._backends.numpy import NumpyBackend
 from .._criteria import Criterion, Custom, Discrepancy, Euclidean
 from .anneal import Annealing
@@ -37,7 +37,7 @@ def check_chains(n: int, d: int, chains: int | None, steps: int | None) -> None:
         _checks.count("steps", steps)
     count = 2 if chains is None else _checks.count("chains", chains, high=MAX_CHAINS)
     each = 64 * jobs.round_up(n) * d + TRACE_ROWS * jobs.TRACE.itemsize
-    each += 4 * n * (n + 48) * CpuBackend(1).stores_pairs(n, d)
+    each += 4 * n * (n + 48) * pairs_pay(n, d)
     _checks.memory(f"chains={count:,} of {n:,} x {d:,}", count * each, "use fewer chains or a smaller design")
 
 
@@ -123,20 +123,23 @@ def _wants_periodic(problem: Problem, criterion: Criterion) -> bool:
 
 
 def _tuned(problem: Problem, criterion: Criterion, steps: int) -> Rules:
-    """A short run does best almost greedy, with small moves. A long one can afford to melt and freeze."""
+    """A short run does best almost greedy. A long one can afford to melt and freeze."""
     sweeps = steps / (problem.free * problem.d)
     length = min(max(math.log(sweeps / 10) / math.log(100), 0.0), 1.0)  # 0 at 10 sweeps, 1 from 1,000
 
     def between(short: float, long: float) -> float:
         return short * (long / short) ** length
 
-    discrepancy = isinstance(criterion, Discrepancy)
+    n, discrepancy = problem.free, isinstance(criterion, Discrepancy)
+    # A discrepancy changes so little between neighbouring ranks that a large design needs wider moves.
+    widened = min(max((math.sqrt(n) - 4) * (min(problem.d, 8) - 1) / 3.5, 2.5), 30.0)
+    narrowest = widened if discrepancy else 1.0 if n <= 100 else 2.0
     return Rules(
-        hot=between(0.015, 0.12),
-        cold=between(0.002, 0.02),
-        acceptance=between(0.36, 0.2),
-        narrowest=max(3.0, problem.d) if discrepancy else 3.0,
-        focus=0.0 if discrepancy else 0.5,
-        temperature=0.01 / problem.free,
-        agility=between(6.0, 1.5),
+        hot=between(0.04, 0.12),
+        cold=between(0.003, min(0.008 * math.sqrt(max(n / 20, 1)), 0.025)),
+        acceptance=0.27,
+        narrowest=between(max(narrowest, min(n / 12, 8)), narrowest),
+        focus=0.0 if discrepancy else between(1.0, 0.6),
+        temperature=0.01 / n,
+        agility=min(max(6 * (6400 / steps) ** 0.6, 0.4 if discrepancy else 1.0), 3.5),
     )

@@ -53,6 +53,7 @@ KERNEL_FN bool any_lane(Mask mask) {
 #endif
 }
 
+KERNEL_FN Floats unless(Mask mask, Floats value) { return (Floats)(~mask & (Ints)value); }
 KERNEL_FN Floats to_floats(Words a) { return __builtin_convertvector((Ints)a, Floats); }
 KERNEL_FN Floats magnitude(Floats a) { return (Floats)((Words)a & 0x7fffffffu); }
 KERNEL_FN Doubles magnitude(Doubles a) { return (Doubles)((WideInts)a & 0x7fffffffffffffffll); }
