@@ -43,7 +43,8 @@ KERNEL_FN void draw_round(const Team& team, const Chain& chain, u32 index) {
 // A row, a column, and another slot of that column within the window.
 KERNEL_FN Move propose(const Chain& chain, const Column* columns, int turn) {
     Move move;
-    move.a = int(chain.draws()[kDrawRow + turn]);
+    const bool relay = chain.job.local && turn > 0 && chain.s.relay_row >= 0;
+    move.a = relay ? chain.s.relay_row : int(chain.draws()[kDrawRow + turn]);
     move.k = int(chain.draws()[kDrawColumn + turn]);
     const Column column = columns[move.k];
     const int base = move.k * chain.job.stride;

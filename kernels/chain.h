@@ -53,22 +53,22 @@ struct Others {
     Mask idle;              // a, b or padding. The pair (a, b) itself never changes
 };
 
+KERNEL_FN Others others_of(const Chain& chain, const Move& move, int j, Ints row, Floats rest_a, Floats rest_b) {
+    return {j, rest_a, rest_b, load<Floats>(chain.x + move.k * chain.job.stride + j),
+            Mask((row == move.a) | (row == move.b) | (row > chain.job.n - 1))};
+}
+
 // Call visit(others) for all rows until it returns false: O(n) from stored pairs, or else O(n d).
 // With Commit, stored rows a and b are updated too. Where none are stored, a repulsion's Commit
 // reuses what the whole sweep before it left in the last two row arrays.
 template <class C, bool Commit, class Team, class Visit>
 KERNEL_FN void sweep_move(const Team& team, const Chain& chain, const Move& move, Visit visit) {
     const int n = chain.job.n;
-    const Ints last = splat<Ints>(n - 1);
-    const float* column = chain.x + move.k * chain.job.stride;
-    const auto others = [&](int j, Ints row, Floats rest_a, Floats rest_b) {
-        return Others{j, rest_a, rest_b, load<Floats>(column + j), Mask((row == move.a) | (row == move.b) | (row > last))};
-    };
     const int b = move.spare ? move.a : move.b;
     float *kept_a = chain.row_array(kRowArrays - 2), *kept_b = chain.row_array(kRowArrays - 1);
     if (!chain.job.pitch && Commit) {
         NO_UNROLL for (int j = lane_of(team); j < n; j += span_of(team))
-            visit(others(j, count_from<Ints>(j), load<Floats>(kept_a + j), load<Floats>(kept_b + j)));
+            visit(others_of(chain, move, j, count_from<Ints>(j), load<Floats>(kept_a + j), load<Floats>(kept_b + j)));
         return;
     }
     if (!chain.job.pitch) {
@@ -78,7 +78,7 @@ KERNEL_FN void sweep_move(const Team& team, const Chain& chain, const Move& move
                 store(kept_a + j, rest[0]);
                 store(kept_b + j, rest[1]);
             }
-            return visit(others(j, count_from<Ints>(j), rest[0], rest[1]));
+            return visit(others_of(chain, move, j, count_from<Ints>(j), rest[0], rest[1]));
         });
         return;
     }
@@ -88,7 +88,7 @@ KERNEL_FN void sweep_move(const Team& team, const Chain& chain, const Move& move
     Ints row = count_from<Ints>(lane_of(team));
     NO_UNROLL for (int j = lane_of(team); j < n; j += span_of(team), row += span_of(team)) {
         const Floats old_a = load<Floats>(with_a + j), old_b = load<Floats>(with_b + j);
-        Others o = others(j, row, old_a, old_b);
+        Others o = others_of(chain, move, j, row, old_a, old_b);
         C::unfold(o.rest_a, o.rest_b, x_a, x_b, o.y, gain);
         visit(o);
         if (Commit) {

@@ -6,7 +6,11 @@
 
 template <class C>
 struct DiscrepancyChain {
-    enum { kOwn, kSingle };  // row arrays: each row's pair term with itself, and its single term
+    enum {
+        kOwn,     // each row's pair term with itself
+        kSingle,  // its single term
+        kRelay    // the relay row's products with all rows, without the relay column
+    };
 
     // One step of recomputing all that is updated in place.
     template <class Team>
@@ -31,10 +35,36 @@ struct DiscrepancyChain {
         chain.s.age = 0;
     }
 
+    // Where pairs are not stored, row b of one move is row a of the next. Its products leave out the
+    // only column that can have changed since, so just one row is recomputed, not two.
+    template <class Team, class Visit>
+    static KERNEL_FN void relay_move(const Team& team, Chain& chain, const Move& move, Visit visit) {
+        float* relay = chain.row_array(kRelay);
+        if (move.a != chain.s.relay_row) {
+            sweep_move<C, false>(team, chain, move, [&](const Others& o) {
+                store(relay + o.j, o.rest_b);
+                return visit(o);
+            });
+        } else {
+            const float* left_out = chain.x + chain.s.relay_column * chain.job.stride;
+            const Floats at_a = splat<Floats>(left_out[move.a]), x_a = splat<Floats>(move.x_a);
+            const Floats gain = splat<Floats>(chain.job.constants.gain);
+            const int row[1] = {move.spare ? move.a : move.b};
+            sweep_rows<C>(team, chain.design(), move.k, row, [&](int j, const Floats (&rest)[1]) {
+                Others o = others_of(chain, move, j, count_from<Ints>(j), load<Floats>(relay + j), rest[0]);
+                o.rest_a = quotient(C::fold(o.rest_a, at_a, load<Floats>(left_out + j), gain), C::pair(x_a, o.y, gain));
+                store(relay + j, rest[0]);
+                return visit(o);
+            });
+        }
+        chain.s.relay_row = move.spare ? -1 : move.b;
+        chain.s.relay_column = move.k;
+    }
+
     // Every term changes by (factor at x_b - factor at x_a) * (rest of a - rest of b). That product
     // keeps its digits where a new term minus an old one would lose them.
     template <class Team>
-    static KERNEL_FN float estimate(const Team& team, const Chain& chain, const Move& move, float) {
+    static KERNEL_FN float estimate(const Team& team, Chain& chain, const Move& move, float) {
         const float gain = chain.job.constants.gain, weight_b = move.spare ? 0.f : 1.f;
         const auto row_change = [&](int which, float at_a, float at_b) {
             const float* term = chain.row_array(which);
@@ -45,11 +75,13 @@ struct DiscrepancyChain {
                            float(2 * chain.job.n) * row_change(kSingle, C::single(move.x_a), C::single(move.x_b));
         const Floats x_a = splat<Floats>(move.x_a), x_b = splat<Floats>(move.x_b), gains = splat<Floats>(gain);
         Floats sum{};
-        sweep_move<C, false>(team, chain, move, [&](const Others& o) {
+        const auto add = [&](const Others& o) {
             const Floats step = C::pair(x_b, o.y, gains) - C::pair(x_a, o.y, gains);
             sum += unless(o.idle, step * (o.rest_a - weight_b * o.rest_b));
             return true;
-        });
+        };
+        if (chain.job.pitch) sweep_move<C, false>(team, chain, move, add);
+        else relay_move(team, chain, move, add);
         return rows + 2 * team.sum(lane_sum(sum));
     }
 

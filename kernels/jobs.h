@@ -78,6 +78,7 @@ struct ChainState {
     int tried, taken, uphill, climbed;  // in this round
     int trace_row;
     float trace_tried, trace_taken;
+    int relay_row, relay_column;  // see relay_move in discrepancy_chain.h; the row is -1 if none
     int unused;
 };
 

@@ -47,22 +47,27 @@ KERNEL_FN void fold_tile(const Design<Real>& design, int skip, const int (&rows)
 template <class C, int Rows, class Team, class Visit>
 KERNEL_FN void sweep_rows(const Team& team, const Design<float>& design, int skip, const int (&rows)[Rows],
                           Visit visit) {
-    constexpr int packs = 4;
     const int span = span_of(team);
-    int j = lane_of(team);
-    for (int end = packs * span; end <= design.stride; end += packs * span, j += packs * span) {
-        Floats folded[packs][Rows];
-        fold_tile<C>(design, skip, rows, j, span, folded);
-        bool go_on = true;
-        UNROLL for (int p = 0; p < packs; ++p) go_on &= visit(j + p * span, folded[p]);
-        if (!go_on) return;
+    int done = 0;
+    const auto tiles = [&](auto& folded, int end) {
+        constexpr int packs = sizeof(folded) / sizeof(folded[0]);
+        NO_UNROLL for (; done + packs * span <= end; done += packs * span) {
+            const int j = done + lane_of(team);
+            if (packs == 1 && j >= design.n) break;
+            fold_tile<C>(design, skip, rows, j, span, folded);
+            bool go_on = true;
+            UNROLL for (int p = 0; p < packs; ++p) go_on &= visit(j + p * span, folded[p]);
+            if (!go_on) return false;
+        }
+        return true;
+    };
+    // Eight independent products keep a core's multipliers busy.
+    Floats wide[8][Rows], tile[4][Rows], rest[1][Rows];
+    if constexpr (Rows == 1 && GPULHS_LANES > 1) {
+        if (!tiles(wide, design.stride)) return;
     }
-    if (GPULHS_LANES == 8) return;  // four packs are 32 rows, so none are left
-    NO_UNROLL for (; j < design.n; j += span) {
-        Floats folded[1][Rows];
-        fold_tile<C>(design, skip, rows, j, span, folded);
-        if (!visit(j, folded[0])) return;
-    }
+    if (!tiles(tile, design.stride)) return;
+    if constexpr (GPULHS_LANES != 8) tiles(rest, design.n + span);  // with 8 lanes, a tile is 32 rows
 }
 
 // Call visit(folded) for all pairs j < i with first <= i < last, kTileRows packs at a time.

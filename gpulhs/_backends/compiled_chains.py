@@ -105,5 +105,5 @@ class CompiledChains(Chains):
 _FIRST_STATE = jobs.pack(
     jobs.STATE,
     **dict.fromkeys(jobs.STATE.names or (), 0)
-    | {"closed": -1, "scale": 1, "best_scale": 1, "reach": jobs.FAR, "at_best": 1, "witness_a": -1},
+    | {"closed": -1, "scale": 1, "best_scale": 1, "reach": jobs.FAR, "at_best": 1, "witness_a": -1, "relay_row": -1},
 )

@@ -39,7 +39,7 @@ STATE = _struct(
     ("f4", "total total_low scale best best_low best_scale best_here peak reach temperature window chill"),
     ("i4", "cursor age at_best saved witness_a witness_b tried taken uphill climbed trace_row"),
     ("f4", "trace_tried trace_taken"),
-    ("i4", "unused"),
+    ("i4", "relay_row relay_column unused"),
 )
 TRACE = _struct(("i8", "step"), ("f4", "total scale best best_scale temperature acceptance"))
 
