@@ -1,0 +1,33 @@
+"""The ``gpulhs`` command. Designs and reports go to standard output, and messages to standard error."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from . import commands
+from .arguments import parse
+from .commands import INTERRUPTED, note
+from .doctor import doctor
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = parse(argv)
+    command = {"design": commands.design, "augment": commands.augment, "score": commands.score, "doctor": doctor}
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+            return command[args.command](args)
+    except KeyboardInterrupt:
+        note("interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:  # the reader, such as head, has what it wanted
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        note(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+    except (ValueError, TypeError, RuntimeError, MemoryError, ImportError) as error:
+        note(f"error: {error or 'out of memory'}")
+    return 1

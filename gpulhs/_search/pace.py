@@ -57,7 +57,7 @@ def by_clock(nominal: int, most: int | None, move_seconds: float, watch: Watch, 
     segment = Segment(0, 0.0, 1 / nominal)
     yield Stretch(segment, 0, last)  # the first energies, whose time says nothing about a move's
     available = watch.left() - reserve
-    step, rate, span = 0, 0.0, min(available / 50, LAUNCH_SECONDS / 4)
+    step, rate, span = 0, 0.0, min(available / 200, LAUNCH_SECONDS / 4)
     while step < last:
         left = watch.left() - reserve
         speed = rate or 1 / move_seconds

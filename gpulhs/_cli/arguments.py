@@ -1,0 +1,113 @@
+"""The command line's options and help."""
+
+from __future__ import annotations
+
+import argparse
+import codecs
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .._criteria import BY_NAME
+from .._search.schedule import Geometric, Linear
+from .._version import __version__
+
+_EXAMPLES = {
+    "design": """\
+  gpulhs design -n 100 -d 10 -o design.csv
+  gpulhs design -n 40 --factors factors.toml --criterion c2 --seed 1 --plot design.png""",
+    "augment": "  gpulhs augment runs.csv -m 20 --factors factors.toml -o more.csv",
+    "score": "  gpulhs score runs.csv --factors factors.toml",
+    "doctor": "  gpulhs doctor",
+}
+_FACTORS = """
+a factors file:
+  load = [10, 20]
+  layers = { integers = [1, 4] }
+  alloy = { levels = ["steel", "brass"] }
+  modulus = { distribution = "norm", loc = 200, scale = 10 }"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"gpulhs: error: {message} (see {self.prog} --help)\n")
+
+
+def _schedule(text: str) -> Geometric | Linear:
+    kind, _, numbers = text.partition(":")
+    try:
+        return {"geometric": Geometric, "linear": Linear}[kind](*(float(x) for x in numbers.split(",") if x))
+    except (KeyError, TypeError, ValueError):
+        raise argparse.ArgumentTypeError(f"use geometric:T0,C with 0 < C < 1, or linear:T0, not {text!r}") from None
+
+
+def _encoding(name: str) -> str:
+    try:
+        "".encode(name)
+        return codecs.lookup(name).name
+    except LookupError:
+        raise argparse.ArgumentTypeError(f"{name!r} is unknown; use a name such as utf-8 or cp1251") from None
+
+
+def _add_input(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("input files").add_argument
+    add("--factors", metavar="TOML", help="the factors' names and ranges (default: the unit cube)")
+    add("--columns", type=lambda text: text.split(","), default=(), metavar="A,B",
+        help="without --factors, the columns that hold the design")
+    add("--encoding", type=_encoding, help="of files that are neither Unicode nor Windows-1252")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', where the numbers leave it open")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether a first row of numbers is a header")
+
+
+def _add_search(parser: argparse.ArgumentParser, criteria: list[str]) -> Any:
+    parser.add_argument("-o", "--output", metavar="FILE", help="CSV, .tsv or .npy (default: standard output)")
+    parser.add_argument("--plot", metavar="IMAGE", help="draw the design and the search, as .png, .svg or .pdf")
+    add = parser.add_argument_group("search").add_argument
+    add("--criterion", choices=criteria, default="phi_p", metavar="NAME", help=f"{', '.join(criteria)} (default: phi_p)")
+    add("-p", "--p", type=float, help="the power in phi_p (default: 50)")
+    add("--centered", action="store_true", help="put values in the middle of their cells")
+    add("--seed", "--rng", type=int, help="repeats a design (default: a new one, which is printed)")
+    add("--time-limit", type=float, metavar="SECONDS", help="search for this long")
+    add("--chains", type=int, help="independent annealing chains")
+    add("--steps", type=int, help="moves per chain")
+    add("--backend", default="auto", help="auto, cpu, numpy, cuda, cuda:1 or cuda:all (default: auto)")
+    add("--workers", type=int, help="CPU threads (default: all cores)")
+    add("--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: in a terminal)")
+    return add
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
+    parser = _Parser("gpulhs", description="Optimised Latin hypercube designs.",
+                     epilog="examples:\n" + "\n".join(_EXAMPLES.values()), **style)
+    parser.add_argument("--version", action="version", version=f"gpulhs {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        epilog = f"examples:\n{_EXAMPLES[name]}\n" + _FACTORS * (name != "doctor")
+        return commands.add_parser(name, help=summary, description=summary, epilog=epilog, **style)
+
+    design = command("design", "make a design")
+    design.add_argument("-n", type=int, required=True, help="runs")
+    design.add_argument("-d", type=int, help="factors in the unit cube, if there is no --factors")
+    add = _add_search(design, list(BY_NAME))
+    add("--method", choices=["anneal", "monte-carlo"], help="default: anneal, or monte-carlo with --candidates")
+    add("--candidates", type=int, help="random designs that Monte Carlo search tries")
+    add("--schedule", type=_schedule, help="geometric:T0,C or linear:T0 (default: self-tuning)")
+    add("--moves", choices=["local", "uniform"], help="default: local")
+    add("--initial", metavar="FILE", help="a design to start from")
+    _add_input(design)
+
+    augment = command("augment", "add runs to a design, keeping the rest of its file as it is")
+    augment.add_argument("file", help="CSV or .npy, or - for standard input")
+    augment.add_argument("-m", type=int, required=True, help="runs to add")
+    _add_search(augment, [*BY_NAME, "none"])
+    _add_input(augment)
+
+    score = command("score", "show a design's criteria, its grade, and the best sizes to grow by")
+    score.add_argument("file", help="CSV or .npy, or - for standard input")
+    score.add_argument("-p", "--p", type=float, help="the power in phi_p (default: 50)")
+    score.add_argument("--backend", default="auto", help="auto, cpu, numpy or cuda (default: auto)")
+    _add_input(score)
+
+    command("doctor", "check each backend, for a bug report")
+    return parser.parse_args(argv)

@@ -1,0 +1,173 @@
+"""``gpulhs design``, ``augment`` and ``score``."""
+
+from __future__ import annotations
+
+import sys
+import time
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _criteria, _optimise, _plot, _score
+from .._backends.cpu import nominal_costs
+from .._correlation import largest_correlation
+from .._factors import Levels
+from .._files import storage, writing
+from .._files.factors import read_factors
+from .._files.reading import Hints, Sheet, read_sheet
+from .._grade import grade_of, ranked
+from .._result import Result
+from .._space import Space, Table
+from .._study import expansion
+
+INTERRUPTED = 130
+
+
+def note(message: str) -> None:
+    print("gpulhs:", " ".join(message.split()), file=sys.stderr)
+
+
+def _factors(args: Namespace) -> Space | None:
+    if args.factors and args.columns:
+        raise ValueError("--factors already names the columns; leave out --columns")
+    return read_factors(args.factors, args.encoding, note) if args.factors else None
+
+
+def _sheet(path: str, space: Space | None, args: Namespace) -> Sheet:
+    return read_sheet(path, space, Hints(args.encoding, args.decimal, args.header, args.columns), note)
+
+
+def _criterion(name: str, p: float | None) -> Any:
+    if p is not None and name != "phi_p":
+        raise ValueError(f"--p belongs to --criterion phi_p, not to {name}")
+    return None if name == "none" else name if p is None else _criteria.PhiP(p)
+
+
+def _format(args: Namespace) -> str:
+    suffix = Path(args.output or "").suffix.lower()
+    if suffix in (".xlsx", ".xls", ".ods"):
+        raise ValueError(f"cannot write {args.output}: use a .csv file, which spreadsheets open")
+    return suffix
+
+
+def _new_file(args: Namespace, space: Space, table: Table) -> bytes:
+    if _format(args) == ".npy":
+        return writing.as_npy(space, table)
+    return writing.as_csv(table, "\t" if _format(args) == ".tsv" else ",")
+
+
+def design(args: Namespace) -> int:
+    space = _factors(args)
+    initial = _sheet(args.initial, space, args) if args.initial else None
+    space = initial.space if initial else space
+    if space is None:
+        if args.d is None or args.d < 1:
+            raise ValueError("give -d, a positive number of factors, or --factors with a file of them")
+        space = Space(args.d)
+    elif args.d not in (None, len(space)):
+        raise ValueError(f"-d is {args.d}, but {args.factors or args.initial} has {len(space)} factors")
+    annealing = {"chains": args.chains, "steps": args.steps, "schedule": args.schedule, "moves": args.moves,
+                 "initial": initial and initial.table}
+    annealing = {name: value for name, value in annealing.items() if value is not None}
+    search: Callable[..., Result] = _optimise.anneal
+    if args.method == "monte-carlo" or args.candidates is not None:
+        if annealing or args.method == "anneal":
+            raise ValueError(f"--{next(iter(annealing), 'method anneal')} does not go with Monte Carlo search or --candidates")
+        search, annealing = _optimise.monte_carlo, {"candidates": args.candidates}
+    return _run(args, lambda **run: search(args.n, space, **annealing, **run), lambda table: _new_file(args, space, table))
+
+
+def augment(args: Namespace) -> int:
+    sheet = _sheet(args.file, _factors(args), args)
+    in_dialect = sheet.layout is not None and _format(args) != ".npy"
+    if not in_dialect and writing.has_extras(sheet):
+        raise ValueError(f"{args.file} has columns beside the factors, which only CSV in and CSV out would keep")
+    for factor in sheet.space._factors:
+        if in_dialect and isinstance(factor, Levels):
+            sheet.encoding.encode(str(factor.values))  # fail now rather than after the search
+
+    def search(**run: Any) -> Result:
+        return _optimise.augment(sheet.table, args.m, factors=sheet.space, chains=args.chains, steps=args.steps, **run)
+
+    return _run(args, search, lambda t: writing.with_new_rows(sheet, t) if in_dialect else _new_file(args, sheet.space, t))
+
+
+def _run(args: Namespace, search: Callable[..., Result], render: Callable[[Table], bytes]) -> int:
+    """Check the outputs, search, and write whatever was found, even if the search did not end well."""
+    output = None if args.output == "-" else args.output
+    _format(args)
+    for path in filter(None, (output, args.plot)):
+        storage.check_writable(path)
+    if args.plot:
+        _plot.image_format(args.plot)
+    began, failure = time.perf_counter(), None
+    try:
+        result = search(criterion=_criterion(args.criterion, args.p), centered=args.centered, rng=args.seed,
+                        backend=args.backend, time_limit=args.time_limit, workers=args.workers, progress=args.progress)
+    except (KeyboardInterrupt, Exception) as error:
+        if not hasattr(error, "result"):
+            raise
+        result, failure = error.result, error
+    seconds = time.perf_counter() - began
+    _deliver(render(result.table), output)
+    note(_summary(result, seconds, args.backend if failure is None else None))
+    if result._advice:
+        note(result._advice)
+    if failure is not None:
+        note("the design is the best that was found before the search ended")
+        raise failure
+    if args.plot:
+        result.plot(args.plot)
+    return 0
+
+
+def _deliver(data: bytes, path: str | None) -> None:
+    try:
+        if path is not None:
+            return storage.write_atomically(path, data)
+    except OSError as error:
+        _deliver(data, None)
+        raise ValueError(f"cannot write {path}: {error.strerror}; the design went to standard output") from None
+    sys.stdout.flush()
+    sys.stdout.buffer.write(data)
+    sys.stdout.buffer.flush()
+
+
+def _summary(result: Result, seconds: float, backend: str | None) -> str:
+    """``backend`` is None after a failure. Scores that would take long are left out."""
+    n, d = result.unit.shape
+    scores = {}
+    if result._outcome.value is not None:
+        scores[str(_criteria.resolve(result.criterion))] = result.value
+    for name in filter(None, (result.criterion, "c2", "phi_p", "mindist")):
+        criterion = _criteria.resolve(name)
+        if str(criterion) not in scores and nominal_costs(n, d, criterion).score < (0.002 if backend == "numpy" else 0.1):
+            scores[str(criterion)] = _score.score(result._outcome.design, name, backend=backend or "auto")
+    figures = "".join(f"{name} {value:.6g}, " for name, value in scores.items())
+    return f"{n} x {d}: {figures}grade {result.grade:.6g}; backend {result.backend}, {seconds:.2f} s, seed {result.settings['rng']}"
+
+
+def score(args: Namespace) -> int:
+    sheet = _sheet(args.file, _factors(args), args)
+    space, x = sheet.space, sheet.space.to_unit(sheet.table)
+    n, d = x.shape
+    lines = {"runs": f"{n}", "factors": f"{d}"}
+    for name in _criteria.BY_NAME:
+        criterion = _criteria.resolve(_criterion(name, args.p if name == "phi_p" else None))
+        if space._discrete and isinstance(criterion, _criteria.Criterion) and not criterion._allows_ties:
+            lines[name] = "not defined with discrete factors"
+        else:
+            label = f"{name} (p = {criterion.p:g})" if isinstance(criterion, _criteria.PhiP) else name
+            lines[label] = f"{_score.score(x, criterion, backend=args.backend):.10g}"
+    lines["largest correlation"] = f"{largest_correlation(x):.4f}"
+    lines["grade"] = f"{grade_of(space._spread(x, n), n):.6g}"
+    # Every size up to 2 n where that is quick, and otherwise an even choice that holds n and 2 n.
+    half = min(n, max(4, 10**6 // (n * d)))
+    sizes = np.unique(np.arange(1, 2 * half + 1) * n // half).tolist()
+    best = ranked(expansion(space, x, m) for m in sizes)[:5]
+    lines["best sizes to grow by"] = ", ".join(f"{e.m} ({'perfect' if e.perfect else f'grade {e.grade:.4f}'})" for e in best)
+    print("\n".join(f"{label:<23}{text}" for label, text in lines.items()))
+    return 0

@@ -1,0 +1,112 @@
+"""Bytes and text: size limits, encodings, and writes that cannot leave half a file."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import os
+import shutil
+import sys
+import uuid
+from pathlib import Path
+from typing import NamedTuple
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_NOT_TEXT = {b"PK\x03\x04": "a workbook or archive", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b": "compressed"}
+
+
+class Encoding(NamedTuple):
+    name: str = "utf-8"
+    mark: bytes = b""
+    guessed: bool = False
+
+    def encode(self, text: str) -> bytes:
+        try:
+            return self.mark + text.encode(self.name)
+        except UnicodeEncodeError as error:
+            raise ValueError(
+                f"{error.object[error.start]!r} cannot be written in the file's encoding, {self.name}; "
+                "save the file as UTF-8"
+            ) from None
+
+
+def read_bytes(path: str, limit: int) -> bytes:
+    """A file, or standard input for "-"."""
+    too_large = ValueError(f"{path}: the file is larger than the limit of {limit // 10**6} MB")
+    if path != "-" and Path(path).stat().st_size > limit:
+        raise too_large
+    with contextlib.nullcontext(sys.stdin.buffer) if path == "-" else open(path, "rb") as file:
+        data = file.read(limit + 1)
+    if len(data) > limit:
+        raise too_large
+    return data
+
+
+def decode(path: str, data: bytes, name: str | None) -> tuple[str, Encoding]:
+    """Trust a byte-order mark, then ``name``, then UTF-16's zeros, then UTF-8, and last Windows-1252."""
+    for magic, kind in _NOT_TEXT.items():
+        if data.startswith(magic):
+            raise ValueError(f"{path}: the file is {kind}; save it as plain text or CSV")
+    marked = [Encoding(codec, mark) for mark, codec in _MARKS if data.startswith(mark)]
+    even, odd = data[:400:2].count(0), data[1:400:2].count(0)
+    if marked or name:
+        tries = marked[:1] or [Encoding(codecs.lookup(name or "").name.removesuffix("-sig"))]
+    elif max(even, odd) > len(data[:400]) / 8:
+        tries = [Encoding("utf-16-be" if even > odd else "utf-16-le")]
+    elif data.decode(errors="ignore").isascii():
+        tries = [Encoding(), Encoding("cp1252", guessed=True)]
+    else:  # some of it is UTF-8, which a code page would garble
+        tries = [Encoding()]
+    for encoding in tries:
+        with contextlib.suppress(UnicodeError):
+            text = data[len(encoding.mark) :].decode(encoding.name)
+            if "\0" not in text:
+                return text.lstrip("\ufeff").rstrip("\x1a"), encoding
+    raise ValueError(f"{path}: the file is not {' or '.join(e.name for e in tries)} text; give its --encoding")
+
+
+def _is_stream(path: Path) -> bool:
+    return path.exists() and not path.is_file() and not path.is_dir()
+
+
+def _beside(target: Path) -> Path:
+    return target.with_name(f".gpulhs-{uuid.uuid4().hex[:12]}.tmp")
+
+
+def check_writable(path: str) -> None:
+    if _is_stream(Path(path)):
+        return
+    target = Path(path).resolve()
+    if target.is_dir() or path.endswith(("/", os.sep)):
+        raise ValueError(f"cannot write {path}: it is a folder; name a file")
+    try:
+        if target.exists():
+            target.open("ab").close()
+        (probe := _beside(target)).touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}") from None
+
+
+def write_atomically(path: str, data: bytes) -> None:
+    if _is_stream(Path(path)):
+        Path(path).write_bytes(data)
+        return
+    target = Path(path).resolve()
+    temporary = _beside(target)
+    try:
+        with temporary.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    finally:
+        temporary.unlink(missing_ok=True)
