@@ -80,7 +80,8 @@ KERNEL_FN void sweep_triangle(const Team& team, const Design<Real>& design, int 
     NO_UNROLL for (int i = first - first % kTileRows; i < last; i += kTileRows) {
         int rows[kTileRows];
         UNROLL for (int r = 0; r < kTileRows; ++r) rows[r] = i + r;
-        const int end = lesser(i + kTileRows, last) - 1;
+        // Threads that run in lockstep gain nothing by leaving early, so they stay together.
+        const int end = (lesser(i + kTileRows, last) + Team::lockstep - 2) / Team::lockstep * Team::lockstep;
         const bool whole = i >= first && i + kTileRows <= last;
         NO_UNROLL for (int j = lane_of<Real>(team); j < end; j += span_of<Real>(team)) {
             Pack folded[1][kTileRows];

@@ -21,7 +21,7 @@ def _working_memory(setup: ChainSetup, stride: int) -> np.ndarray:
     problem, (slots, values) = setup.problem, setup.starts
     count, d, size = slots.shape
     fixed, cells = len(problem.fixed), d * stride
-    work = np.zeros((count, jobs.chain_words(stride, d)), np.float32)
+    work = np.zeros((count, jobs.team_words("anneal", stride, d)), np.float32)
     x = work[:, :cells].reshape(count, d, stride)
     maps = work[:, cells : 3 * cells].view(np.int32).reshape(count, 2, d, stride)
     origin = 0.5 if isinstance(setup.criterion, Discrepancy) else 0.0

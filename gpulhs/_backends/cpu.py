@@ -66,7 +66,7 @@ class CpuBackend(CompiledBackend):
         return np.ndarray(shape, dtype, raw, -raw.__array_interface__["data"][0] % 64)
 
     def scratch_words(self, criterion: Criterion, job: np.ndarray) -> int:
-        return self.threads * jobs.round_up(jobs.candidate_words(int(job["stride"][0]), int(job["d"][0])))
+        return self.threads * jobs.round_up(jobs.team_words("monte_carlo", int(job["stride"][0]), int(job["d"][0])))
 
     def unit_rows(self, n: int, d: int) -> int:
         # Not by batch or threads: the units fix the order of the sum, and so the last digit.

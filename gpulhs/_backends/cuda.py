@@ -54,8 +54,7 @@ class CudaBackend(CompiledBackend):
         return self._kernels[name]
 
     def shape(self, kernel: str, criterion: Criterion, n: int, d: int, stride: int) -> Shape:
-        words = {"score": 0, "monte_carlo": jobs.candidate_words(stride, d), "anneal": jobs.chain_words(stride, d)}
-        return shape_for(self.attributes, self.kernel(kernel, criterion).num_regs, n, words[kernel])
+        return shape_for(self.attributes, self.kernel(kernel, criterion).num_regs, n, jobs.team_words(kernel, stride, d))
 
     def _grid(self, kernel: str, criterion: Criterion, job: np.ndarray) -> tuple[Shape, int]:
         n, d, stride, count = (int(job[name][0]) for name in ("n", "d", "stride", "count"))
@@ -78,7 +77,7 @@ class CudaBackend(CompiledBackend):
 
     def scratch_words(self, criterion: Criterion, job: np.ndarray) -> int:
         shape, blocks = self._grid("monte_carlo", criterion, job)
-        words = jobs.candidate_words(int(job["stride"][0]), int(job["d"][0]))
+        words = jobs.team_words("monte_carlo", int(job["stride"][0]), int(job["d"][0]))
         return 0 if shape.team_words else blocks * shape.teams_per_block * words
 
     def unit_rows(self, n: int, d: int) -> int:

@@ -53,9 +53,8 @@ def round_up(count: int, multiple: int = 32) -> int:
     return -(-count // multiple) * multiple
 
 
-def candidate_words(stride: int, d: int) -> int:
-    return d * (stride + KEY_WORDS)
-
-
-def chain_words(stride: int, d: int) -> int:
-    return (3 * d + ROW_ARRAYS) * stride + 4 * 32
+def team_words(kernel: str, stride: int, d: int) -> int:
+    """A team's working memory: candidate_words and chain_words in kernels/."""
+    if kernel == "anneal":
+        return (3 * d + ROW_ARRAYS) * stride + 4 * 32
+    return d * (stride + KEY_WORDS) if kernel == "monte_carlo" else 0

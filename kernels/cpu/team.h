@@ -3,7 +3,7 @@
 #include "../portable.h"
 
 struct CpuTeam {
-    static constexpr int rank = 0, size = 1;
+    static constexpr int rank = 0, size = 1, lockstep = 1;
     KERNEL_FN void sync() const {}
     template <class T> KERNEL_FN T sum(T value) const { return value; }
     template <class T> KERNEL_FN T min(T value) const { return value; }

@@ -11,6 +11,7 @@ constexpr int kExchangeWords = 32;  // where the warps of a block meet: the star
 extern __shared__ __align__(16) float shared_words[];
 
 struct CudaTeam {
+    static constexpr int lockstep = kWarp;
     int rank, size;
     int index, count;  // among the teams of the grid
     int seat;          // among the teams of the block

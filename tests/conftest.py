@@ -1,0 +1,61 @@
+import functools
+import os
+import sys
+
+import pytest
+from emulator import cupy as stand_in
+
+from gpulhs import _backends, _extension
+from gpulhs._backends import cuda_devices
+from gpulhs._backends.base import DeviceError
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+_checked_on_emulator = set()
+
+
+@functools.cache
+def _why_no_gpu():
+    try:
+        cuda_devices.load_cupy()
+    except DeviceError as error:
+        return str(error)
+
+
+@pytest.fixture(autouse=True)
+def _warn_afresh(monkeypatch):
+    monkeypatch.setattr(_backends, "_said", set())
+
+
+@pytest.fixture
+def native():
+    if _extension.native is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(_extension.absence)
+    return _extension.native
+
+
+@pytest.fixture
+def emulated(monkeypatch):
+    """Two emulated GPUs behind `import cupy`. Gives the stand-in's state."""
+    monkeypatch.setitem(sys.modules, "cupy", stand_in)
+    monkeypatch.setattr(stand_in, "state", stand_in.State())
+    monkeypatch.setattr(cuda_devices, "_devices", {})
+    monkeypatch.setattr(cuda_devices, "_checked", _checked_on_emulator)
+    return stand_in.state
+
+
+def _backend(request):
+    if request.param == "gpu" and _why_no_gpu():
+        pytest.skip(f"no GPU: {_why_no_gpu()}")
+    if request.param == "emulated":
+        request.getfixturevalue("emulated")
+    if request.param in ("cpu", "portable"):
+        request.getfixturevalue("native")
+    if request.param == "portable":
+        portable = functools.partial(_backends.CpuBackend, build="portable")
+        request.getfixturevalue("monkeypatch").setattr(_backends, "CpuBackend", portable)
+    return {"portable": "cpu", "emulated": "cuda", "gpu": "cuda"}.get(request.param, request.param)
+
+
+_COMPILED = ["cpu", "portable", "emulated", pytest.param("gpu", marks=pytest.mark.gpu)]
+backend = pytest.fixture(_backend, params=["numpy", *_COMPILED], name="backend")
+compiled = pytest.fixture(_backend, params=_COMPILED, name="compiled")

@@ -1,0 +1,267 @@
+"""A stand-in for the part of CuPy that gpulhs uses. It rejects much that CuPy lets through.
+
+test_cupy_assumptions.py holds it to the installed CuPy.
+"""
+
+import math
+import os
+import re
+import threading
+import weakref
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+
+import numpy as np
+
+from .machine import FORWARD, CompileException, Kernel, KernelFault
+
+__version__ = "emulated"
+SMALL_CARD = {  # few resident teams keep the tests quick, and small memory brings its limits near
+    "MultiProcessorCount": 2,
+    "MaxThreadsPerMultiProcessor": 256,
+    "MaxThreadsPerBlock": 1024,
+    "MaxBlocksPerMultiprocessor": 2,
+    "MaxRegistersPerMultiprocessor": 65536,
+    "MaxSharedMemoryPerBlock": 49152,
+    "MaxSharedMemoryPerBlockOptin": 65536,
+    "MaxSharedMemoryPerMultiprocessor": 65536,
+    "ReservedSharedMemoryPerBlock": 0,
+}
+# Under AddressSanitizer an array must end where its allocation does.
+_GUARD = 0 if "address" in os.environ.get("GPULHS_CXXFLAGS", "") else 4096
+
+
+class OutOfMemoryError(MemoryError):
+    pass
+
+
+class CUDARuntimeError(RuntimeError):
+    pass
+
+
+@dataclass
+class State:
+    """The emulated machine. Tests change it to cause faults, and read what was launched."""
+
+    devices: int = 2
+    attributes: dict = field(default_factory=SMALL_CARD.copy)
+    driver: int = 13000
+    memory: float = math.inf
+    order: int = FORWARD
+    watched: bool = False
+    compile_error: Exception | None = None
+    after_launch: object = None  # called with the kernel's name and its arguments
+    lost: bool = False
+    allocated: int = 0
+    downloaded: int = 0
+    launches: list = field(default_factory=list)
+
+
+state = State()
+_thread = threading.local()
+
+
+def _current():
+    if state.lost:
+        raise CUDARuntimeError("cudaErrorLaunchFailure: unspecified launch failure")
+    return getattr(_thread, "device", 0)
+
+
+def _device_count():
+    if not state.driver:
+        raise CUDARuntimeError("cudaErrorInsufficientDriver: CUDA driver version is insufficient")
+    return state.devices
+
+
+class Device:
+    compute_capability = "75"
+
+    def __init__(self, device):
+        self.id, self._before = device, []
+
+    @property
+    def attributes(self):
+        return state.attributes
+
+    def use(self):
+        if not 0 <= self.id < state.devices:
+            raise CUDARuntimeError("cudaErrorInvalidDevice: invalid device ordinal")
+        _thread.device = self.id
+
+    def __enter__(self):
+        self._before.append(_current())
+        self.use()
+        return self
+
+    def __exit__(self, *_):
+        _thread.device = self._before.pop()
+
+
+cuda = SimpleNamespace(
+    Device=Device,
+    get_current_stream=lambda: SimpleNamespace(synchronize=_current),
+    runtime=SimpleNamespace(
+        getDeviceCount=_device_count,
+        getDevice=_current,
+        getDeviceProperties=lambda index: {"name": b"Emulated GPU"},
+        driverGetVersion=lambda: state.driver,
+        runtimeGetVersion=lambda: 13000,
+    ),
+)
+
+
+class ndarray:
+    __module__ = "cupy"
+    __cuda_array_interface__ = None
+
+    def __init__(self, data, raw, device):
+        self._data, self._raw, self.device = data, raw, device
+        self.shape, self.dtype, self.ndim, self.size = data.shape, data.dtype, data.ndim, data.size
+
+    def _here(self):
+        if _current() != self.device.id:
+            raise KernelFault(f"an array on GPU {self.device.id} was used on GPU {_current()}")
+        return self._data
+
+    def _view(self, data):
+        return ndarray(np.asarray(data), self._raw, self.device)
+
+    def __array__(self, *_, **__):
+        raise TypeError("Implicit conversion to a NumPy array is not allowed")
+
+    def __len__(self):
+        return len(self._data)
+
+    def __getitem__(self, index):
+        return self._view(self._data[index])
+
+    def __setitem__(self, index, value):
+        if not isinstance(value, ndarray | float | int):
+            raise KernelFault("a host array was assigned to a device array")
+        self._here()[index] = value._here() if isinstance(value, ndarray) else value
+
+    def __isub__(self, number):
+        self._here()[...] -= float(number)
+        return self
+
+    def __float__(self):
+        return float(self.get())
+
+    def transpose(self, *axes):
+        return self._view(self._data.transpose(*axes))
+
+    def min(self):
+        return self._view(self._here().min())
+
+    def max(self):
+        return self._view(self._here().max())
+
+    def get(self):
+        _current()
+        state.downloaded += self._data.nbytes
+        return self._data.copy()
+
+
+def _free(owner, size):
+    owner.allocated -= size
+
+
+def empty(shape, dtype=float):
+    """Filled with rubbish, and followed by a guard."""
+    if np.dtype(dtype).kind not in "iufb":
+        raise KernelFault(f"CuPy has no arrays of {dtype}")
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    if state.allocated + size > state.memory:
+        raise OutOfMemoryError(f"Out of memory allocating {size} bytes")
+    raw = np.full(size + _GUARD, 0xFF - state.order, np.uint8)
+    raw[size:] = 0xA5
+    state.allocated += size
+    weakref.finalize(raw, _free, state, size)
+    return ndarray(raw[:size].view(dtype).reshape(shape), raw, Device(_current()))
+
+
+def zeros(shape, dtype=float):
+    array = empty(shape, dtype)
+    array[...] = 0
+    return array
+
+
+def asarray(values):
+    if isinstance(values, ndarray):
+        return values
+    values = np.asarray(values)
+    array = empty(values.shape, values.dtype)
+    if values.flags.f_contiguous and not values.flags.c_contiguous:  # CuPy keeps this order
+        array = array._view(array._data.reshape(values.shape[::-1]).T)
+    array._data[...] = values
+    return array
+
+
+def _bytes_of(argument, pointee):
+    """An argument as CuPy passes it."""
+    if isinstance(argument, ndarray):
+        data = argument._here()
+        if not data.flags.c_contiguous or not pointee or (pointee > 0 and pointee != data.itemsize):
+            raise KernelFault(f"an array of {data.dtype} is not contiguous, or does not suit its parameter")
+        return np.uint64(data.ctypes.data if data.size else 0).tobytes()
+    if argument is None:
+        return bytes(8)
+    if pointee or (isinstance(argument, np.ndarray) and argument.size != 1):
+        raise KernelFault("a host array or a number was passed for a device array")
+    if type(argument) in (int, float):
+        argument = np.int64(argument) if isinstance(argument, int) else np.float64(argument)
+    return argument.tobytes()
+
+
+class RawKernel:
+    num_regs = 128
+
+    def __init__(self, code, name):
+        self._name, self._kernel, self._limits = name, Kernel(code, name, state.watched), {}
+        bound = re.search(r"kLargestBlock = (\d+)", code)
+        self.max_threads_per_block = int(bound[1]) if bound else 1024
+
+    @property
+    def max_dynamic_shared_size_bytes(self):
+        return self._limits.get(_current(), state.attributes["MaxSharedMemoryPerBlock"])
+
+    @max_dynamic_shared_size_bytes.setter
+    def max_dynamic_shared_size_bytes(self, size):
+        if size > state.attributes["MaxSharedMemoryPerBlockOptin"]:
+            raise KernelFault("more shared memory was asked for than the device has")
+        self._limits[_current()] = size
+
+    def __call__(self, grid, block, args, *, shared_mem=0):
+        (blocks,), (threads,) = grid, block
+        if not 0 < blocks < 2**31 or not 0 < threads <= self.max_threads_per_block or threads % 32:
+            raise KernelFault(f"a grid of {blocks} blocks of {threads} threads is past the limits")
+        if shared_mem > self.max_dynamic_shared_size_bytes:
+            raise KernelFault(f"{shared_mem} bytes of shared memory are past the limit")
+        if len(args) != len(self._kernel.parameters):
+            raise KernelFault(f"{len(args)} arguments were passed for {len(self._kernel.parameters)} parameters")
+        values = []
+        for position, (argument, (size, pointee)) in enumerate(zip(args, self._kernel.parameters, strict=True)):
+            values.append(_bytes_of(argument, pointee))
+            if len(values[-1]) != size:
+                raise KernelFault(f"argument {position} has {len(values[-1])} bytes, and its parameter {size}")
+        arrays = [argument for argument in args if isinstance(argument, ndarray)]
+        counts = self._kernel.run(blocks, threads, shared_mem, values, [array._data for array in arrays], state.order)
+        if _GUARD and any((array._raw[-_GUARD:] != 0xA5).any() for array in arrays):
+            raise KernelFault("a write went past the end of a global array")
+        state.launches.append(
+            SimpleNamespace(name=self._name, device=_current(), blocks=blocks, threads=threads, shared=shared_mem, counts=counts)
+        )
+        if state.after_launch:
+            state.after_launch(self._name, args)
+
+
+class RawModule:
+    def __init__(self, code, *, name_expressions):
+        self._code, self._names = code, list(name_expressions)
+
+    def get_function(self, name):
+        if state.compile_error:
+            raise state.compile_error
+        if name not in self._names:
+            raise CompileException(f"{name} is not among the name expressions")
+        return RawKernel(self._code, name)

@@ -1,0 +1,93 @@
+"""Compiles a CUDA source with the host compiler, and runs its grids on runtime.cpp."""
+
+import atexit
+import ctypes
+import functools
+import hashlib
+import os
+import shutil
+import subprocess
+import tempfile
+import threading
+from collections import Counter
+from pathlib import Path
+
+HERE = Path(__file__).parent
+FORWARD, BACKWARD, SHUFFLED = range(3)
+COUNTS = ("races", "shared_reads", "bank_conflicts", "global_reads", "scattered_reads", "accesses", "busiest_thread")
+_lock = threading.Lock()
+
+
+class KernelFault(AssertionError):
+    """Not a RuntimeError, so that the backend cannot take it for a lost device and carry on."""
+
+
+class CompileException(Exception):
+    pass
+
+
+@functools.cache
+def _folder():
+    folder = tempfile.mkdtemp(prefix="gpulhs-emulator-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+def _compile(*arguments):
+    extra = os.environ.get("GPULHS_CXXFLAGS", "").split()
+    environment = {key: value for key, value in os.environ.items() if key != "LD_PRELOAD"}
+    command = ["g++", "-std=c++17", "-O1", "-fPIC", *extra, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
+    if done.returncode:
+        raise CompileException(done.stderr)
+
+
+@functools.cache
+def _runtime():
+    path = _folder() / "runtime.so"
+    _compile("-O2", "-shared", HERE / "runtime.cpp", "-o", path)
+    library = ctypes.CDLL(str(path))
+    library.emulator_launch.restype = ctypes.c_char_p
+    return library
+
+
+@functools.cache
+def _library(source, name, watched):
+    stem = _folder() / hashlib.sha256(f"{source}{name}{watched}".encode()).hexdigest()[:16]
+    entries = (
+        f'extern "C" void invoke(void** values) {{ emulator::invoke(&{name}, values); }}\n'
+        f'extern "C" int describe(int* out) {{ return emulator::describe(&{name}, out); }}\n'
+    )
+    stem.with_suffix(".cpp").write_text(source + entries, encoding="ascii")
+    flags = ["-nostdinc", "-fno-strict-aliasing", "-include", HERE / "prelude.h", *["-fsanitize=thread"] * watched]
+    _compile(*flags, "-c", stem.with_suffix(".cpp"), "-o", stem.with_suffix(".o"))
+    _compile("-shared", stem.with_suffix(".o"), _runtime()._name, "-o", stem.with_suffix(".so"))
+    return ctypes.CDLL(str(stem.with_suffix(".so")))
+
+
+class Kernel:
+    """``parameters`` lists each one's size, and what it points to: 0 for nothing, -1 for a struct."""
+
+    def __init__(self, source, name, watched=False):
+        with _lock:
+            self._library = _library(source, name, watched)
+        described = (ctypes.c_int * 128)()
+        count = self._library.describe(described)
+        self.parameters = [(described[2 * i], described[2 * i + 1]) for i in range(count)]
+
+    def run(self, blocks, threads, shared_bytes, values, buffers, order):
+        """``values`` are the arguments' bytes, and ``buffers`` the arrays among them."""
+        held = [ctypes.create_string_buffer(value) for value in values]
+        arguments = (ctypes.c_void_p * len(held))(*map(ctypes.addressof, held))
+        edges = [edge for array in buffers for edge in (array.ctypes.data, array.ctypes.data + array.nbytes)]
+        counts = (ctypes.c_longlong * len(COUNTS))()
+        with _lock:
+            error = _runtime().emulator_launch(
+                self._library.invoke, arguments, blocks, threads, shared_bytes, order,
+                (ctypes.c_size_t * len(edges))(*edges), len(buffers), counts,
+            )
+        if error:
+            raise KernelFault(error.decode())
+        if counts[0]:
+            raise KernelFault(f"{counts[0]} races: accesses to one word with no barrier between them")
+        return Counter(dict(zip(COUNTS, counts, strict=True)))

@@ -1,0 +1,97 @@
+"""How the cuda backend uses a device: races, memory patterns and launch shapes."""
+
+import numpy as np
+import pytest
+from emulator import cupy
+from emulator.machine import BACKWARD, FORWARD, SHUFFLED
+from gpu_resources import ARCHITECTURES, attributes
+from oracles import P, assert_close, expected
+
+from gpulhs import anneal, augment, monte_carlo, sample, score
+from gpulhs._backends import cuda_devices, jobs
+from gpulhs._backends.cuda_shape import shape_for
+
+# A warp in shared memory, a warp with stored pairs in global memory, and blocks of 128 and 256 threads.
+SIZES = [(40, 3), (70, 33), (260, 3), (1030, 6)]
+
+
+def searches(n, d, criterion):
+    options = {"criterion": criterion, "rng": 1, "backend": "cuda"}
+    old = np.random.default_rng(0).random((n - 9, d))
+    return [
+        monte_carlo(n, d, candidates=3, **options),
+        augment(old, 9, steps=70, chains=3, **options),
+        *[anneal(n, d, steps=70, chains=3, **options) for _ in range(n < 300)],
+    ]
+
+
+@pytest.mark.parametrize("criterion", ["c2", "mindist"])
+@pytest.mark.parametrize(("n", "d"), SIZES)
+def test_the_order_of_lanes_and_the_rubbish_in_memory_change_nothing(emulated, n, d, criterion):
+    runs = []
+    for emulated.order in (FORWARD, BACKWARD, SHUFFLED):
+        runs.append([(r.design.tobytes(), r.value, r.history.tobytes()) for r in searches(n, d, criterion)])
+    assert runs[0] == runs[1] == runs[2]
+
+
+@pytest.mark.parametrize("criterion", ["c2", "mindist"])
+@pytest.mark.parametrize(("n", "d"), SIZES[:3])
+def test_no_races_conflicts_or_scattered_reads(emulated, n, d, criterion):
+    score(P, criterion, backend="cuda")  # the self-check need not be watched
+    cuda_devices._devices.clear()
+    emulated.watched, emulated.launches = True, []
+    searches(n, d, criterion)  # a race raises
+    assert {launch.name.split("_kernel")[0] for launch in emulated.launches} == {"score", "monte_carlo", "anneal"}
+    for launch in emulated.launches:
+        counts = launch.counts
+        assert counts["shared_reads"] + counts["global_reads"] > 0
+        assert (counts["bank_conflicts"], counts["scattered_reads"]) == (0, 0), launch
+        if launch.name.startswith("anneal"):  # no thread does much more than its share
+            assert counts["busiest_thread"] < 2 * counts["accesses"] / min(launch.threads, 96), launch
+
+
+@pytest.mark.parametrize(("n", "d", "shared"), [(100, 8, True), (100, 9, False), (300, 15, True), (300, 16, False)])
+def test_both_sides_of_the_shared_memory_limit(emulated, n, d, shared):
+    emulated.attributes |= {"MaxSharedMemoryPerBlockOptin": 65536 - 4096 * (n == 100), "MaxSharedMemoryPerMultiprocessor": 65536 - 1024 * (n == 100)}
+    result = anneal(n, d, criterion="c2", steps=64, chains=2, rng=0, backend="cuda")
+    launch = [launch for launch in emulated.launches if launch.name.startswith("anneal")][-1]
+    assert (launch.shared > 128) == shared
+    assert_close(result.history.best[-1], expected(result.design, "c2"), 1e-4)
+
+
+def test_default_chains_fill_the_device(emulated):
+    emulated.attributes["MultiProcessorCount"] = 3
+    result = anneal(20, 6, steps=32, backend="cuda")
+    launch = [launch for launch in emulated.launches if launch.name.startswith("anneal")][-1]
+    assert launch.blocks * launch.threads == 32 * result.settings["chains"] == 3 * 256
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_every_shape_can_be_launched(architecture):
+    device = attributes(architecture)
+    for n in (2, 256, 257, 1024, 1025, 10**6):
+        for d in (1, 10, 100):
+            shape = shape_for(device, 128, n, jobs.team_words("anneal", jobs.round_up(n), d))
+            assert shape.blocks_per_multiprocessor * shape.block >= 128
+            assert shape.shared_bytes <= device["MaxSharedMemoryPerBlockOptin"]
+
+
+def test_one_large_design_is_spread_over_many_blocks(emulated):
+    x = sample(1500, 2, rng=0)
+    score(P, "mindist", backend="cuda")
+    emulated.launches = []
+    assert_close(score(x, "mindist", backend="cuda"), expected(x, "mindist"))
+    assert sum(launch.blocks for launch in emulated.launches) >= 1500 / 8
+
+
+def test_a_cupy_array_stays_on_its_device(emulated):
+    batch = np.random.default_rng(0).random((4, 3, 50)).astype(np.float32)
+    with cupy.Device(1):
+        score(P, "c2", backend="cuda")
+        on_device = cupy.asarray(batch).transpose(0, 2, 1)
+    emulated.downloaded, emulated.launches = 0, []
+    assert_close(score(on_device, "c2"), [expected(x.T.astype(float), "c2") for x in batch])
+    assert emulated.downloaded < 100
+    assert {launch.device for launch in emulated.launches} == {1}
+    with pytest.raises(ValueError, match="row 1, column 0"):
+        score(cupy.asarray([[0.0], [2.0]]), "c2")

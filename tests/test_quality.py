@@ -1,0 +1,33 @@
+"""Default effort is a number of steps, so these hold however fast the machine is."""
+
+import numpy as np
+import pytest
+from oracles import assert_latin, expected, loss
+
+from gpulhs import anneal
+
+
+@pytest.mark.parametrize(
+    ("n", "d", "criterion", "target"),
+    [(10, 2, "c2", 0.0664), (10, 2, "mindist", 0.272), (100, 50, "c2", 22.176), (100, 50, "mindist", 2.653)],
+)
+def test_the_targets_of_openturns_validation_report(native, n, d, criterion, target):
+    design = anneal(n, d, criterion=criterion, rng=0, backend="cpu").design
+    assert loss(expected(design, criterion), criterion) <= loss(target, criterion)
+
+
+@pytest.mark.parametrize(
+    ("backend_name", "criterion", "target"),
+    [("cpu", "c2", 0.1176), ("cpu", "phi_p", 1.13), ("numpy", "c2", 0.131), ("numpy", "phi_p", 1.22)],
+)
+def test_100_by_10(native, backend_name, criterion, target):
+    design = anneal(100, 10, criterion=criterion, centered=True, rng=0, backend=backend_name).design
+    assert expected(design, criterion) <= target
+
+
+@pytest.mark.parametrize(("n", "d", "separation"), [(35, 2, 37), (70, 2, 74), (200, 2, 218), (100, 3, 554)])
+def test_periodic_starts_reach_published_separations(native, n, d, separation):
+    """The values are from spacefillingdesigns.nl; see benchmarks/published.py."""
+    design = anneal(n, d, criterion="mindist", centered=True, rng=0, backend="cpu").design
+    assert_latin(design)
+    assert np.rint((n * expected(design, "mindist")) ** 2) >= separation
