@@ -6,6 +6,15 @@
 #pragma once
 #include "philox.h"
 
+constexpr int kKeyWords = 4;
+
+struct Key { u32 word[kKeyWords]; };
+
+KERNEL_FN Key key_of(const u32* keys, int column) {
+    keys += column * kKeyWords;
+    return {{keys[0], keys[1], keys[2], keys[3]}};
+}
+
 struct Shuffler {
     u32 n, radix;  // the high digit is below `radix`
     int low_bits, rounds;
@@ -16,22 +25,22 @@ struct Shuffler {
         rounds = rows <= 16 ? 12 : rows <= 64 ? 6 : 3;  // short digits mix slowly
     }
 
-    KERNEL_FN Words permute(Words value, const u32* key) const {
+    KERNEL_FN Words permute(Words value, const Key& key) const {
         const u32 low_mask = (1u << low_bits) - 1;
         Words low = value & low_mask, high = value >> low_bits;
-        u32 k0 = key[0], k1 = key[1];
+        u32 k0 = key.word[0], k1 = key.word[1];
         NO_UNROLL for (int round = 0; round < rounds; ++round) {
             low = (low + (scramble(high, k0) >> (32 - low_bits))) & low_mask;
             high += ((scramble(low, k1) >> 12) * radix) >> 20;
             high = lesser(high, high - radix);
-            k0 += key[2];
+            k0 += key.word[2];
             k1 += k0;
         }
         return (high << low_bits) | low;
     }
 
     // Rows past the end get row 0's cell.
-    KERNEL_FN Words cell(int first_row, const u32* key) const {
+    KERNEL_FN Words cell(int first_row, const Key& key) const {
         const Words row = count_from<Words>(first_row);
         Words cell = permute(row < n ? row : Words{}, key);
         while (any_lane(cell >= n)) cell = cell >= n ? permute(cell, key) : cell;
@@ -40,11 +49,9 @@ struct Shuffler {
 };
 
 // Where in its cell a value of a randomised design lies.
-KERNEL_FN Floats jitter(Words cell, const u32* key) {
-    return uniform(scramble(scramble(cell, key[3]) >> 8, key[2]));
+KERNEL_FN Floats jitter(Words cell, const Key& key) {
+    return uniform(scramble(scramble(cell, key.word[3]) >> 8, key.word[2]));
 }
-
-constexpr int kKeyWords = 4;
 
 // Write the keys of the columns from `column` on, one column per lane.
 KERNEL_FN void draw_keys(u64 seed, i64 index, int column, int d, u32* keys) {

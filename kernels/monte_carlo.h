@@ -15,7 +15,7 @@ KERNEL_FN void make_rows(const Team& team, const MonteCarloJob& job, const Shuff
     const float width = quotient(1.f, float(job.n)), origin = C::repulsive ? 0.f : 0.5f;
     last = (last + kTileRows - 1) / kTileRows * kTileRows;
     NO_UNROLL for (int k = 0; k < job.d; ++k) {
-        const u32* key = keys + k * kKeyWords;
+        const Key key = key_of(keys, k);
         NO_UNROLL for (int j = first + lane_of(team); j < last; j += span_of(team)) {
             const Words cell = shuffler.cell(j, key);
             Floats value = (to_floats(cell) + (job.centered ? splat<Floats>(0.5f) : jitter(cell, key))) * width;

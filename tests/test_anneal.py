@@ -36,6 +36,12 @@ def test_latin_at_every_size(backend, criterion, n, d):
     assert_close(result.history.best[-1], result.value, 1e-4)
 
 
+@pytest.mark.parametrize(("n", "d"), [(2, 500), (50, 1000), (300, 50)])
+def test_maxpro_stays_in_range(backend, n, d):
+    result = anneal(n, d, criterion="maxpro", steps=64, chains=1, rng=0, backend=backend)
+    assert_close([result.history.best[-1], result.value], expected(result.design, "maxpro"), 1e-4)
+
+
 @pytest.mark.parametrize("criterion", CRITERIA, ids=str)
 def test_beats_as_many_random_designs(backend, criterion):
     result = anneal(30, 5, criterion=criterion, steps=1500, chains=2, rng=1, backend=backend)
@@ -128,6 +134,7 @@ def test_a_generous_time_limit_changes_nothing(backend):
 
 
 def test_a_limit_too_short_for_one_score_still_gives_a_design(native):
-    result = anneal(60_000, 3, time_limit=1e-3, rng=0, backend="cpu")
+    with pytest.warns(UserWarning, match="too short"):
+        result = anneal(60_000, 3, time_limit=1e-3, rng=0, backend="cpu")
     assert_latin(result.design)
     assert "not scored yet" in repr(result)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from oracles import assert_latin, expected, loss
+from oracles import assert_close, assert_latin, expected, loss
 
 from gpulhs import anneal
 
@@ -21,8 +21,9 @@ def test_the_targets_of_openturns_validation_report(native, n, d, criterion, tar
     [("cpu", "c2", 0.1176), ("cpu", "phi_p", 1.13), ("numpy", "c2", 0.131), ("numpy", "phi_p", 1.22)],
 )
 def test_100_by_10(native, backend_name, criterion, target):
-    design = anneal(100, 10, criterion=criterion, centered=True, rng=0, backend=backend_name).design
-    assert expected(design, criterion) <= target
+    result = anneal(100, 10, criterion=criterion, centered=True, rng=0, backend=backend_name)
+    assert expected(result.design, criterion) <= target
+    assert_close(result.history.best[-1], result.value, 1e-3)  # millions of updates have not drifted
 
 
 @pytest.mark.parametrize(("n", "d", "separation"), [(35, 2, 37), (70, 2, 74), (200, 2, 218), (100, 3, 554)])

@@ -111,5 +111,5 @@ class RepulsionTerms:
             chain, rows = np.nonzero(stale)
             self.nearest[chain, rows] = self._gaps(chain, rows).min(axis=1)
         self._peak = np.maximum(self._peak, self.total)
-        for worn in np.flatnonzero(~((self.total > 1e-6 * self._peak) & (self.total < 1e100))):
+        for worn in np.flatnonzero(~((self.total > 1e-6 * self._peak) & (self.total < 1e30))):
             self._rebuild(int(worn))

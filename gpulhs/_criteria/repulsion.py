@@ -125,8 +125,12 @@ class MaxPro(Repulsion):
         return gain * abs(difference)
 
     def _gain(self, n: int, d: int) -> float:
-        """Puts the smallest gap near 1: log |x - y| has mean -3/2 and variance 5/4 in each column."""
-        return float(np.float32(math.exp(1.5 + math.sqrt(1.25 * 4 * math.log(n) / max(d, 16)))))
+        """Puts 1 midway between the smallest gap of a random design and its typical gap.
+
+        In one column, log |x - y| has a variance of about 5/4, and this mean for two different cells.
+        """
+        mean = -1.5 + math.log(n) / max(n - 1, 1)
+        return float(np.float32(math.exp(math.sqrt(1.25 * math.log(n) / max(d, 16)) - mean)))
 
     def _units(self, n: int, d: int, gain: float) -> Units:
         return Units(gain**2 / max(1, n * (n - 1) // 2) ** (1 / d), float(d), 2 / d)

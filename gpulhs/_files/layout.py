@@ -93,7 +93,7 @@ def _find_header(rows: list[Row], width: int, names: Sequence[str], is_value: Ca
     ]
     if wanted is not False and names:
         for i, row in enumerate(top):
-            for form in (rows[i].cells, row):
+            for form in (row, rows[i].cells):
                 if all(cells.matches(name, [cells.unprotect(cell) for cell in form]) for name in names):
                     return form, i + 1
     header, start = None, 0

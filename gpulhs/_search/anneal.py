@@ -76,7 +76,7 @@ class Annealing(Search):
         elif problem.trivial:
             stretches, rescore = (), costs.score < 1
         elif watch.timed:
-            reserve = self._rescoring_seconds(backend, starts, costs.score)
+            reserve = self._rescoring_seconds(backend, starts, costs.score) * (1 + (problem.initial is not None))
             hopeless = reserve > 1.2 * watch.left()  # the chains' first energies take as long
             rescore = reserve < max(watch.left() / 3, 0.02)
             reserve *= rescore
@@ -155,6 +155,10 @@ class Annealing(Search):
         # Chains are ranked by what they could change, or a close pair of fixed rows would tie them all.
         energies = backend.energies(designs, criterion, fixed)
         values = criterion._value(energies, problem.n, problem.d)
+        if problem.initial is not None:  # float32 may have misjudged a tiny gain
+            start = backend.values(problem.designs(starts.slots[:1], starts.values[:1]), criterion)[0]
+            worse = self.loss(values) > self.loss(start)
+            slots[worse], values[worse] = problem.initial, start
         losses = self.loss(values)
         if fixed and isinstance(criterion, Repulsion):
             old = np.broadcast_to(self._fixed_energy(backend), (2, len(losses)))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import time
+import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -15,6 +17,7 @@ from .._backends.cpu import available_cores
 from .._criteria import Criterion, Custom
 from .._random import seed_from
 from .base import Search
+from .monte_carlo import MonteCarlo
 from .problem import Problem
 from .watch import Outcome, Watch
 
@@ -73,28 +76,38 @@ def drive(problem: Problem, criterion: Criterion | Custom, options: Options, cpu
 
     Whatever exception ends the search gets the best so far as its ``result``.
     """
-    watch, rescued, failure = options.watch, [], None
-    for _ in range(2):  # a second time if "auto" loses its GPU
+    watch = options.watch
+    rescued: list[Ending] = []  # what a lost GPU had found, if "auto" had to start again
+    while True:
         with _place(problem, criterion, options, cpu_seconds) as (machine, run):
-            search = plan(machine)
+            if machine.backend.startswith("cuda"):
+                watch.began = time.perf_counter()  # compiling must not use up a short time limit
             watch.best = None
+            search: Search = MonteCarlo(problem, criterion, options.rng, 1)  # if planning is interrupted
             try:
+                search = plan(machine)
                 outcome = run(search)
+                break
             except (KeyboardInterrupt, Exception) as error:
                 reason = "interrupted" if isinstance(error, KeyboardInterrupt) else "error"
                 ending = Ending(search, (watch.best or search.unsearched)(), machine.backend, reason)
-                if isinstance(error, DeviceError) and options.backend == "auto" and not (options.executor or failure):
-                    gpu_failed(failure := error)
+                if isinstance(error, DeviceError) and options.backend == "auto" and not (options.executor or rescued):
+                    gpu_failed(error)
                     rescued.append(ending)
                     continue
-                watch.close()
                 with contextlib.suppress(AttributeError):
                     error.result = finish(min([ending, *rescued], key=_loss))  # type: ignore[union-attr]
                 raise
-        break
-    watch.close()
-    reason = "time_limit" if watch.timed and search.cut_short(outcome) else search.completed
-    return finish(min([Ending(search, outcome, machine.backend, "trivial" if problem.trivial else reason), *rescued], key=_loss))
+            finally:
+                watch.close()
+    reason = "trivial" if problem.trivial else "time_limit" if watch.timed and search.cut_short(outcome) else search.completed
+    if reason == "time_limit" and not outcome.done:
+        warnings.warn(
+            f"time_limit={watch.limit:g} is too short for one pass over the pairs of {problem.n:,} rows, so the "
+            "design is not optimised; allow more time",
+            UserWarning, stacklevel=4,
+        )
+    return finish(min([Ending(search, outcome, machine.backend, reason), *rescued], key=_loss))
 
 
 def _loss(ending: Ending) -> float:

@@ -48,7 +48,7 @@ class MonteCarlo(Search):
         else:
             costs = backend.costs(problem.n, problem.d, criterion)
             if costs.score > watch.left() or (problem.trivial and self.count == 1 and costs.score > 1):
-                return replace(best, done=1)
+                return best
             batcher = Batcher(costs.candidate, 2**20)
         done, incumbent = 0, None
         if before is not None and before.value is not None and isinstance(criterion, Criterion):

@@ -65,6 +65,7 @@ class Watch:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+            self._bar = None
 
 
 def _someone_is_looking() -> bool:

@@ -43,12 +43,13 @@ ENTRY void anneal_entry(const AnnealJob& shared_job, i64 item, const Column* col
 void candidate_entry(u64 seed, i64 index, int n, int d, u32* keys, int* cells, double* jitters) {
     const Shuffler shuffler(n);
     for (int k = 0; k < d; k += GPULHS_LANES) draw_keys(seed, index, k, d, keys);
-    for (int k = 0; k < d; ++k, keys += kKeyWords) {
+    for (int k = 0; k < d; ++k) {
+        const Key key = key_of(keys, k);
         for (int j = 0; j < n; j += GPULHS_LANES) {
             u32 cell[GPULHS_LANES];
             float offset[GPULHS_LANES];
-            store(cell, shuffler.cell(j, keys));
-            store(offset, jitter(count_from<Words>(j), keys));
+            store(cell, shuffler.cell(j, key));
+            store(offset, jitter(count_from<Words>(j), key));
             for (int lane = 0; lane < lesser(GPULHS_LANES, n - j); ++lane) {
                 *cells++ = int(cell[lane]);
                 *jitters++ = offset[lane];
