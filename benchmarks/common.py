@@ -26,7 +26,9 @@ T = TypeVar("T")
 
 def options(description: str | None, **extra: dict[str, Any]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--backend", default="cpu", help="a CUDA backend is timed beside the CPU (default: cpu)")
+    parser.add_argument(
+        "--backend", default="cpu", help="a CUDA backend is timed beside the CPU (default: cpu)"
+    )
     parser.add_argument("--quick", action="store_true", help="tiny sizes, to see that the script works")
     parser.add_argument("--output", type=Path, help="also write the tables to this Markdown file")
     for name, keywords in extra.items():
@@ -73,8 +75,9 @@ def check(result: gpulhs.Result) -> gpulhs.Result:
     return result
 
 
-def seconds_to_reach(target: float, maximize: bool, search: Callable[[int, int], gpulhs.Result], seeds: int,
-                     steps: int = 64) -> tuple[float, int]:
+def seconds_to_reach(
+    target: float, maximize: bool, search: Callable[[int, int], gpulhs.Result], seeds: int, steps: int = 64
+) -> tuple[float, int]:
     """The median time of the least effort whose median result is as good as the target, and that effort.
 
     ``search(steps, seed)`` is a whole call. Efforts rise by 15 %, and the timed calls are new ones.
@@ -96,7 +99,9 @@ class Report:
 
     def __init__(self, args: argparse.Namespace, *packages: str) -> None:
         self._path, self._text = args.output, ""
-        versions = ", ".join(f"{name} {importlib.metadata.version(name)}" for name in ("numpy", "scipy", *packages))
+        versions = ", ".join(
+            f"{name} {importlib.metadata.version(name)}" for name in ("numpy", "scipy", *packages)
+        )
         self.say(
             f"{_hardware(args.backend)}; Python {platform.python_version()}, gpulhs {gpulhs.__version__}, {versions}."
             + (" Quick mode: the figures mean nothing." if args.quick else "")

@@ -55,7 +55,9 @@ def compile_kernel(kernel: str, struct: str, architecture: int) -> Resources:
         try:
             # A cached binary would come with no report.
             flags = ("--no-cache",) if nvrtc.getVersion() >= (12, 9) else ()
-            nvrtc.compileProgram(program, (f"-arch=sm_{architecture}", *CUPY_OPTIONS, "--ptxas-options=-v", *flags))
+            nvrtc.compileProgram(
+                program, (f"-arch=sm_{architecture}", *CUPY_OPTIONS, "--ptxas-options=-v", *flags)
+            )
         except nvrtc.NVRTCError as error:
             raise RuntimeError(nvrtc.getProgramLog(program)) from error
         log, ptx = nvrtc.getProgramLog(program), nvrtc.getPTX(program).decode()
@@ -64,11 +66,17 @@ def compile_kernel(kernel: str, struct: str, architecture: int) -> Resources:
     local = re.findall(r"(\d+) bytes (?:stack frame|spill stores|spill loads)", log)
     if "warning" in log or not local:
         raise RuntimeError(log)
-    return Resources(int(re.search(r"Used (\d+) registers", log)[1]), sum(map(int, local)), len(re.findall(r"\.f64\b", ptx)))
+    return Resources(
+        int(re.search(r"Used (\d+) registers", log)[1]),
+        sum(map(int, local)),
+        len(re.findall(r"\.f64\b", ptx)),
+    )
 
 
 def faults(kernel: str, resources: Resources) -> list[str]:
-    return ["local memory"] * bool(resources.local_bytes) + ["float64"] * bool(kernel != "score" and resources.float64)
+    return ["local memory"] * bool(resources.local_bytes) + ["float64"] * bool(
+        kernel != "score" and resources.float64
+    )
 
 
 def main() -> None:
@@ -91,9 +99,12 @@ def main() -> None:
         rows.append(row)
     Report(args).table(
         "Registers over all criteria; then teams x threads per block, working memory and occupancy",
-        ["kernel", "architecture", "registers", "100 x 10", "1000 x 10"], rows,
+        ["kernel", "architecture", "registers", "100 x 10", "1000 x 10"],
+        rows,
     )
-    if broken := {case: faults(case[0], resources) for case, resources in found.items() if faults(case[0], resources)}:
+    if broken := {
+        case: faults(case[0], resources) for case, resources in found.items() if faults(case[0], resources)
+    }:
         raise SystemExit(f"faults: {broken}")
 
 

@@ -15,11 +15,19 @@ THEIR_NAMES = {"c2": "discrepancy", "mindist": "geometric_discrepancy"}
 
 
 def compare(n: int, m: int, d: int, criterion: str, backend: str, seeds: int, trials: int) -> list[Any]:
-    olds = [gpulhs.anneal(n, d, criterion=criterion, steps=1000 * n, rng=seed).design for seed in range(seeds)]
+    olds = [
+        gpulhs.anneal(n, d, criterion=criterion, steps=1000 * n, rng=seed).design for seed in range(seeds)
+    ]
     ExpandLHS(olds[0])(m, optimize=THEIR_NAMES[criterion], trials=2, tol=0)  # Numba compiles
     # Without tol=0 it stops early.
-    theirs = [timed(ExpandLHS(old), m, seed=seed, optimize=THEIR_NAMES[criterion], trials=trials, tol=0) for seed, old in enumerate(olds)]
-    defaults = [timed(gpulhs.augment, old, m, criterion=criterion, rng=seed, backend=backend) for seed, old in enumerate(olds)]
+    theirs = [
+        timed(ExpandLHS(old), m, seed=seed, optimize=THEIR_NAMES[criterion], trials=trials, tol=0)
+        for seed, old in enumerate(olds)
+    ]
+    defaults = [
+        timed(gpulhs.augment, old, m, criterion=criterion, rng=seed, backend=backend)
+        for seed, old in enumerate(olds)
+    ]
     for old, (grown, _), (ours, _) in zip(olds, theirs, defaults, strict=True):
         grades = [gpulhs.grade(grown), ExpandLHS(old).degree(m), ours.grade]
         same_value = np.isclose(ours.value, independent_score(ours.design, criterion), rtol=1e-7, atol=0)
@@ -27,15 +35,23 @@ def compare(n: int, m: int, d: int, criterion: str, backend: str, seeds: int, tr
             raise SystemExit(f"the expansions disagree: grades {grades}, {ours}")
 
     def search(steps: int, seed: int) -> gpulhs.Result:
-        return gpulhs.augment(olds[seed], m, criterion=criterion, steps=steps, chains=1, rng=seed, backend=backend)
+        return gpulhs.augment(
+            olds[seed], m, criterion=criterion, steps=steps, chains=1, rng=seed, backend=backend
+        )
 
     value = statistics.median(independent_score(grown, criterion) for grown, _ in theirs)
     seconds = statistics.median(seconds for _, seconds in theirs)
     our_seconds = seconds_to_reach(value, criterion == "mindist", search, seeds, steps=16)[0]
     return [
-        f"{n} + {m} x {d}", criterion, f"{statistics.median(result.grade for result, _ in defaults):.4f}", f"{value:.4f}",
-        duration(seconds), duration(our_seconds), f"{seconds / our_seconds:.0f}",
-        f"{statistics.median(result.value for result, _ in defaults):.4f}", duration(statistics.median(s for _, s in defaults)),
+        f"{n} + {m} x {d}",
+        criterion,
+        f"{statistics.median(result.grade for result, _ in defaults):.4f}",
+        f"{value:.4f}",
+        duration(seconds),
+        duration(our_seconds),
+        f"{seconds / our_seconds:.0f}",
+        f"{statistics.median(result.value for result, _ in defaults):.4f}",
+        duration(statistics.median(s for _, s in defaults)),
     ]
 
 
@@ -46,8 +62,22 @@ def main() -> None:
     for backend in backends(args):
         report.table(
             f"Growing a design, {backend}",
-            ["size", "criterion", "grade of both", "expandLHS", "its time", "our time to match", "times sooner", "our default", "its time"],
-            [compare(*size, criterion, backend, seeds, trials) for size in sizes for criterion in THEIR_NAMES],
+            [
+                "size",
+                "criterion",
+                "grade of both",
+                "expandLHS",
+                "its time",
+                "our time to match",
+                "times sooner",
+                "our default",
+                "its time",
+            ],
+            [
+                compare(*size, criterion, backend, seeds, trials)
+                for size in sizes
+                for criterion in THEIR_NAMES
+            ],
         )
 
 

@@ -18,7 +18,9 @@ import gpulhs
 def peak_rate() -> float:
     with tempfile.TemporaryDirectory() as folder:
         program = Path(folder) / "peak"
-        subprocess.run(["cc", "-O2", "-march=native", Path(__file__).with_name("peak.c"), "-o", program], check=True)
+        subprocess.run(
+            ["cc", "-O2", "-march=native", Path(__file__).with_name("peak.c"), "-o", program], check=True
+        )
         return max(float(subprocess.check_output(program)) for _ in range(3))
 
 
@@ -40,7 +42,11 @@ def main() -> None:
         check(search(n, d, **keywords))
         rate = count / median_seconds(5, search, n, d, **keywords)
         rows.append([name, f"{n} x {d}", criterion, f"{rate:,.0f}", f"{rate * operations / peak:.0%}"])
-    report.table(f"One thread, against a peak of {peak / 1e9:.0f} G operations/s", ["loop", "n x d", "criterion", "per second", "share of peak"], rows)
+    report.table(
+        f"One thread, against a peak of {peak / 1e9:.0f} G operations/s",
+        ["loop", "n x d", "criterion", "per second", "share of peak"],
+        rows,
+    )
 
 
 if __name__ == "__main__":

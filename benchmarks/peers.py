@@ -59,7 +59,9 @@ def ot_experiment(n: int, d: int, seed: int) -> ot.LHSExperiment:
 def ot_annealing(criterion: str, steps: int) -> Peer:
     def design(n: int, d: int, seed: int) -> Any:
         profile = ot.GeometricProfile(10, 0.999, steps)
-        return ot.SimulatedAnnealingLHS(ot_experiment(n, d, seed), OT_CRITERIA[criterion](), profile).generate()
+        return ot.SimulatedAnnealingLHS(
+            ot_experiment(n, d, seed), OT_CRITERIA[criterion](), profile
+        ).generate()
 
     return Peer(f"OpenTURNS, {steps:,} steps", criterion, design, slow=criterion == "phi_p")
 
@@ -71,7 +73,11 @@ def peers(quick: bool) -> list[Peer]:
     return [
         ot_annealing("c2", 2_000 if quick else 20_000),
         ot_annealing("c2", 5_000 if quick else 100_000),
-        Peer("SciPy random-cd", "c2", lambda n, d, s: qmc.LatinHypercube(d, optimization="random-cd", rng=s).random(n)),
+        Peer(
+            "SciPy random-cd",
+            "c2",
+            lambda n, d, s: qmc.LatinHypercube(d, optimization="random-cd", rng=s).random(n),
+        ),
         ot_annealing("phi_p", 2_000 if quick else 20_000),
         Peer("SMT ESE", PHI_10, lambda n, d, s: LHS(xlimits=cube(d), criterion="ese", seed=s)(n)),
         Peer("egobox ESE", PHI_10, lambda n, d, s: egobox.lhs(cube(d), n, seed=s)),
@@ -85,7 +91,9 @@ def finish_of(peer: Peer, n: int, d: int, seeds: int) -> Finish:
 
 
 def one_chain(n: int, d: int, criterion: Any, backend: str) -> Callable[[int, int], gpulhs.Result]:
-    return lambda steps, seed: gpulhs.anneal(n, d, criterion=criterion, steps=steps, chains=1, rng=seed, backend=backend)
+    return lambda steps, seed: gpulhs.anneal(
+        n, d, criterion=criterion, steps=steps, chains=1, rng=seed, backend=backend
+    )
 
 
 def race(finish: Finish, backend: str, seeds: int) -> list[Any]:
@@ -93,8 +101,16 @@ def race(finish: Finish, backend: str, seeds: int) -> list[Any]:
     search = one_chain(n, d, peer.criterion, backend)
     check(search(1000, 0))
     ours, steps = seconds_to_reach(value, False, search, seeds)
-    return [f"{n} x {d}", peer.name, label(peer.criterion), f"{value:.5g}", duration(seconds), f"{steps:,}",
-            duration(ours), f"{seconds / ours:,.0f}"]
+    return [
+        f"{n} x {d}",
+        peer.name,
+        label(peer.criterion),
+        f"{value:.5g}",
+        duration(seconds),
+        f"{steps:,}",
+        duration(ours),
+        f"{seconds / ours:,.0f}",
+    ]
 
 
 def defaults(finishes: list[Finish], backend: str, quick: bool) -> list[list[Any]]:
@@ -103,7 +119,9 @@ def defaults(finishes: list[Finish], backend: str, quick: bool) -> list[list[Any
         best = min(f.value for f in finishes if (f.n, f.d, f.peer.criterion) == (n, d, criterion))
         effort = {"steps": 20_000} if quick else {}
         result, seconds = timed(gpulhs.anneal, n, d, criterion=criterion, rng=0, backend=backend, **effort)
-        rows.append([f"{n} x {d}", label(criterion), f"{best:.5g}", f"{check(result).value:.5g}", duration(seconds)])
+        rows.append(
+            [f"{n} x {d}", label(criterion), f"{best:.5g}", f"{check(result).value:.5g}", duration(seconds)]
+        )
     return rows
 
 
@@ -126,8 +144,15 @@ def monte_carlo_rates(n: int, d: int, criterion: str, backend: str, seconds: flo
 
     check(ours(100))
     counts = {search: count_for(search) for search in (openturns, scipy_loop, ours)}
-    rates = np.median([[count / timed(search, count)[1] for search, count in counts.items()] for _ in range(3)], axis=0)
-    return [f"{n} x {d}", label(criterion), *(f"{rate:,.0f}" for rate in rates), f"{rates[2] / rates[:2].max():.0f}"]
+    rates = np.median(
+        [[count / timed(search, count)[1] for search, count in counts.items()] for _ in range(3)], axis=0
+    )
+    return [
+        f"{n} x {d}",
+        label(criterion),
+        *(f"{rate:,.0f}" for rate in rates),
+        f"{rates[2] / rates[:2].max():.0f}",
+    ]
 
 
 def plot(finishes: list[Finish], backend: str, path: Path, longest: float) -> None:
@@ -165,14 +190,27 @@ def main() -> None:
             for name in names:
                 rows[name].append(race(finishes[-1], name, seeds))
     for name in names:
-        header = ["n x d", "peer", "criterion", "its result", "its time", "our steps", "our time", "times sooner"]
+        header = [
+            "n x d",
+            "peer",
+            "criterion",
+            "its result",
+            "its time",
+            "our steps",
+            "our time",
+            "times sooner",
+        ]
         report.table(f"Time to reach a peer's final result, {name}", header, rows[name])
         header = ["n x d", "criterion", "best peer", "gpulhs", "our time"]
         report.table(f"Default effort, {name}", header, defaults(finishes, name, args.quick))
         report.table(
             f"Monte Carlo candidates per second, {name}",
             ["n x d", "criterion", "OpenTURNS", "SciPy loop", "gpulhs", "times the faster peer"],
-            [monte_carlo_rates(n, d, c, name, 0.02 if args.quick else 0.7) for n, d in sizes for c in OT_CRITERIA],
+            [
+                monte_carlo_rates(n, d, c, name, 0.02 if args.quick else 0.7)
+                for n, d in sizes
+                for c in OT_CRITERIA
+            ],
         )
     if args.plot:
         plot(finishes, args.backend, args.plot, 0.01 if args.quick else 1.0)

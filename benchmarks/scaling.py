@@ -41,8 +41,15 @@ def points(backend: str, quick: bool) -> list[list[Any]]:
     for n, d, limit in [(20, 3, None), (500, 5, 0.2)] if quick else cases:
         result, seconds, peak = alone("anneal", n, d, time_limit=limit, backend=backend)
         start = gpulhs.monte_carlo(n, d, criterion=gpulhs.Custom(len), candidates=1, rng=0).design
-        rows.append([f"{n:,} x {d}", f"{limit} s" if limit else "default", duration(seconds), peak,
-                     *(f"{independent_score(x, 'mindist'):.4f}" for x in (start, result.design))])
+        rows.append(
+            [
+                f"{n:,} x {d}",
+                f"{limit} s" if limit else "default",
+                duration(seconds),
+                peak,
+                *(f"{independent_score(x, 'mindist'):.4f}" for x in (start, result.design)),
+            ]
+        )
     return rows
 
 
@@ -50,11 +57,27 @@ def counts(backend: str, quick: bool) -> list[list[Any]]:
     rows = []
     for count in (100, 1000) if quick else (10**4, 10**5, 10**6, 10**7):
         result, seconds, peak = alone("monte_carlo", 100, 10, candidates=count, backend=backend)
-        rows.append([f"{count:,} candidates", duration(seconds), f"{count / seconds:,.0f} candidates/s", peak, f"{result.value:.4f}"])
+        rows.append(
+            [
+                f"{count:,} candidates",
+                duration(seconds),
+                f"{count / seconds:,.0f} candidates/s",
+                peak,
+                f"{result.value:.4f}",
+            ]
+        )
     steps = 100 if quick else 20_000
     for count in (2, 8) if quick else (2, 32, 512, 2048):
         result, seconds, peak = alone("anneal", 100, 10, chains=count, steps=steps, backend=backend)
-        rows.append([f"{count:,} chains of {steps:,} steps", duration(seconds), f"{count * steps / seconds:,.0f} moves/s", peak, f"{result.value:.4f}"])
+        rows.append(
+            [
+                f"{count:,} chains of {steps:,} steps",
+                duration(seconds),
+                f"{count * steps / seconds:,.0f} moves/s",
+                peak,
+                f"{result.value:.4f}",
+            ]
+        )
     return rows
 
 
@@ -65,12 +88,26 @@ def move_costs(backend: str, quick: bool) -> list[list[Any]]:
         for criterion in CRITERIA:
             for n, d in sizes:
                 steps = 200 if quick else 10**6 if n < 1000 else 300_000
-                seconds = timed(gpulhs.anneal, n, d, criterion=criterion, steps=steps, chains=1, workers=1, rng=seed, backend=backend)[1]
+                seconds = timed(
+                    gpulhs.anneal,
+                    n,
+                    d,
+                    criterion=criterion,
+                    steps=steps,
+                    chains=1,
+                    workers=1,
+                    rng=seed,
+                    backend=backend,
+                )[1]
                 samples.setdefault((criterion, n, d), []).append(seconds / steps * 1e9)
     cost = {key: statistics.median(values) for key, values in samples.items()}
     return [
-        [c, *(f"{cost[c, n, d]:.0f}" for n, d in sizes), f"{cost[c, 100, 50] / cost[c, 100, 5]:.2f}",
-         f"{max(cost[c, n, d] / cost['c2', n, d] for n, d in sizes):.2f}"]
+        [
+            c,
+            *(f"{cost[c, n, d]:.0f}" for n, d in sizes),
+            f"{cost[c, 100, 50] / cost[c, 100, 5]:.2f}",
+            f"{max(cost[c, n, d] / cost['c2', n, d] for n, d in sizes):.2f}",
+        ]
         for c in CRITERIA
     ]
 
@@ -83,7 +120,10 @@ def threads(quick: bool) -> list[list[Any]]:
         ("2 chains", gpulhs.anneal, {"chains": 2, "steps": 3000 * scale}),
         ("16 chains", gpulhs.anneal, {"chains": 16, "steps": 400 * scale}),
     ):
-        pairs = [[timed(search, 100, 10, workers=w, rng=0, backend="cpu", **effort)[1] for w in (1, 2)] for _ in range(7)]
+        pairs = [
+            [timed(search, 100, 10, workers=w, rng=0, backend="cpu", **effort)[1] for w in (1, 2)]
+            for _ in range(7)
+        ]
         rows.append([name, f"{statistics.median(one / two for one, two in pairs):.2f}"])
     return rows
 
@@ -92,13 +132,28 @@ def main() -> None:
     args = options(__doc__)
     report = Report(args)
     for backend in backends(args):
-        report.table(f"Points, phi_p, {backend}", ["n x d", "effort", "time", "peak memory", "mindist at the start", "mindist"],
-                     points(backend, args.quick))
-        report.table(f"Candidates and chains at 100 x 10, {backend}", ["effort", "time", "rate", "peak memory", "phi_50"],
-                     counts(backend, args.quick))
+        report.table(
+            f"Points, phi_p, {backend}",
+            ["n x d", "effort", "time", "peak memory", "mindist at the start", "mindist"],
+            points(backend, args.quick),
+        )
+        report.table(
+            f"Candidates and chains at 100 x 10, {backend}",
+            ["effort", "time", "rate", "peak memory", "phi_50"],
+            counts(backend, args.quick),
+        )
         report.table(
             f"Nanoseconds per move of one chain, {backend}",
-            ["criterion", "50 x 5", "100 x 5", "100 x 10", "100 x 50", "1000 x 10", "d = 50 over d = 5", "most over c2"],
+            [
+                "criterion",
+                "50 x 5",
+                "100 x 5",
+                "100 x 10",
+                "100 x 50",
+                "1000 x 10",
+                "d = 50 over d = 5",
+                "most over c2",
+            ],
             move_costs(backend, args.quick),
         )
     if args.backend != "numpy":

@@ -121,7 +121,9 @@ def inside_cube(name: str, x: Any) -> None:
         return
     x = floats(name, x)
     index = np.unravel_index(np.argmin((x >= 0) & (x <= 1)), x.shape)
-    place = ", ".join(f"{axis} {i}" for axis, i in zip(("design", "row", "column")[-x.ndim :], index, strict=True))
+    place = ", ".join(
+        f"{axis} {i}" for axis, i in zip(("design", "row", "column")[-x.ndim :], index, strict=True)
+    )
     raise ValueError(
         f"{name} has {'NaN' if np.isnan(x[index]) else x[index]} at {place} (counting from 0); values must "
         "lie in [0, 1]. Space(factors).to_unit(design) converts a design that is in other units"

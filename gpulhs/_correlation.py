@@ -23,7 +23,9 @@ def check_correlation(correlation: Any, d: int) -> np.ndarray:
         raise ValueError("correlation must hold finite numbers, not NaN or infinity")
     if not np.allclose(target, target.T, rtol=0, atol=1e-8):
         i, j = np.unravel_index(abs(target - target.T).argmax(), target.shape)
-        raise ValueError(f"correlation must be symmetric, but [{i}, {j}] is {target[i, j]} and [{j}, {i}] is {target[j, i]}")
+        raise ValueError(
+            f"correlation must be symmetric, but [{i}, {j}] is {target[i, j]} and [{j}, {i}] is {target[j, i]}"
+        )
     if not np.allclose(target.diagonal(), 1, rtol=0, atol=1e-8):
         raise ValueError("correlation must have ones on its diagonal; it is not a covariance matrix")
     if (smallest := np.linalg.eigvalsh(target)[0]) <= 1e-12:
@@ -47,7 +49,8 @@ def correlated_ranks(n: int, target: np.ndarray, rng: np.random.Generator) -> np
     if miss > TOLERANCE:
         warnings.warn(
             f"the design's Spearman matrix misses correlation by up to {miss:.3f}; more rows allow a closer match",
-            UserWarning, stacklevel=3,
+            UserWarning,
+            stacklevel=3,
         )
     return np.rint(best + (n - 1) / 2).astype(np.int64)
 
@@ -55,7 +58,9 @@ def correlated_ranks(n: int, target: np.ndarray, rng: np.random.Generator) -> np
 def largest_correlation(x: np.ndarray) -> float:
     """The largest absolute Spearman correlation between two columns. Equal values share their rank."""
     ordered = np.sort(x, axis=0)
-    ranks = np.array([np.searchsorted(s, c) + np.searchsorted(s, c, "right") for s, c in zip(ordered.T, x.T, strict=True)])
+    ranks = np.array(
+        [np.searchsorted(s, c) + np.searchsorted(s, c, "right") for s, c in zip(ordered.T, x.T, strict=True)]
+    )
     ranks = ranks[np.ptp(ranks, axis=1) > 0]
     return float(abs(np.corrcoef(ranks) - np.eye(len(ranks))).max()) if len(ranks) > 1 else 0.0
 

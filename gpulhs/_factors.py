@@ -109,17 +109,23 @@ class Levels(Factor):
     def __init__(self, values: Iterable[Any]) -> None:
         if isinstance(values, str | bytes | Set | Mapping) or not isinstance(values, Iterable):
             raise TypeError(f"Levels needs a list of values, such as Levels(['a', 'b']), not {values!r}")
-        object.__setattr__(self, "values", tuple(v.item() if isinstance(v, np.generic) else v for v in values))
+        object.__setattr__(
+            self, "values", tuple(v.item() if isinstance(v, np.generic) else v for v in values)
+        )
 
     def _check(self) -> None:
         if not self.values:
             raise ValueError("there are no levels; give at least one")
         if len(set(self.values)) < len(self.values) or any(value != value for value in self.values):
-            raise ValueError(f"the levels must differ from each other and not be NaN, but are {list(self.values)}")
+            raise ValueError(
+                f"the levels must differ from each other and not be NaN, but are {list(self.values)}"
+            )
 
     @property
     def numeric(self) -> bool:  # type: ignore[override]
-        return all(type(value) is float or (type(value) is int and abs(value) <= 2**53) for value in self.values)
+        return all(
+            type(value) is float or (type(value) is int and abs(value) <= 2**53) for value in self.values
+        )
 
     def _quantile(self, u: np.ndarray) -> np.ndarray:
         plain = self.numeric or all(type(value) is bool for value in self.values)
@@ -128,7 +134,9 @@ class Levels(Factor):
 
     def _position(self, values: np.ndarray) -> np.ndarray:
         index = {value: i for i, value in enumerate(self.values)}
-        return (np.array([index.get(value, np.nan) for value in values.tolist()], np.float64) + 0.5) / len(index)
+        return (np.array([index.get(value, np.nan) for value in values.tolist()], np.float64) + 0.5) / len(
+            index
+        )
 
     def _allowed(self) -> str:
         return f"one of {', '.join(map(repr, self.values[:12]))}{', ...' if len(self.values) > 12 else ''}"
@@ -144,7 +152,9 @@ class Distribution(Factor):
             with np.errstate(all="ignore"):
                 median = np.asarray(self._inverse(0.5), float)
         except TypeError as error:
-            raise TypeError(f"the distribution must be given its parameters, as in norm(5, 1) ({error})") from None
+            raise TypeError(
+                f"the distribution must be given its parameters, as in norm(5, 1) ({error})"
+            ) from None
         if median.ndim:
             raise ValueError("the distribution's parameters must be single numbers, not arrays")
         if not np.isfinite(median):
@@ -195,4 +205,6 @@ def as_factor(name: Any, given: Any) -> Factor:
             f"it must be a (low, high) pair, a SciPy distribution, Integers(low, high) or Levels([...]), not {given!r}"
         )
     except (TypeError, ValueError) as error:
-        raise (TypeError if isinstance(error, TypeError) else ValueError)(f"factor {name!r}: {error}") from None
+        raise (TypeError if isinstance(error, TypeError) else ValueError)(
+            f"factor {name!r}: {error}"
+        ) from None

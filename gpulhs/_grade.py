@@ -53,7 +53,9 @@ def nearest_perfect(expansion: Callable[[int], Expansion], n: int, d: int, m: in
     """The perfect size nearest to m. In a large design only the closest ones and multiples of n are tried."""
     reach = min(max(n, m), max(8, 2**24 // (n * d)))
     sizes = {*range(max(1, m - reach), m + reach + 1), max(n, m // n * n), (m // n + 1) * n}
-    return next((size for size in sorted(sizes, key=lambda s: (abs(s - m), s)) if expansion(size).perfect), None)
+    return next(
+        (size for size in sorted(sizes, key=lambda s: (abs(s - m), s)) if expansion(size).perfect), None
+    )
 
 
 def grade(design: Any, cells: int | None = None) -> float:

@@ -98,7 +98,9 @@ def anneal(
     """
     measure, space = _criteria.resolve(criterion), Space(factors)
     if isinstance(measure, Custom):
-        raise TypeError("anneal needs a built-in criterion, which it can update move by move; use monte_carlo for Custom")
+        raise TypeError(
+            "anneal needs a built-in criterion, which it can update move by move; use monte_carlo for Custom"
+        )
     _checks.design_size(n := _checks.count("n", n), len(space))
     effort.check_chains(n, len(space), chains, steps)
     if not isinstance(schedule, Geometric | Linear | None):
@@ -109,7 +111,13 @@ def anneal(
     study = _study.new_design(n, space, centered) if initial is None else _study.rearranged(n, space, initial)
     if initial is not None:  # a copy, so that the settings outlive changes to the caller's array
         initial = space._stack(space._read("initial", initial)[0])
-    settings = {"criterion": criterion, "schedule": schedule, "moves": moves, "initial": initial, "centered": centered}
+    settings = {
+        "criterion": criterion,
+        "schedule": schedule,
+        "moves": moves,
+        "initial": initial,
+        "centered": centered,
+    }
     return _annealed(study, measure, chains, steps, options, settings)
 
 
@@ -168,8 +176,14 @@ def augment(
     return _annealed(study, measure, chains, steps, options, settings)
 
 
-def _best_of(study: Study, criterion: Criterion | Custom, candidates: int | None, options: Options,
-             settings: dict[str, Any], keyword: str = "candidates") -> Result:
+def _best_of(
+    study: Study,
+    criterion: Criterion | Custom,
+    candidates: int | None,
+    options: Options,
+    settings: dict[str, Any],
+    keyword: str = "candidates",
+) -> Result:
     study.check(criterion)
     problem = study.problem
 
@@ -179,16 +193,33 @@ def _best_of(study: Study, criterion: Criterion | Custom, candidates: int | None
         return result
 
     plan = functools.partial(effort.plan_monte_carlo, problem, criterion, candidates, options)
-    return drive(problem, criterion, options, effort.cpu_seconds(problem, criterion, options, candidates=candidates), plan, finish)
+    return drive(
+        problem,
+        criterion,
+        options,
+        effort.cpu_seconds(problem, criterion, options, candidates=candidates),
+        plan,
+        finish,
+    )
 
 
-def _annealed(study: Study, criterion: Criterion, chains: int | None, steps: int | None, options: Options,
-              settings: dict[str, Any]) -> Result:
+def _annealed(
+    study: Study,
+    criterion: Criterion,
+    chains: int | None,
+    steps: int | None,
+    options: Options,
+    settings: dict[str, Any],
+) -> Result:
     study.check(criterion)
     problem, local = study.problem, settings.get("moves", "local") == "local"
-    plan = functools.partial(effort.plan_annealing, problem, criterion, chains, steps, settings.get("schedule"), local, options)
+    plan = functools.partial(
+        effort.plan_annealing, problem, criterion, chains, steps, settings.get("schedule"), local, options
+    )
     seconds = effort.cpu_seconds(problem, criterion, options, chains=chains, steps=steps)
-    return drive(problem, criterion, options, seconds, plan, functools.partial(_result, study, options, settings))
+    return drive(
+        problem, criterion, options, seconds, plan, functools.partial(_result, study, options, settings)
+    )
 
 
 def _result(study: Study, options: Options, settings: dict[str, Any], ending: Ending) -> Result:

@@ -42,7 +42,9 @@ def plot(result: Result, path: str | os.PathLike[str] | None) -> Any:
     shown, history = min(d, _MOST_FACTORS), len(result.history) > 0
     side = min(max(1.1 * shown, 5.5), 15)
     # A figure for a file stays out of pyplot, which would keep it alive and might open a window.
-    figure = (pyplot.figure if path is None else Figure)(figsize=(side + 4 * history, side), layout="constrained")
+    figure = (pyplot.figure if path is None else Figure)(
+        figsize=(side + 4 * history, side), layout="constrained"
+    )
     grid = figure.add_gridspec(3, 1 + history, width_ratios=[side, 3.6][: 1 + history])
     _projections(figure.add_subplot(grid[:, 0]), result, shown)
     if history:
@@ -67,7 +69,10 @@ def _projections(axes: Any, result: Result, d: int) -> None:
     pitch = 1.08
     pairs = [(i, j) for j in range(1, d) for i in range(j)]
     corners = np.array([(i, d - 1 - j) for i, j in pairs]) * pitch
-    for cuts, colour in ((np.linspace(0, 1, n + 1) if n <= _GRID_ROWS and d <= 8 else [], "0.88"), ([0, 1], "0.45")):
+    for cuts, colour in (
+        (np.linspace(0, 1, n + 1) if n <= _GRID_ROWS and d <= 8 else [], "0.88"),
+        ([0, 1], "0.45"),
+    ):
         across, up = ((corners[:, axis, None] + cuts).ravel() for axis in (0, 1))
         left, bottom = np.repeat(corners, len(cuts), axis=0).T
         axes.vlines(across, bottom, bottom + 1, colour, linewidth=0.5)
@@ -77,12 +82,25 @@ def _projections(axes: Any, result: Result, d: int) -> None:
     size = min(max(0.3 * panel / math.sqrt(n), 0.55), 8)
     alpha = min(1.0, max(0.08, 0.25 * panel**2 / (n * size**2)))
     points = x[:, pairs] + corners
-    for rows, colour, marker, label in ((points[:old], _OLD, "s", "old rows"), (points[old:], _NEW, "o", "new rows")):
+    for rows, colour, marker, label in (
+        (points[:old], _OLD, "s", "old rows"),
+        (points[old:], _NEW, "o", "new rows"),
+    ):
         if len(rows):
-            axes.plot(*rows.reshape(-1, 2).T, marker, color=colour, markersize=size, markeredgewidth=0, alpha=alpha,
-                      label=label, rasterized=rows.size > 20_000)
+            axes.plot(
+                *rows.reshape(-1, 2).T,
+                marker,
+                color=colour,
+                markersize=size,
+                markeredgewidth=0,
+                alpha=alpha,
+                label=label,
+                rasterized=rows.size > 20_000,
+            )
     if old:
-        legend = axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, markerscale=7 / size)
+        legend = axes.legend(
+            loc="lower right", bbox_to_anchor=(1, 1), ncols=2, frameon=False, markerscale=7 / size
+        )
         for handle in legend.legend_handles:
             handle.set_alpha(1)
 
@@ -90,7 +108,12 @@ def _projections(axes: Any, result: Result, d: int) -> None:
     axes.set_xticks(centres, plain[: d - 1], rotation=90 if max(map(len, names)) * 6 > panel else 0)
     axes.set_yticks(centres, plain[1:d][::-1])
     axes.tick_params(length=0)
-    axes.set(aspect="equal", frame_on=False, xlim=(-0.04, (d - 1) * pitch - 0.04), ylim=(-0.04, (d - 1) * pitch - 0.04))
+    axes.set(
+        aspect="equal",
+        frame_on=False,
+        xlim=(-0.04, (d - 1) * pitch - 0.04),
+        ylim=(-0.04, (d - 1) * pitch - 0.04),
+    )
 
 
 def _history(figure: Any, grid: Any, result: Result) -> None:

@@ -38,7 +38,9 @@ class LatinHypercube(qmc.QMCEngine):  # type: ignore[misc]
         backend: str = "auto",
     ) -> None:
         if strength != 1:
-            raise ValueError(f"strength={strength!r} is not offered, only 1; scipy.stats.qmc.LatinHypercube has strength=2")
+            raise ValueError(
+                f"strength={strength!r} is not offered, only 1; scipy.stats.qmc.LatinHypercube has strength=2"
+            )
         if rng is not None and seed is not None:
             raise TypeError("give rng or seed, not both")
         if optimization is not None:
@@ -47,9 +49,13 @@ class LatinHypercube(qmc.QMCEngine):  # type: ignore[misc]
         if criterion is not None:
             _criteria.resolve(criterion)
             if optimization is not None and (optimization, criterion) != ("random-cd", "c2"):
-                raise ValueError(f"optimization={optimization!r} has its own criterion; give only one of the two")
+                raise ValueError(
+                    f"optimization={optimization!r} has its own criterion; give only one of the two"
+                )
         check_name(backend)
-        super().__init__(d=d, optimization="lloyd" if optimization == "lloyd" else None, seed=seed if rng is None else rng)
+        super().__init__(
+            d=d, optimization="lloyd" if optimization == "lloyd" else None, seed=seed if rng is None else rng
+        )
         self.scramble = scramble
         self._criterion = "c2" if optimization == "random-cd" else criterion
         self._backend = backend
@@ -66,6 +72,11 @@ class LatinHypercube(qmc.QMCEngine):  # type: ignore[misc]
             return sample(n, self.d, centered=not self.scramble, rng=self.rng)
         search = monte_carlo if isinstance(self._criterion, _criteria.Custom) else anneal
         return search(
-            n, self.d, criterion=self._criterion, centered=not self.scramble, rng=self.rng, backend=self._backend,
+            n,
+            self.d,
+            criterion=self._criterion,
+            centered=not self.scramble,
+            rng=self.rng,
+            backend=self._backend,
             workers=workers if workers > 1 else None,
         ).unit

@@ -28,7 +28,9 @@ def seed_from(rng: Any) -> int:
     try:
         return int(np.random.default_rng(rng).integers(2**53))
     except (TypeError, ValueError):
-        raise TypeError(f"rng must be None, a non-negative integer or a numpy Generator, not {rng!r}") from None
+        raise TypeError(
+            f"rng must be None, a non-negative integer or a numpy Generator, not {rng!r}"
+        ) from None
 
 
 def philox(counter: tuple[Any, Any, Any, Any], key: int) -> list[np.ndarray]:

@@ -33,7 +33,9 @@ class Result:
     settings : the keywords that replay the run, its seed included.
     """
 
-    def __init__(self, study: Study, outcome: Outcome, backend: str, stop_reason: str, settings: dict[str, Any]) -> None:
+    def __init__(
+        self, study: Study, outcome: Outcome, backend: str, stop_reason: str, settings: dict[str, Any]
+    ) -> None:
         self.unit = study.unit(outcome)
         self.table = study.table(outcome, self.unit)
         self.design = study.space._stack(self.table)
@@ -51,7 +53,11 @@ class Result:
             return self._outcome.value
         if self.criterion is None:
             return float("nan")
-        return float(score(self._outcome.design, self.criterion, backend="numpy" if self.backend == "numpy" else "auto"))
+        return float(
+            score(
+                self._outcome.design, self.criterion, backend="numpy" if self.backend == "numpy" else "auto"
+            )
+        )
 
     @functools.cached_property
     def chain_values(self) -> np.ndarray:
@@ -87,6 +93,8 @@ class Result:
         if self.grade == 1 or not self._old_rows:
             return ""
         old = self._outcome.design[: self._old_rows]
-        m = nearest_perfect(functools.partial(expansion, self._space, old), *old.shape, len(self.unit) - len(old))
+        m = nearest_perfect(
+            functools.partial(expansion, self._space, old), *old.shape, len(self.unit) - len(old)
+        )
         remedy = "no nearby m is perfect" if m is None else f"the nearest perfect size is m={m}"
         return f"the grade is under 1 because old values share cells, and {remedy}"

@@ -32,7 +32,9 @@ def score(designs: Any, criterion: Any, *, backend: str = "auto") -> Any:
     if x.dtype.kind not in "iuf":
         raise TypeError(f"designs must hold real numbers, not {x.dtype}")
     if x.ndim not in (2, 3) or 0 in x.shape[-2:]:
-        raise ValueError(f"designs must have shape (n, d) or (batch, n, d), with n and d at least 1, not {x.shape}")
+        raise ValueError(
+            f"designs must have shape (n, d) or (batch, n, d), with n and d at least 1, not {x.shape}"
+        )
     n, d = x.shape[-2:]
     _checks.design_size(n, d)
     batch = x if x.ndim == 3 else x[None]
@@ -42,7 +44,9 @@ def score(designs: Any, criterion: Any, *, backend: str = "auto") -> Any:
         values = np.array([measure._call(design) for design in batch])
     elif on_gpu:
         if backend not in ("auto", "cuda", "cuda:all", f"cuda:{x.device.id}"):
-            raise ValueError(f"designs is on GPU {x.device.id}, but backend is {backend!r}; use backend='cuda'")
+            raise ValueError(
+                f"designs is on GPU {x.device.id}, but backend is {backend!r}; use backend='cuda'"
+            )
         with x.device:
             _checks.inside_cube("designs", x)
         values = select(f"cuda:{x.device.id}", None, measure).values(batch, measure)

@@ -53,8 +53,12 @@ class Space:
                 )
             self.names = tuple(f"x{k + 1}" for k in range(len(given)))
         if not 0 < len(given) <= _checks.MAX_COLUMNS:
-            raise ValueError(f"factors must hold from 1 to {_checks.MAX_COLUMNS:,} factors, not {len(given):,}")
-        self._factors = tuple(f if f is _UNIT else as_factor(k, f) for k, f in zip(self.names, given, strict=True))
+            raise ValueError(
+                f"factors must hold from 1 to {_checks.MAX_COLUMNS:,} factors, not {len(given):,}"
+            )
+        self._factors = tuple(
+            f if f is _UNIT else as_factor(k, f) for k, f in zip(self.names, given, strict=True)
+        )
 
     def __len__(self) -> int:
         return len(self.names)
@@ -99,21 +103,27 @@ class Space:
                 design = _checks.floats(name, design)
             array = np.asarray(design, object if isinstance(design, list | tuple) else None)
             if array.ndim != 2 or array.shape[1] != len(self):
-                raise ValueError(f"{name} must have shape (n, {len(self)}), one column per factor, not {array.shape}")
+                raise ValueError(
+                    f"{name} must have shape (n, {len(self)}), one column per factor, not {array.shape}"
+                )
             return list(array.T)
         missing = [key for key in self.names if key not in columns]
         if not missing:
             return [columns[key] for key in self.names]
         if not self._named and len(columns) == len(self):
             return list(columns.values())
-        raise ValueError(f"{name} has no column {missing[0]!r}; its columns are {', '.join(map(repr, columns))}")
+        raise ValueError(
+            f"{name} has no column {missing[0]!r}; its columns are {', '.join(map(repr, columns))}"
+        )
 
     def _read(self, name: str, design: Any) -> tuple[Table, np.ndarray]:
         """A design in the factors' units, as typed columns and in the cube."""
         columns = self._match(name, design)
         if not len(columns[0]):
             raise ValueError(f"{name} is empty; it needs at least one row")
-        unit = np.column_stack([f._position(column) for f, column in zip(self._factors, columns, strict=True)])
+        unit = np.column_stack(
+            [f._position(column) for f, column in zip(self._factors, columns, strict=True)]
+        )
         if np.isnan(unit).any():
             row, k = np.argwhere(np.isnan(unit))[0]
             value = columns[k][row : row + 1].tolist()[0]
@@ -137,5 +147,7 @@ class Space:
             column = positions[order, k]
             first, end = np.searchsorted(levels, column), np.searchsorted(levels, column, "right")
             repeat = np.arange(len(column)) - np.searchsorted(column, column)
-            spread[order, k] = np.where(end > first, (first + repeat % np.maximum(end - first, 1) + 0.5) / cells, column)
+            spread[order, k] = np.where(
+                end > first, (first + repeat % np.maximum(end - first, 1) + 0.5) / cells, column
+            )
         return spread

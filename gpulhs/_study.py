@@ -41,16 +41,23 @@ class Study:
     def table(self, outcome: Outcome, unit: np.ndarray) -> Table:
         """Values that the caller gave come back as they were, never through the cube."""
         if self.offered is not None:
-            return {name: values[slots] for (name, values), slots in zip(self.offered.items(), outcome.slots, strict=True)}
+            return {
+                name: values[slots]
+                for (name, values), slots in zip(self.offered.items(), outcome.slots, strict=True)
+            }
         new = self.space._table(unit[len(self.old_unit) :])
-        return new if self.old is None else {name: np.concatenate([self.old[name], new[name]]) for name in new}
+        return (
+            new if self.old is None else {name: np.concatenate([self.old[name], new[name]]) for name in new}
+        )
 
 
 def expansion(space: Space, positions: np.ndarray, m: int) -> Expansion:
     return expansion_of(np.sort(space._spread(positions, len(positions) + m), axis=0), m)
 
 
-def _on_cells(space: Space, cells: np.ndarray, grid: int, centered: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _on_cells(
+    space: Space, cells: np.ndarray, grid: int, centered: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Problem.base and Problem.width for slots in these cells, and the cells' centres."""
     centres = (cells + 0.5) / grid
     base = centres.copy() if _checks.flag("centered", centered) else cells / grid
@@ -70,7 +77,9 @@ def new_design(n: int, space: Space, centered: bool) -> Study:
 def rearranged(n: int, space: Space, initial: Any) -> Study:
     table, positions = space._read("initial", initial)
     if len(positions) != n:
-        raise ValueError(f"initial must have shape ({n}, {len(space)}) to match n and factors, not {positions.shape}")
+        raise ValueError(
+            f"initial must have shape ({n}, {len(space)}) to match n and factors, not {positions.shape}"
+        )
     order = np.argsort(positions.T, axis=1, kind="stable")
     base = np.take_along_axis(positions.T, order, axis=1)
     tied = tuple(k for k in range(len(space)) if k in space._discrete or not np.diff(base[k]).all())
@@ -86,7 +95,9 @@ def grown(space: Space, old: Table, positions: np.ndarray, m: int, centered: boo
     old_unit = space._spread(positions, grid)
     voids = [voids_of(column, grid) for column in old_unit.T]
     for k in space._discrete:
-        voids[k] = _balanced(voids[k], space._levels(k, grid), positions[:, k], m, np.random.default_rng([seed, k]))
+        voids[k] = _balanced(
+            voids[k], space._levels(k, grid), positions[:, k], m, np.random.default_rng([seed, k])
+        )
     counts = np.array([len(column) for column in voids])
     cells = np.zeros((len(space), counts.max()), np.int64)
     for k, column in enumerate(voids):
@@ -95,7 +106,9 @@ def grown(space: Space, old: Table, positions: np.ndarray, m: int, centered: boo
     return Study(space, Problem(positions, m, base, width, counts, space._discrete), centres, old_unit, old)
 
 
-def _balanced(voids: np.ndarray, levels: np.ndarray, old: np.ndarray, m: int, rng: np.random.Generator) -> np.ndarray:
+def _balanced(
+    voids: np.ndarray, levels: np.ndarray, old: np.ndarray, m: int, rng: np.random.Generator
+) -> np.ndarray:
     """The m voids of a discrete column whose levels have been used least, for their share of the cells."""
     level, old = levels[voids], np.sort(old)
 
@@ -103,4 +116,6 @@ def _balanced(voids: np.ndarray, levels: np.ndarray, old: np.ndarray, m: int, rn
         return np.searchsorted(ordered, level, "right") - np.searchsorted(ordered, level)
 
     uses = occurrences(old) + np.arange(len(voids)) - np.searchsorted(level, level)
-    return np.sort(voids[np.lexsort((rng.random(len(voids)), (uses + 0.5) / occurrences(levels), uses > 0))[:m]])
+    return np.sort(
+        voids[np.lexsort((rng.random(len(voids)), (uses + 0.5) / occurrences(levels), uses > 0))[:m]]
+    )

@@ -58,11 +58,11 @@ KERNEL_FN Others others_of(const Chain& chain, const Move& move, int j, Ints row
             Mask((row == move.a) | (row == move.b) | (row > chain.job.n - 1))};
 }
 
-// Call visit(others) for all rows until it returns false: O(n) from stored pairs, or else O(n d).
+// Call visit(others) for all rows, or until give_up(): O(n) from stored pairs, or else O(n d).
 // With Commit, stored rows a and b are updated too. Where none are stored, a repulsion's Commit
 // reuses what the whole sweep before it left in the last two row arrays.
-template <class C, bool Commit, class Team, class Visit>
-KERNEL_FN void sweep_move(const Team& team, const Chain& chain, const Move& move, Visit visit) {
+template <class C, bool Commit, class Team, class Visit, class GiveUp = Never>
+KERNEL_FN void sweep_move(const Team& team, const Chain& chain, const Move& move, Visit visit, GiveUp give_up = {}) {
     const int n = chain.job.n;
     const int b = move.spare ? move.a : move.b;
     float *kept_a = chain.row_array(kRowArrays - 2), *kept_b = chain.row_array(kRowArrays - 1);
@@ -78,8 +78,8 @@ KERNEL_FN void sweep_move(const Team& team, const Chain& chain, const Move& move
                 store(kept_a + j, rest[0]);
                 store(kept_b + j, rest[1]);
             }
-            return visit(others_of(chain, move, j, count_from<Ints>(j), rest[0], rest[1]));
-        });
+            visit(others_of(chain, move, j, count_from<Ints>(j), rest[0], rest[1]));
+        }, give_up);
         return;
     }
     float *with_a = chain.pairs_of(move.a), *with_b = chain.pairs_of(b);

@@ -19,7 +19,6 @@ struct DiscrepancyChain {
         if (chain.job.pitch && row[0] < chain.job.n) {
             sweep_rows<C>(team, chain.design(), -1, row, [&](int j, const Floats (&product)[1]) {
                 store(chain.pairs_of(row[0]) + j, product[0]);
-                return true;
             });
             ++chain.s.cursor;
             return;
@@ -43,7 +42,7 @@ struct DiscrepancyChain {
         if (move.a != chain.s.relay_row) {
             sweep_move<C, false>(team, chain, move, [&](const Others& o) {
                 store(relay + o.j, o.rest_b);
-                return visit(o);
+                visit(o);
             });
         } else {
             const float* left_out = chain.x + chain.s.relay_column * chain.job.stride;
@@ -54,7 +53,7 @@ struct DiscrepancyChain {
                 Others o = others_of(chain, move, j, count_from<Ints>(j), load<Floats>(relay + j), rest[0]);
                 o.rest_a = quotient(C::fold(o.rest_a, at_a, load<Floats>(left_out + j), gain), C::pair(x_a, o.y, gain));
                 store(relay + j, rest[0]);
-                return visit(o);
+                visit(o);
             });
         }
         chain.s.relay_row = move.spare ? -1 : move.b;
@@ -78,7 +77,6 @@ struct DiscrepancyChain {
         const auto add = [&](const Others& o) {
             const Floats step = C::pair(x_b, o.y, gains) - C::pair(x_a, o.y, gains);
             sum += unless(o.idle, step * (o.rest_a - weight_b * o.rest_b));
-            return true;
         };
         if (chain.job.pitch) sweep_move<C, false>(team, chain, move, add);
         else relay_move(team, chain, move, add);
@@ -88,7 +86,7 @@ struct DiscrepancyChain {
     // Update the terms for a move that is taken, and return its change of energy.
     template <class Team>
     static KERNEL_FN float commit(const Team& team, Chain& chain, const Move& move, float estimate) {
-        if (chain.job.pitch) sweep_move<C, true>(team, chain, move, [](const Others&) { return true; });
+        if (chain.job.pitch) sweep_move<C, true>(team, chain, move, [](const Others&) {});
         if (team.rank == 0) {
             const float gain = chain.job.constants.gain;
             const auto update = [&](int which, float ratio) {

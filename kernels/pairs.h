@@ -43,10 +43,14 @@ KERNEL_FN void fold_tile(const Design<Real>& design, int skip, const int (&rows)
     }
 }
 
-// Call visit(j, folded) for `rows` against every pack of rows j, until it returns false.
-template <class C, int Rows, class Team, class Visit>
+struct Never {
+    KERNEL_FN bool operator()() const { return false; }
+};
+
+// Call visit(j, folded) for `rows` against every pack of rows j, or until give_up().
+template <class C, int Rows, class Team, class Visit, class GiveUp = Never>
 KERNEL_FN void sweep_rows(const Team& team, const Design<float>& design, int skip, const int (&rows)[Rows],
-                          Visit visit) {
+                          Visit visit, GiveUp give_up = {}) {
     const int span = span_of(team);
     int done = 0;
     const auto tiles = [&](auto& folded, int end) {
@@ -55,9 +59,8 @@ KERNEL_FN void sweep_rows(const Team& team, const Design<float>& design, int ski
             const int j = done + lane_of(team);
             if (packs == 1 && j >= design.n) break;
             fold_tile<C>(design, skip, rows, j, span, folded);
-            bool go_on = true;
-            UNROLL for (int p = 0; p < packs; ++p) go_on &= visit(j + p * span, folded[p]);
-            if (!go_on) return false;
+            UNROLL for (int p = 0; p < packs; ++p) visit(j + p * span, folded[p]);
+            if (give_up()) return false;
         }
         return true;
     };

@@ -53,7 +53,6 @@ struct RepulsionChain {
             const Floats gap = (other != i) & (other < n) ? lesser(folded[0], splat<Floats>(kFar)) : splat<Floats>(kFar);
             store(gaps + j, gap);
             least = lesser(least, gap);
-            return true;
         });
         const float nearest = greater(team.min(lane_min(least)), kTouching);
         if (team.rank == 0) chain.row_array(kNearest)[i] = nearest;
@@ -137,15 +136,17 @@ struct RepulsionChain {
         const Floats x_a = splat<Floats>(move.x_a), x_b = splat<Floats>(move.x_b);
         const Floats gain = splat<Floats>(chain.job.constants.gain);
         const float reach = reach_of(chain), allowed = old + limit;
-        const bool sparse = !chain.job.pitch && chain.job.n >= kSparseRows;
         Floats sum_a{}, sum_b{};
-        sweep_move<C, false>(team, chain, move, [&](const Others& o) {
-            const Floats gap_a = C::fold(o.rest_a, x_b, o.y, gain), gap_b = C::fold(o.rest_b, x_a, o.y, gain);
-            if (sparse && !any_lane(lesser(gap_a, gap_b) < reach)) return true;
-            sum_a += unless(o.idle, repel<C>(gap_a, scale, exponent));
-            sum_b += unless(o.idle, repel<C>(gap_b, scale, exponent));
-            return !any_lane((move.spare ? sum_a : sum_a + sum_b) > allowed);
-        });
+        const auto sweep = [&](auto negligible) {
+            sweep_move<C, false>(team, chain, move, [&](const Others& o) {
+                const Floats gap_a = C::fold(o.rest_a, x_b, o.y, gain), gap_b = C::fold(o.rest_b, x_a, o.y, gain);
+                if (negligible(lesser(gap_a, gap_b))) return;
+                sum_a += unless(o.idle, repel<C>(gap_a, scale, exponent));
+                sum_b += unless(o.idle, repel<C>(gap_b, scale, exponent));
+            }, [&] { return any_lane((move.spare ? sum_a : sum_a + sum_b) > allowed); });
+        };
+        if (is_sparse(chain)) sweep([&](Floats gap) { return !any_lane(gap < reach); });
+        else sweep([](Floats) { return false; });
         const float sum = team.sum(lane_sum(move.spare ? sum_a : sum_a + sum_b));
         return sum > allowed ? 2 * kFar : sum - old;
     }
@@ -171,7 +172,7 @@ struct RepulsionChain {
             least_b = lesser(least_b, new_b);
             const Floats bound = load<Floats>(nearest + o.j), closest = lesser(new_a, new_b);
             store(nearest + o.j, count_from<Ints>(o.j) >= fixed ? lesser(bound, closest) : bound);
-            if (n >= kSparseRows && !any_lane(lesser(closest, lesser(old_a, old_b)) < reach)) return true;
+            if (is_sparse(chain) && !any_lane(lesser(closest, lesser(old_a, old_b)) < reach)) return;
             const Floats term_a = unless(o.idle, repel<C>(new_a, scale, exponent));
             const Floats term_b = unless(idle_b, repel<C>(new_b, scale, exponent));
             const Floats step = unless(o.idle, term_a - repel<C>(old_a, scale, exponent)) +
@@ -180,7 +181,6 @@ struct RepulsionChain {
             change += step;
             share_a += term_a;
             share_b += term_b;
-            return true;
         });
         const float kept = move.spare ? 0.f : repel<C>(between, scale, exponent);
         const auto renew = [&](int row, Floats terms, Floats least) {
@@ -245,8 +245,8 @@ struct RepulsionChain {
     }
 
 private:
-    // From here on most packs hold no close pair, and a branch costs less than their terms.
-    static constexpr int kSparseRows = 1024;
+    // In a large design most packs hold no close pair, and a branch costs less than their terms.
+    static KERNEL_FN bool is_sparse(const Chain& chain) { return !chain.job.pitch && chain.job.n >= 1500; }
 
     static KERNEL_FN float reach_of(const Chain& chain) {
         return lesser(chain.s.scale * chain.job.constants.margin, kFar);

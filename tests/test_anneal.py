@@ -12,23 +12,46 @@ from gpulhs import Geometric, Linear, PhiP, _batches, anneal, monte_carlo, sampl
 
 @pytest.mark.parametrize("search", [anneal, monte_carlo])
 def test_degenerate_sizes(backend, search):
-    for n, d, criterion, value in ((1, 3, "c2", 0.5209722), (32, 1, "c2", 0.0090211), (32, 1, "mindist", 0.03125)):
+    for n, d, criterion, value in (
+        (1, 3, "c2", 0.5209722),
+        (32, 1, "c2", 0.0090211),
+        (32, 1, "mindist", 0.03125),
+    ):
         result = search(n, d, criterion=criterion, centered=True, time_limit=1000, backend=backend)
         assert result.stop_reason == "trivial"
         assert_close(result.value, value, 1e-5)
     effort = {"steps" if search is anneal else "candidates": 100}
-    assert_close(search(2, 2, criterion="mindist", centered=True, backend=backend, **effort).value, 0.7071068, 1e-7)
+    assert_close(
+        search(2, 2, criterion="mindist", centered=True, backend=backend, **effort).value, 0.7071068, 1e-7
+    )
 
 
 @pytest.mark.parametrize(("criterion", "optimum"), [("c2", 0.0763143), ("mindist", 0.4040610)])
 def test_default_effort_finds_the_enumerated_optimum(backend, criterion, optimum):
     designs = [(np.column_stack([range(7), order]) + 0.5) / 7 for order in itertools.permutations(range(7))]
     assert_close(abs(min(loss(expected(x, criterion), criterion) for x in designs)), optimum, 1e-6)
-    assert_close(anneal(7, 2, criterion=criterion, centered=True, rng=0, backend=backend).value, optimum, 1e-6)
+    assert_close(
+        anneal(7, 2, criterion=criterion, centered=True, rng=0, backend=backend).value, optimum, 1e-6
+    )
 
 
 @pytest.mark.parametrize("criterion", ["c2", "mindist"])
-@pytest.mark.parametrize(("n", "d"), [(2, 500), (3, 2), (31, 4), (32, 32), (33, 500), (49, 2), (129, 3), (256, 3), (257, 3), (1000, 2), (1025, 5)])
+@pytest.mark.parametrize(
+    ("n", "d"),
+    [
+        (2, 500),
+        (3, 2),
+        (31, 4),
+        (32, 32),
+        (33, 500),
+        (49, 2),
+        (129, 3),
+        (256, 3),
+        (257, 3),
+        (1000, 2),
+        (1025, 5),
+    ],
+)
 def test_latin_at_every_size(backend, criterion, n, d):
     result = anneal(n, d, criterion=criterion, steps=70, chains=1 if n > 200 else 3, rng=n, backend=backend)
     assert_latin(result.design)
@@ -58,17 +81,23 @@ def test_a_hot_run_returns_the_best_that_it_saw(backend, criterion):
     result = anneal(12, 3, criterion=criterion, initial=start, rng=1, backend=backend, **options)
     assert (np.sort(result.design, axis=0) == np.sort(start, axis=0)).all()
     assert loss(result.value, criterion) < loss(expected(start, criterion), criterion)
-    assert loss(result.value, criterion) <= loss(result.history.criterion, criterion).min() + 1e-4 * result.value
+    assert (
+        loss(result.value, criterion) <= loss(result.history.criterion, criterion).min() + 1e-4 * result.value
+    )
     assert_close(result.history.temperature[:-1], 10 * (1 - result.history.step[:-1] / 600), 1e-4)
 
 
 def test_a_good_start_is_never_lost(backend):
-    result = anneal(5, 2, criterion="c2", initial=P, schedule=Linear(10), steps=50, chains=2, rng=0, backend=backend)
+    result = anneal(
+        5, 2, criterion="c2", initial=P, schedule=Linear(10), steps=50, chains=2, rng=0, backend=backend
+    )
     assert result.value <= expected(P, "c2") * (1 + 1e-12)
 
 
 def test_all_steps_run_when_the_temperature_underflows(backend):
-    result = anneal(10, 2, criterion="c2", schedule=Geometric(10, 0.95), steps=20_000, chains=1, rng=0, backend=backend)
+    result = anneal(
+        10, 2, criterion="c2", schedule=Geometric(10, 0.95), steps=20_000, chains=1, rng=0, backend=backend
+    )
     history = result.history
     assert (history.step[-1], history.temperature[-1]) == (20_000, 0)
     assert_close(history.temperature[:5], 10 * 0.95 ** history.step[:5], 1e-3)
@@ -89,9 +118,21 @@ def test_classic_temperature_is_in_units_of_the_value(backend, criterion):
         other[i], other[j] = other[j], other[i]
         return min(1, np.exp((values[order] - values[tuple(other)]) / temperature))
 
-    chances = [np.mean([chance(order, *pair) for pair in itertools.combinations(range(4), 2)]) for order in orders]
-    result = anneal(4, 2, criterion=criterion, schedule=Geometric(temperature, 1 - 1e-12), moves="uniform",
-                    steps=6400, chains=1, centered=True, rng=0, backend=backend)
+    chances = [
+        np.mean([chance(order, *pair) for pair in itertools.combinations(range(4), 2)]) for order in orders
+    ]
+    result = anneal(
+        4,
+        2,
+        criterion=criterion,
+        schedule=Geometric(temperature, 1 - 1e-12),
+        moves="uniform",
+        steps=6400,
+        chains=1,
+        centered=True,
+        rng=0,
+        backend=backend,
+    )
     assert abs(result.history.acceptance[1:].mean() - np.average(chances, weights=weights)) < 0.03
 
 
@@ -115,9 +156,15 @@ def test_a_generator_used_twice_gives_two_designs(backend):
     assert (anneal(9, 2, **second.settings).design == second.design).all()
 
 
-@pytest.mark.parametrize("options", [{}, {"criterion": "c2", "schedule": Geometric(1, 0.99)}, {"steps": 10**12}], ids=["tuned", "geometric", "steps"])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"criterion": "c2", "schedule": Geometric(1, 0.99)}, {"steps": 10**12}],
+    ids=["tuned", "geometric", "steps"],
+)
 def test_a_time_limit_ends_cold_and_is_replayed(backend, options):
-    anneal(8, 3, steps=1, chains=1, backend=backend, criterion=options.get("criterion", "phi_p"))  # compile first
+    anneal(
+        8, 3, steps=1, chains=1, backend=backend, criterion=options.get("criterion", "phi_p")
+    )  # compile first
     result = anneal(24, 3, time_limit=0.4, chains=2, backend=backend, **options)
     assert result.stop_reason == "time_limit"
     if result.settings["steps"].legs[0].rescored:  # unless the machine stalled

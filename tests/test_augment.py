@@ -37,7 +37,14 @@ def test_the_predicted_grade_is_reached(backend, seed):
     rng = np.random.default_rng(seed)
     n, d, m = rng.integers(1, 40), rng.integers(1, 5), int(rng.integers(1, 40))
     old = [sample(n, d, rng=seed), rng.random((n, d)), rng.random((n, d)).round(1)][seed % 3]
-    result = augment(old, m, criterion=["c2", "phi_p", "mindist", None][seed % 4], centered=seed % 5 == 0, backend=backend, **QUICK)
+    result = augment(
+        old,
+        m,
+        criterion=["c2", "phi_p", "mindist", None][seed % 4],
+        centered=seed % 5 == 0,
+        backend=backend,
+        **QUICK,
+    )
     assert (result.design[:n] == old).all()
     assert expansion_grade(old, m) == result.grade == counted_grade(result.design)
 
@@ -54,8 +61,12 @@ def test_equal_old_rows_do_not_hide_progress(backend, criterion):
     result = augment(old, 15, criterion=criterion, steps=1500, chains=2, rng=0, backend=backend)
     assert result.value == (0 if criterion == "mindist" else np.inf)
     with np.errstate(divide="ignore"):
-        random = [expected(augment(old, 15, criterion=None, rng=seed).design, criterion, 15) for seed in range(30)]
-        assert loss(expected(result.design, criterion, 15), criterion) < loss(np.array(random), criterion).min()
+        random = [
+            expected(augment(old, 15, criterion=None, rng=seed).design, criterion, 15) for seed in range(30)
+        ]
+        assert (
+            loss(expected(result.design, criterion, 15), criterion) < loss(np.array(random), criterion).min()
+        )
 
 
 def test_the_search_chooses_among_voids(backend):
@@ -85,4 +96,9 @@ def test_voids_and_ranking():
     edges = [(0, 1), (1, 0.5)]
     assert [column.tolist() for column in voids(edges, 4)] == [[1, 2], [0, 1]]
     assert (grade(edges), grade(edges, 4)) == (0.75, 0.5)
-    assert rank_expansions(TWO, range(1, 5)) == [(2, 1, True), (4, 1, True), (3, 0.9, False), (1, 5 / 6, False)]
+    assert rank_expansions(TWO, range(1, 5)) == [
+        (2, 1, True),
+        (4, 1, True),
+        (3, 0.9, False),
+        (1, 5 / 6, False),
+    ]

@@ -90,9 +90,20 @@ def test_design_is_the_librarys_at_full_precision(cli):
 
 def test_options_reach_the_search(cli):
     cli("design -n 9 -d 2 --candidates 30 --p 3 --centered --seed 2 -o a.npy")
-    assert (np.load("a.npy") == gpulhs.monte_carlo(9, 2, candidates=30, criterion=gpulhs.PhiP(3), centered=True, rng=2).design).all()
-    cli("design -n 9 --initial a.npy --criterion mixture --schedule linear:2 --moves uniform --steps 99 --seed 3 -o b.tsv --plot b.png")
-    options = {"criterion": "mixture", "schedule": gpulhs.Linear(2), "moves": "uniform", "steps": 99, "rng": 3}
+    assert (
+        np.load("a.npy")
+        == gpulhs.monte_carlo(9, 2, candidates=30, criterion=gpulhs.PhiP(3), centered=True, rng=2).design
+    ).all()
+    cli(
+        "design -n 9 --initial a.npy --criterion mixture --schedule linear:2 --moves uniform --steps 99 --seed 3 -o b.tsv --plot b.png"
+    )
+    options = {
+        "criterion": "mixture",
+        "schedule": gpulhs.Linear(2),
+        "moves": "uniform",
+        "steps": 99,
+        "rng": 3,
+    }
     assert (read("b.tsv") == gpulhs.anneal(9, 2, initial=np.load("a.npy"), **options).design).all()
     assert Path("b.png").stat().st_size > 1000
 
@@ -102,7 +113,10 @@ def test_options_reach_the_search(cli):
 def test_files_as_people_save_them(cli, kind, factors):
     Path("p.csv").write_bytes(SAVED_AS[kind])
     report = cli("score p.csv" + factors)[0].decode()
-    assert all(text in report for text in ("0.1051242651", "0.4472135955", "9.603692143", "0.1514669014", "(perfect)"))
+    assert all(
+        text in report
+        for text in ("0.1051242651", "0.4472135955", "9.603692143", "0.1514669014", "(perfect)")
+    )
     assert "largest correlation    0.0000" in report
     grown = cli("augment p.csv -m 5 --steps 200 --seed 1" + factors)[0]
     assert grown.startswith(SAVED_AS[kind].removesuffix(b"\n,\n"))
@@ -143,8 +157,16 @@ def test_augment_keeps_results_and_dialect(cli):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        (table().replace("0.9\n", "1.2\n"), "", "p.csv: row 2 (line 3), column 2 (b) is '1.2'; it must be a number in [0, 1]"),
-        (table().replace("0.9\n", "\n"), "", "p.csv: row 2 (line 3), column 2 (b) is empty; it must be a number in [0, 1]"),
+        (
+            table().replace("0.9\n", "1.2\n"),
+            "",
+            "p.csv: row 2 (line 3), column 2 (b) is '1.2'; it must be a number in [0, 1]",
+        ),
+        (
+            table().replace("0.9\n", "\n"),
+            "",
+            "p.csv: row 2 (line 3), column 2 (b) is empty; it must be a number in [0, 1]",
+        ),
         (table(header="").replace("0.1,0.3", "#DIV/0!,0.3"), "", "row 1 (line 1), column 1 is '#DIV/0!'"),
         (table().replace("0.9\n", "0.9,7\n"), "", "line 3 has 3 cells"),
         (table(";").replace("0.9\n", "0,9\n"), "", "decimal mark"),
@@ -165,10 +187,17 @@ def test_a_bad_file_gets_one_line(cli, content, options, message):
 
 @pytest.mark.parametrize(
     ("entry", "message"),
-    [("x = [2, 1]", "factor 'x': low must be below high"), ("x = {levels = []}", "factor 'x'"), ("x = 3", "it must be [low, high]"),
-     ("x = {distribution = \"print('hi')\"}", "not a distribution"), ('x = {distribution = "describe"}', "not a distribution"),
-     ('x = {distribution = "beta", a = 1}', "needs a and b"), ('x = {distribution = "norm", scale = -1}', "invalid"),
-     ("x = [", "not valid TOML"), ("#" * 1_000_001, "limit of 1 MB")],
+    [
+        ("x = [2, 1]", "factor 'x': low must be below high"),
+        ("x = {levels = []}", "factor 'x'"),
+        ("x = 3", "it must be [low, high]"),
+        ("x = {distribution = \"print('hi')\"}", "not a distribution"),
+        ('x = {distribution = "describe"}', "not a distribution"),
+        ('x = {distribution = "beta", a = 1}', "needs a and b"),
+        ('x = {distribution = "norm", scale = -1}', "invalid"),
+        ("x = [", "not valid TOML"),
+        ("#" * 1_000_001, "limit of 1 MB"),
+    ],
     ids=range(9),
 )
 def test_a_bad_factors_file(cli, entry, message):
@@ -186,10 +215,15 @@ def test_pickles_and_huge_files_are_refused(cli):
 
 @pytest.mark.parametrize(
     ("command", "status", "message"),
-    [("design -n 9 -d 2 --time-limit 999 -o no/such.csv", 1, "cannot write no/such.csv"),
-     ("design -n 9 -d 2 --time-limit 999 --plot a.xyz", 1, "cannot draw"), ("design -n 9", 1, "give -d"),
-     ("design -n 0 -d 2", 1, "n must be a positive integer"), ("design -n x -d 2", 2, "invalid int value"),
-     ("design -n 9 -d 2 --candidates 5 --steps 5", 1, "--steps does not go"), ("score none.csv", 1, "none.csv: No such file")],
+    [
+        ("design -n 9 -d 2 --time-limit 999 -o no/such.csv", 1, "cannot write no/such.csv"),
+        ("design -n 9 -d 2 --time-limit 999 --plot a.xyz", 1, "cannot draw"),
+        ("design -n 9", 1, "give -d"),
+        ("design -n 0 -d 2", 1, "n must be a positive integer"),
+        ("design -n x -d 2", 2, "invalid int value"),
+        ("design -n 9 -d 2 --candidates 5 --steps 5", 1, "--steps does not go"),
+        ("score none.csv", 1, "none.csv: No such file"),
+    ],
 )
 def test_a_bad_command_gets_one_line(cli, command, status, message):
     err = cli(command, status)[1]
@@ -216,5 +250,7 @@ def test_ctrl_c_still_writes(cli, monkeypatch):
 
 def test_help_and_version(cli):
     assert b"examples:" in cli("design --help")[0]
-    done = subprocess.run([sys.executable, "-m", "gpulhs", "--version"], capture_output=True, text=True, check=True)
+    done = subprocess.run(
+        [sys.executable, "-m", "gpulhs", "--version"], capture_output=True, text=True, check=True
+    )
     assert done.stdout == f"gpulhs {gpulhs.__version__}\n"

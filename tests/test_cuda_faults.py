@@ -31,12 +31,38 @@ def wrong_scores(name, arguments):
 
 
 FAULTS = {
-    "no CuPy": (lambda state, patch: patch.setitem(sys.modules, "cupy", None), "CuPy is not installed.*cuda13 extra", 0),
-    "no driver": (lambda state, patch: setattr(state, "driver", 0), "no NVIDIA driver.*install the driver", 0),
-    "two CuPys": (lambda state, patch: patch.setattr(cuda_devices, "cupy_distributions", lambda: ["cupy", "cupy-cuda12x"]), "two CuPy.*uninstall", 1),
-    "no NVRTC": (lambda state, patch: setattr(state, "compile_error", RuntimeError("failed to load libnvrtc.so.13")), "NVRTC.*extra", 1),
-    "compile error": (lambda state, patch: setattr(state, "compile_error", CompileException("bad -arch")), "did not compile.*bad -arch.*cuda12", 1),
-    "wrong answers": (lambda state, patch: setattr(state, "after_launch", wrong_scores), "self-check failed: a score", 1),
+    "no CuPy": (
+        lambda state, patch: patch.setitem(sys.modules, "cupy", None),
+        "CuPy is not installed.*cuda13 extra",
+        0,
+    ),
+    "no driver": (
+        lambda state, patch: setattr(state, "driver", 0),
+        "no NVIDIA driver.*install the driver",
+        0,
+    ),
+    "two CuPys": (
+        lambda state, patch: patch.setattr(
+            cuda_devices, "cupy_distributions", lambda: ["cupy", "cupy-cuda12x"]
+        ),
+        "two CuPy.*uninstall",
+        1,
+    ),
+    "no NVRTC": (
+        lambda state, patch: setattr(state, "compile_error", RuntimeError("failed to load libnvrtc.so.13")),
+        "NVRTC.*extra",
+        1,
+    ),
+    "compile error": (
+        lambda state, patch: setattr(state, "compile_error", CompileException("bad -arch")),
+        "did not compile.*bad -arch.*cuda12",
+        1,
+    ),
+    "wrong answers": (
+        lambda state, patch: setattr(state, "after_launch", wrong_scores),
+        "self-check failed: a score",
+        1,
+    ),
     "no memory": (lambda state, patch: setattr(state, "memory", 0), "no free memory", 1),
 }
 
@@ -63,10 +89,15 @@ def test_auto_takes_the_gpu_only_for_a_job_that_is_worth_it(emulated, native):
 def test_doctor(emulated, native, capsys):
     emulated.devices = 1
     assert main(["doctor"]) == 0
-    assert "cuda:0: usable; the self-check passed for every criterion on Emulated GPU (sm_75)" in capsys.readouterr().out
+    assert (
+        "cuda:0: usable; the self-check passed for every criterion on Emulated GPU (sm_75)"
+        in capsys.readouterr().out
+    )
 
 
-@pytest.mark.parametrize(("search", "effort"), [(anneal, {"steps": 10**5, "chains": 2}), (monte_carlo, {"candidates": 10**5})])
+@pytest.mark.parametrize(
+    ("search", "effort"), [(anneal, {"steps": 10**5, "chains": 2}), (monte_carlo, {"candidates": 10**5})]
+)
 def test_a_device_lost_in_mid_run(unchecked, native, search, effort):
     def lose(name, arguments):
         unchecked.lost = sum(launch.name.startswith(search.__name__) for launch in unchecked.launches) >= 3
@@ -94,7 +125,12 @@ def test_out_of_memory_shrinks_the_batch(emulated):
     def jobs():
         annealed = anneal(20, 3, backend="cuda", **JOB | {"chains": 12})
         best = monte_carlo(5, 2, criterion="c2", candidates=20_000, rng=0, backend="cuda")
-        return annealed.design.tolist(), annealed.chain_values.tolist(), best.design.tolist(), score(batch, "c2", backend="cuda").tolist()
+        return (
+            annealed.design.tolist(),
+            annealed.chain_values.tolist(),
+            best.design.tolist(),
+            score(batch, "c2", backend="cuda").tolist(),
+        )
 
     roomy = jobs()
     emulated.memory = 40_000
@@ -123,8 +159,18 @@ def test_a_card_that_is_not_there(emulated):
     [
         ("team.sync();  // for the swap", "", 40, "races|never reach"),
         ("__syncthreads();  // for every warp's part", "", 260, "races"),
-        ("team.sync();  // for the swap", "if (team.rank) team.sync();", 40, "some lanes of a warp never reach"),
-        ("if (team.index >= job.count) return;", "if (threadIdx.x >= 96) return;", 260, "some warps of a block never reach"),
+        (
+            "team.sync();  // for the swap",
+            "if (team.rank) team.sync();",
+            40,
+            "some lanes of a warp never reach",
+        ),
+        (
+            "if (team.index >= job.count) return;",
+            "if (threadIdx.x >= 96) return;",
+            260,
+            "some warps of a block never reach",
+        ),
     ],
 )
 def test_a_missing_barrier_fails(emulated, monkeypatch, line, replacement, n, fault):
@@ -137,7 +183,9 @@ def test_a_missing_barrier_fails(emulated, monkeypatch, line, replacement, n, fa
         anneal(n, 3, backend="cuda", **JOB | {"steps": 32, "chains": 1})
 
 
-@pytest.mark.parametrize(("d", "fault"), [(3, "past the end of shared memory"), (500, "past the end of a global array")])
+@pytest.mark.parametrize(
+    ("d", "fault"), [(3, "past the end of shared memory"), (500, "past the end of a global array")]
+)
 def test_a_short_scratch_buffer_fails(emulated, monkeypatch, d, fault):
     score(P, "c2", backend="cuda")
     words = cuda.jobs.team_words

@@ -41,7 +41,11 @@ def test_no_races_conflicts_or_scattered_reads(emulated, n, d, criterion):
     cuda_devices._devices.clear()
     emulated.watched, emulated.launches = True, []
     searches(n, d, criterion)  # a race raises
-    assert {launch.name.split("_kernel")[0] for launch in emulated.launches} == {"score", "monte_carlo", "anneal"}
+    assert {launch.name.split("_kernel")[0] for launch in emulated.launches} == {
+        "score",
+        "monte_carlo",
+        "anneal",
+    }
     for launch in emulated.launches:
         counts = launch.counts
         assert counts["shared_reads"] + counts["global_reads"] > 0
@@ -50,9 +54,14 @@ def test_no_races_conflicts_or_scattered_reads(emulated, n, d, criterion):
             assert counts["busiest_thread"] < 2 * counts["accesses"] / min(launch.threads, 96), launch
 
 
-@pytest.mark.parametrize(("n", "d", "shared"), [(100, 8, True), (100, 9, False), (300, 15, True), (300, 16, False)])
+@pytest.mark.parametrize(
+    ("n", "d", "shared"), [(100, 8, True), (100, 9, False), (300, 15, True), (300, 16, False)]
+)
 def test_both_sides_of_the_shared_memory_limit(emulated, n, d, shared):
-    emulated.attributes |= {"MaxSharedMemoryPerBlockOptin": 65536 - 4096 * (n == 100), "MaxSharedMemoryPerMultiprocessor": 65536 - 1024 * (n == 100)}
+    emulated.attributes |= {
+        "MaxSharedMemoryPerBlockOptin": 65536 - 4096 * (n == 100),
+        "MaxSharedMemoryPerMultiprocessor": 65536 - 1024 * (n == 100),
+    }
     result = anneal(n, d, criterion="c2", steps=64, chains=2, rng=0, backend="cuda")
     launch = [launch for launch in emulated.launches if launch.name.startswith("anneal")][-1]
     assert (launch.shared > 128) == shared

@@ -18,7 +18,9 @@ def cupy():
         module = importlib.import_module("cupy")
         importlib.import_module("cupy.cuda.nvrtc").getVersion()
     except Exception as error:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"no CuPy with NVRTC; install the nvrtc extra ({error})")
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(
+            f"no CuPy with NVRTC; install the nvrtc extra ({error})"
+        )
     return module
 
 
@@ -47,8 +49,14 @@ def test_the_stand_in_offers_nothing_that_cupy_lacks(cupy):
     def public(thing):
         return {name for name in vars(thing) if not name.startswith("_")}
 
-    for ours, theirs in ((stand_in.cuda, cupy.cuda), (stand_in.cuda.runtime, cupy.cuda.runtime), (stand_in.Device, cupy.cuda.Device),
-                         (stand_in.ndarray, cupy.ndarray), (stand_in.RawKernel, cupy.RawKernel), (stand_in.RawModule, cupy.RawModule)):
+    for ours, theirs in (
+        (stand_in.cuda, cupy.cuda),
+        (stand_in.cuda.runtime, cupy.cuda.runtime),
+        (stand_in.Device, cupy.cuda.Device),
+        (stand_in.ndarray, cupy.ndarray),
+        (stand_in.RawKernel, cupy.RawKernel),
+        (stand_in.RawModule, cupy.RawModule),
+    ):
         assert public(ours) <= set(dir(theirs))
     assert all(hasattr(cupy.cuda.runtime, f"cudaDevAttr{name}") for name in stand_in.SMALL_CARD)
     assert cupy.RawModule(code=source(), name_expressions=["score_kernel<C2>"]).code == source()

@@ -18,7 +18,11 @@ __global__ void total(int step, const float* values, float* sum, float* first_se
 @pytest.mark.parametrize("step", [1, 8])
 def test_shuffles_atomics_rubbish_and_access_patterns(emulated, step):
     emulated.watched = True
-    values, total, seen = np.arange(192 * step, dtype=np.float32), cupy.zeros(1, np.float32), cupy.zeros(64, np.float32)
+    values, total, seen = (
+        np.arange(192 * step, dtype=np.float32),
+        cupy.zeros(1, np.float32),
+        cupy.zeros(64, np.float32),
+    )
     kernel = cupy.RawModule(SOURCE, name_expressions=["total"]).get_function("total")
     kernel((3,), (64,), (np.int32(step), cupy.asarray(values), total, seen), shared_mem=256 * step)
     counts = emulated.launches[0].counts

@@ -9,39 +9,93 @@ import gpulhs as g
 from gpulhs._backends import jobs
 
 CASES = {
-    "n must be a positive integer": [lambda: g.sample(0, 2), lambda: g.anneal(2.5, 2), lambda: g.monte_carlo(True, 2)],
+    "n must be a positive integer": [
+        lambda: g.sample(0, 2),
+        lambda: g.anneal(2.5, 2),
+        lambda: g.monte_carlo(True, 2),
+    ],
     "d must be a positive integer": [lambda: g.sample(3, -1), lambda: g.sample(3, "2")],
-    "factors must": [lambda: g.anneal(5, 0), lambda: g.anneal(5, (0, 1)), lambda: g.anneal(5, []), lambda: g.anneal(5, 2.0)],
-    "limit": [lambda: g.anneal(10**7, 2), lambda: g.anneal(5, 10**9), lambda: g.augment(P, 10**9),
-              lambda: g.anneal(5, 2, chains=10**9), lambda: g.score(np.broadcast_to(0.5, (10**9, 9)), "c2")],
-    "GB of memory": [lambda: g.sample(10**8, 10**6), lambda: g.anneal(10**5, 100, chains=10**6), lambda: g.voids(P, 10**14)],
-    "10.0 at row 1, column 0": [lambda: g.score([(0, 0), (10, 1), (5, 0.5)], "c2"), lambda: g.grade([(0, 0), (10, 1)])],
-    "NaN at row 0, column 1": [lambda: g.score([(0, np.nan)], "c2"), lambda: g.augment([(0, np.nan)], 1),
-                               lambda: g.anneal(1, 2, initial=[(0, np.nan)]), lambda: g.score(np.ma.array([(0, 1)], mask=[(0, 1)]), "c2")],
+    "factors must": [
+        lambda: g.anneal(5, 0),
+        lambda: g.anneal(5, (0, 1)),
+        lambda: g.anneal(5, []),
+        lambda: g.anneal(5, 2.0),
+    ],
+    "limit": [
+        lambda: g.anneal(10**7, 2),
+        lambda: g.anneal(5, 10**9),
+        lambda: g.augment(P, 10**9),
+        lambda: g.anneal(5, 2, chains=10**9),
+        lambda: g.score(np.broadcast_to(0.5, (10**9, 9)), "c2"),
+    ],
+    "GB of memory": [
+        lambda: g.sample(10**8, 10**6),
+        lambda: g.anneal(10**5, 100, chains=10**6),
+        lambda: g.voids(P, 10**14),
+    ],
+    "10.0 at row 1, column 0": [
+        lambda: g.score([(0, 0), (10, 1), (5, 0.5)], "c2"),
+        lambda: g.grade([(0, 0), (10, 1)]),
+    ],
+    "NaN at row 0, column 1": [
+        lambda: g.score([(0, np.nan)], "c2"),
+        lambda: g.augment([(0, np.nan)], 1),
+        lambda: g.anneal(1, 2, initial=[(0, np.nan)]),
+        lambda: g.score(np.ma.array([(0, 1)], mask=[(0, 1)]), "c2"),
+    ],
     "design 1, row 0, column 0": [lambda: g.score([P, -P], "c2")],
-    "must have shape": [lambda: g.score(P[0], "c2"), lambda: g.score(P[:0], "c2"), lambda: g.augment(P[:0], 2),
-                        lambda: g.anneal(4, 2, initial=P), lambda: g.anneal(5, 3, initial=P),
-                        lambda: g.sample(9, 3, correlation=np.eye(2))],
-    "real numbers": [lambda: g.score([[0.1], [0.2, 0.3]], "c2"), lambda: g.score(P + 0j, "c2"), lambda: g.score("P", "c2")],
+    "must have shape": [
+        lambda: g.score(P[0], "c2"),
+        lambda: g.score(P[:0], "c2"),
+        lambda: g.augment(P[:0], 2),
+        lambda: g.anneal(4, 2, initial=P),
+        lambda: g.anneal(5, 3, initial=P),
+        lambda: g.sample(9, 3, correlation=np.eye(2)),
+    ],
+    "real numbers": [
+        lambda: g.score([[0.1], [0.2, 0.3]], "c2"),
+        lambda: g.score(P + 0j, "c2"),
+        lambda: g.score("P", "c2"),
+    ],
     "criterion must be one of 'c2'": [lambda: g.score(P, "C3"), lambda: g.anneal(5, 2, criterion=len)],
     "use monte_carlo": [lambda: g.anneal(5, 2, criterion=g.Custom(len))],
     "one real number": [lambda: g.score(P, g.Custom(np.sort))],
     "backend must be": [lambda: g.anneal(5, 2, backend="gpu"), lambda: g.score(P, "c2", backend=None)],
     "moves must be": [lambda: g.anneal(5, 2, moves="near")],
     "schedule must be": [lambda: g.anneal(5, 2, schedule="linear")],
-    "^(steps|chains|candidates|workers) must be": [lambda: g.anneal(5, 2, steps=0), lambda: g.anneal(5, 2, chains=1.5),
-                                                   lambda: g.monte_carlo(5, 2, candidates=-1), lambda: g.anneal(5, 2, workers=0)],
+    "^(steps|chains|candidates|workers) must be": [
+        lambda: g.anneal(5, 2, steps=0),
+        lambda: g.anneal(5, 2, chains=1.5),
+        lambda: g.monte_carlo(5, 2, candidates=-1),
+        lambda: g.anneal(5, 2, workers=0),
+    ],
     "time_limit must be": [lambda: g.anneal(5, 2, time_limit=0), lambda: g.anneal(5, 2, time_limit=np.nan)],
     "rng must be": [lambda: g.sample(5, 2, rng=-1), lambda: g.anneal(5, 2, rng="x")],
     "executor must be": [lambda: g.anneal(5, 2, executor=4)],
     "centered must be": [lambda: g.anneal(5, 2, centered="no")],
-    "^(p|c|t0) must": [lambda: g.PhiP(0), lambda: g.PhiP(np.inf), lambda: g.Geometric(1, 1), lambda: g.Linear(-1)],
+    "^(p|c|t0) must": [
+        lambda: g.PhiP(0),
+        lambda: g.PhiP(np.inf),
+        lambda: g.Geometric(1, 1),
+        lambda: g.Linear(-1),
+    ],
     "^m must be": [lambda: g.augment(P, -1), lambda: g.augment(P, 1.5), lambda: g.expansion_grade(P, -1)],
     "sizes": [lambda: g.rank_expansions(P, 5), lambda: g.rank_expansions(P, [-1])],
     "factor 'bad'": [
         lambda factor=factor: g.anneal(5, {"good": (0, 1), "bad": factor})
-        for factor in [(1, 1), (0, np.inf), g.Integers(3, 2), g.Levels([]), g.Levels([1, 1]), stats.norm(0, -1),
-                       stats.Normal(mu=0, sigma=-1), stats.beta, stats.norm([0, 1]), "ab", ["a", "b"]]
+        for factor in [
+            (1, 1),
+            (0, np.inf),
+            g.Integers(3, 2),
+            g.Levels([]),
+            g.Levels([1, 1]),
+            stats.norm(0, -1),
+            stats.Normal(mu=0, sigma=-1),
+            stats.beta,
+            stats.norm([0, 1]),
+            "ab",
+            ["a", "b"],
+        ]
     ],
     "no column 'b'": [lambda: g.augment({"a": [0.5], "c": [0.5]}, 1, factors={"a": (0, 1), "b": (0, 1)})],
     "must be one of 'a', 'b'": [lambda: g.Space([g.Levels(["a", "b"])]).to_unit([["c"]])],
@@ -52,15 +106,27 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize(("message", "call"), [(message, call) for message, calls in CASES.items() for call in calls])
+@pytest.mark.parametrize(
+    ("message", "call"), [(message, call) for message, calls in CASES.items() for call in calls]
+)
 def test_the_error_names_the_cause(message, call):
     with pytest.raises((ValueError, TypeError), match=message):
         call()
 
 
-@pytest.mark.parametrize(("kernel", "struct", "buffers"), [("score", jobs.SCORE, 2), ("monte_carlo", jobs.MONTE_CARLO, 3), ("anneal", jobs.ANNEAL, 6)])
+@pytest.mark.parametrize(
+    ("kernel", "struct", "buffers"),
+    [("score", jobs.SCORE, 2), ("monte_carlo", jobs.MONTE_CARLO, 3), ("anneal", jobs.ANNEAL, 6)],
+)
 def test_the_extension_refuses_buffers_that_are_too_small(native, kernel, struct, buffers):
-    fields = dict.fromkeys(struct.names, 0) | {"n": 32, "d": 2, "stride": 32, "count": 1, "unit_rows": 32, "units_per_design": 1}
+    fields = dict.fromkeys(struct.names, 0) | {
+        "n": 32,
+        "d": 2,
+        "stride": 32,
+        "count": 1,
+        "unit_rows": 32,
+        "units_per_design": 1,
+    }
     for job in (jobs.pack(struct, **fields).tobytes(), b"short"):
         with pytest.raises(ValueError, match="does not fit"):
             getattr(native, kernel)("best", "C2", 1, job, *[np.zeros(2) for _ in range(buffers)])

@@ -27,7 +27,11 @@ JOBS = {
 
 @pytest.fixture(scope="module")
 def dask():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"}}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
         yield client.get_executor()
 
@@ -44,7 +48,10 @@ def executor(request):
 def assert_same(split, local):
     assert split.design.tobytes() == local.design.tobytes()
     assert split.history.tobytes() == local.history.tobytes()
-    assert (split.chain_values.tolist(), split.stop_reason) == (local.chain_values.tolist(), local.stop_reason)
+    assert (split.chain_values.tolist(), split.stop_reason) == (
+        local.chain_values.tolist(),
+        local.stop_reason,
+    )
 
 
 @pytest.mark.parametrize("job", JOBS)
@@ -55,7 +62,10 @@ def test_equals_the_local_result(executor, native, job):
 
 
 def test_default_effort_is_the_local_one(executor):
-    assert_same(anneal(8, 3, rng=1, executor=executor), anneal(8, 3, rng=1, executor=None, backend=anneal(8, 3, executor=executor).backend))
+    assert_same(
+        anneal(8, 3, rng=1, executor=executor),
+        anneal(8, 3, rng=1, executor=None, backend=anneal(8, 3, executor=executor).backend),
+    )
 
 
 @pytest.mark.parametrize("search", [anneal, monte_carlo])
@@ -93,7 +103,14 @@ def test_a_broken_pool_gives_the_best_so_far(tmp_path):
 
 def test_a_failed_task_gives_its_cause_and_the_best_so_far(executor):
     with pytest.raises(ZeroDivisionError, match="diverged") as caught:
-        monte_carlo(8, 2, criterion=Custom(worker_functions.corner_or_raise), candidates=10**6, rng=1, executor=executor)
+        monte_carlo(
+            8,
+            2,
+            criterion=Custom(worker_functions.corner_or_raise),
+            candidates=10**6,
+            rng=1,
+            executor=executor,
+        )
     assert_latin(caught.value.result.design)
     assert caught.value.result.stop_reason == "error"
 

@@ -9,14 +9,22 @@ from scipy import stats
 from gpulhs import Integers, Levels, Space, anneal, augment, monte_carlo, sample, score
 
 QUICK = {"steps": 600, "chains": 2, "rng": 0}
-MIXED = {"load": (10, 20), "layers": Integers(1, 4), "alloy": Levels(["a", "b", "c"]), "e": stats.norm(200, 10),
-         "coated": Levels([False, True]), "cracks": stats.poisson(3)}
+MIXED = {
+    "load": (10, 20),
+    "layers": Integers(1, 4),
+    "alloy": Levels(["a", "b", "c"]),
+    "e": stats.norm(200, 10),
+    "coated": Levels([False, True]),
+    "cracks": stats.poisson(3),
+}
 
 
 @pytest.mark.parametrize("n", [20, 40])
 def test_integers_are_balanced(backend, n):
-    for result in (anneal(n, [Integers(1, 20), (0, 1)], backend=backend, **QUICK),
-                   monte_carlo(n, [Integers(1, 20), (0, 1)], candidates=20, backend=backend)):
+    for result in (
+        anneal(n, [Integers(1, 20), (0, 1)], backend=backend, **QUICK),
+        monte_carlo(n, [Integers(1, 20), (0, 1)], candidates=20, backend=backend),
+    ):
         assert Counter(result.table["x1"].tolist()) == dict.fromkeys(range(1, 21), n // 20)
 
 
@@ -50,7 +58,11 @@ def test_distributions():
     decades = np.floor(np.log10(anneal(6, [stats.loguniform(1e-6, 1)]).design))
     assert sorted(decades.ravel()) == list(range(-6, 0))
     for normal in (stats.norm(5, 1), stats.Normal(mu=5, sigma=1)):
-        assert_close(np.sort(anneal(4, [normal], centered=True).design.ravel()), [3.849651, 4.681361, 5.318639, 6.150349], 1e-6)
+        assert_close(
+            np.sort(anneal(4, [normal], centered=True).design.ravel()),
+            [3.849651, 4.681361, 5.318639, 6.150349],
+            1e-6,
+        )
     assert np.isfinite(monte_carlo(100_000, [stats.norm()]).design).all()
     for binomial in (stats.binom(2, 0.5), stats.Binomial(n=2, p=0.5)):
         assert np.bincount(anneal(8, [binomial, (0, 1)], **QUICK).table["x1"]).tolist() == [2, 4, 2]

@@ -17,10 +17,18 @@ def every_candidate(seed, count, n, d, centered):
 
 @pytest.mark.parametrize("criterion", [*CRITERIA, PhiP(700)], ids=str)
 def test_finds_the_best_of_all(backend, criterion):
-    for n, d, count, centered in ((9, 2, 300, True), (31, 3, 200, False), (33, 9, 100, False), (65, 2, 60, True), (257, 3, 12, False)):
+    for n, d, count, centered in (
+        (9, 2, 300, True),
+        (31, 3, 200, False),
+        (33, 9, 100, False),
+        (65, 2, 60, True),
+        (257, 3, 12, False),
+    ):
         designs = every_candidate(n, count, n, d, centered)
         losses = np.array([loss(expected(x, criterion), criterion) for x in designs])
-        result = monte_carlo(n, d, criterion=criterion, candidates=count, centered=centered, rng=n, backend=backend)
+        result = monte_carlo(
+            n, d, criterion=criterion, candidates=count, centered=centered, rng=n, backend=backend
+        )
         first_best = np.argmax(losses <= losses.min() + 1e-10 * abs(losses.min()))
         assert_close(result.design, designs[first_best], 1e-14)
         assert_close(loss(result.value, criterion), losses.min())
@@ -30,9 +38,16 @@ def test_finds_the_best_of_all(backend, criterion):
 
 @pytest.mark.parametrize(
     ("n", "factors", "criterion", "centered"),
-    [(5, 2, "mindist", True), (6, 2, "c2", True), (20, 500, "c2", False), (12, 300, "maxpro", False),
-     (1025, 2, "c2", False), (1025, 17, "phi_p", False),
-     (12, [Integers(1, 4), Integers(1, 4)], "phi_p", False), (14, [Integers(1, 3), (0, 1)], "c2", False)],
+    [
+        (5, 2, "mindist", True),
+        (6, 2, "c2", True),
+        (20, 500, "c2", False),
+        (12, 300, "maxpro", False),
+        (1025, 2, "c2", False),
+        (1025, 17, "phi_p", False),
+        (12, [Integers(1, 4), Integers(1, 4)], "phi_p", False),
+        (14, [Integers(1, 3), (0, 1)], "c2", False),
+    ],
 )
 def test_one_winner_on_every_backend(compiled, n, factors, criterion, centered):
     count = 4 if n > 1000 else 20 if isinstance(factors, int) and factors > 100 else 1500
@@ -58,7 +73,9 @@ def test_custom(backend, maximize):
         x[:] = 0
         return seen[-1]
 
-    result = monte_carlo(8, 2, criterion=Custom(spoils_its_argument, maximize=maximize), candidates=50, rng=0, backend=backend)
+    result = monte_carlo(
+        8, 2, criterion=Custom(spoils_its_argument, maximize=maximize), candidates=50, rng=0, backend=backend
+    )
     assert len(seen) == 50
     assert result.value == (max if maximize else min)(seen) == result.design[0, 0] - result.design[1, 1]
     assert_latin(result.design)

@@ -19,7 +19,11 @@ def test_old_and_new_rows_and_the_history_are_drawn(tmp_path):
 
 @pytest.mark.parametrize(
     ("make", "points", "panels"),
-    [(lambda: anneal(6, 1), 6, 1), (lambda: monte_carlo(9, 20, candidates=50), 9 * 190, 2), (lambda: augment(P, 2, criterion=None), 7, 1)],
+    [
+        (lambda: anneal(6, 1), 6, 1),
+        (lambda: monte_carlo(9, 20, candidates=50), 9 * 190, 2),
+        (lambda: augment(P, 2, criterion=None), 7, 1),
+    ],
 )
 def test_every_kind_of_result(make, points, panels, tmp_path):
     axes = make().plot(tmp_path / "design.svg").axes

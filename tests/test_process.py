@@ -18,7 +18,9 @@ SEEDED = "gpulhs.anneal(20, 3, steps=2000, chains=4, rng=1, backend='cpu').desig
 
 
 def run_python(code):
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True, timeout=120).stdout
+    return subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True, timeout=120
+    ).stdout
 
 
 def test_import_is_light():
@@ -55,7 +57,9 @@ def test_numpy_serves_without_the_extension_and_says_so_once(monkeypatch):
         anneal(10, 2, backend="cpu")
 
 
-@pytest.mark.parametrize(("search", "effort"), [(anneal, {"steps": 10**12, "chains": 2}), (monte_carlo, {"candidates": 10**12})])
+@pytest.mark.parametrize(
+    ("search", "effort"), [(anneal, {"steps": 10**12, "chains": 2}), (monte_carlo, {"candidates": 10**12})]
+)
 def test_ctrl_c_carries_the_best_so_far(backend, search, effort, monkeypatch):
     ticks = []
 
@@ -74,7 +78,10 @@ def test_ctrl_c_carries_the_best_so_far(backend, search, effort, monkeypatch):
     assert result.value < result.history.criterion[0]
 
 
-@pytest.mark.parametrize(("terminal", "progress", "shown"), [(True, None, True), (False, None, False), (False, True, True), (True, False, False)])
+@pytest.mark.parametrize(
+    ("terminal", "progress", "shown"),
+    [(True, None, True), (False, None, False), (False, True, True), (True, False, False)],
+)
 def test_progress_bar(capsys, monkeypatch, terminal, progress, shown):
     monkeypatch.setattr(watch, "_BAR_DELAY", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)

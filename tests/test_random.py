@@ -15,7 +15,11 @@ from gpulhs import _random, sample
     [
         ((0, 0, 0, 0), 0, (0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8)),
         ((2**32 - 1,) * 4, 2**64 - 1, (0x408F276D, 0x41C83B0E, 0xA20BC7C6, 0x6D5451FD)),
-        ((0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344), 0x299F31D0A4093822, (0xD16CFE09, 0x94FDCCEB, 0x5001E420, 0x24126EA1)),
+        (
+            (0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344),
+            0x299F31D0A4093822,
+            (0xD16CFE09, 0x94FDCCEB, 0x5001E420, 0x24126EA1),
+        ),
     ],
 )
 def test_philox_gives_random123s_known_answers(counter, key, output):
@@ -30,7 +34,10 @@ def test_the_extension_makes_the_same_candidates(native, n):
     np.testing.assert_equal((cells, jitter), _random.reference_candidates(*arguments))
 
 
-@pytest.mark.parametrize(("n", "rows", "outcomes"), [(3, [0, 1, 2], 6), (5, [0, 1, 2, 3], 120), (20, [0, 4], 380), (100, [0, 1], 9900), (100, [3, 11], 9900)])
+@pytest.mark.parametrize(
+    ("n", "rows", "outcomes"),
+    [(3, [0, 1, 2], 6), (5, [0, 1, 2, 3], 120), (20, [0, 4], 380), (100, [0, 1], 9900), (100, [3, 11], 9900)],
+)
 def test_candidates_are_uniform(n, rows, outcomes):
     cells = _random.candidates(1, np.arange(20_000), n, 5)[0].reshape(-1, n)[:, rows]
     counts = list(Counter(map(bytes, cells)).values())
@@ -70,7 +77,9 @@ def test_correlation_is_reached(seed):
     rng = np.random.default_rng(seed)
     n, d = (100, 137, 2000)[seed % 3], int(rng.integers(3, 11))
     mixed = rng.normal(size=(n, d)) @ rng.normal(size=(d, d)) ** 3
-    target = np.eye(d) if seed < 3 else stats.spearmanr(mixed).statistic  # attainable, since these ranks attain it
+    target = (
+        np.eye(d) if seed < 3 else stats.spearmanr(mixed).statistic
+    )  # attainable, since these ranks attain it
     with warnings.catch_warnings(action="error"):
         x = sample(n, d, correlation=target, rng=seed)
     assert_latin(x)

@@ -7,7 +7,9 @@ from scipy.stats import qmc
 from gpulhs import Custom, LatinHypercube, score
 
 
-@pytest.mark.parametrize("options", [{}, {"optimization": "random-cd"}, {"criterion": "mindist"}, {"criterion": Custom(np.std)}])
+@pytest.mark.parametrize(
+    "options", [{}, {"optimization": "random-cd"}, {"criterion": "mindist"}, {"criterion": Custom(np.std)}]
+)
 def test_engine_contract(options):
     engine = LatinHypercube(2, rng=1, **options)
     first, second = engine.random(8), engine.random(8)
@@ -23,7 +25,9 @@ def test_engine_contract(options):
 
 
 def test_random_cd_beats_scipys():
-    ours, theirs = (kind(4, optimization="random-cd", rng=0).random(30) for kind in (LatinHypercube, qmc.LatinHypercube))
+    ours, theirs = (
+        kind(4, optimization="random-cd", rng=0).random(30) for kind in (LatinHypercube, qmc.LatinHypercube)
+    )
     assert score(ours, "c2") < score(theirs, "c2")
 
 
@@ -34,7 +38,9 @@ def test_scramble_lloyd_and_old_generators():
 
 def test_scipy_can_rebuild_it():
     engine = LatinHypercube(2, optimization="random-cd", rng=0)
-    estimate = integrate.qmc_quad(lambda x: x[0] * x[1], [0, 0], [1, 1], n_points=16, n_estimates=4, qrng=engine)
+    estimate = integrate.qmc_quad(
+        lambda x: x[0] * x[1], [0, 0], [1, 1], n_points=16, n_estimates=4, qrng=engine
+    )
     assert abs(estimate.integral - 0.25) < 0.01
     assert estimate.standard_error > 0
     assert_latin(stats.norm.cdf(stats.Normal().sample((10, 1), rng=LatinHypercube(1, rng=0))))

@@ -12,8 +12,15 @@ from gpulhs import Custom, PhiP, sample, score
 
 @pytest.mark.parametrize(
     ("criterion", "value"),
-    [("c2", 0.1051242651), ("mindist", 0.4472135955), ("phi_p", 2.2989324064), (PhiP(10), 2.5766056559),
-     ("wrap_around", 0.1514669014), ("mixture", 0.1440389608), ("maxpro", 9.6036921430)],
+    [
+        ("c2", 0.1051242651),
+        ("mindist", 0.4472135955),
+        ("phi_p", 2.2989324064),
+        (PhiP(10), 2.5766056559),
+        ("wrap_around", 0.1514669014),
+        ("mixture", 0.1440389608),
+        ("maxpro", 9.6036921430),
+    ],
     ids=str,
 )
 def test_known_values(backend, criterion, value):
@@ -33,7 +40,9 @@ def test_agrees_with_openturns(backend, criterion):
     peer = ot.SpaceFillingC2() if criterion == "c2" else ot.SpaceFillingPhiP(50)
     for n, d in ((60, 7), (1025, 10)):
         x = sample(n, d, rng=n)
-        assert_close(score(x, criterion, backend=backend), peer.evaluate(ot.Sample(x)), 1e-8 if n > 999 else 1e-9)
+        assert_close(
+            score(x, criterion, backend=backend), peer.evaluate(ot.Sample(x)), 1e-8 if n > 999 else 1e-9
+        )
 
 
 @pytest.mark.parametrize("criterion", NAMES)
@@ -76,7 +85,13 @@ def test_any_kind_of_array(backend):
     frozen = P.copy()
     frozen.flags.writeable = False
     clean = score(P, "c2", backend=backend)
-    for design in (P.T.copy().T, P.tolist(), frozen, np.repeat(P, 2, axis=0)[::2], {"a": P[:, 0], "b": P[:, 1]}):
+    for design in (
+        P.T.copy().T,
+        P.tolist(),
+        frozen,
+        np.repeat(P, 2, axis=0)[::2],
+        {"a": P[:, 0], "b": P[:, 1]},
+    ):
         before = repr(design)
         assert score(design, "c2", backend=backend) == clean
         assert repr(design) == before

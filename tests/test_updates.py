@@ -27,14 +27,18 @@ def test_running_energy_equals_a_full_rescore(backend, criterion, seed, monkeypa
     n, d, fixed = int(rng.integers(6, 70)), int(rng.integers(3, 9)), int(rng.integers(2, 20)) * (seed % 3 > 0)
     space = Space([(0, 1)] * d + [Integers(0, 2)] * (seed == 4 and criterion != "maxpro"))
     if fixed:  # old rows that are not Latin leave spare slots
-        study = _study.grown(space, *space._read("old", space.from_unit(rng.random((fixed, len(space))))), n, False, 0)
+        study = _study.grown(
+            space, *space._read("old", space.from_unit(rng.random((fixed, len(space))))), n, False, 0
+        )
     else:
         study = _study.new_design(n, space, centered=seed == 3)
     problem, measure, steps = study.problem, _criteria.resolve(criterion), 640
     engine = select(backend, 1, measure)
     monkeypatch.setattr(type(engine), "stores_pairs", lambda *_: seed % 2 == 1, raising=False)
     # The last two seeds are hot enough to take nearly every move, which makes the total leap about.
-    rules = Rules(focus=0.5, hot=0.3) if seed < 4 else Rules(GEOMETRIC, local=seed == 4, t0=100.0, decay=-20.0)
+    rules = (
+        Rules(focus=0.5, hot=0.3) if seed < 4 else Rules(GEOMETRIC, local=seed == 4, t0=100.0, decay=-20.0)
+    )
     starts = problem.starts(seed, np.arange(2))
     chains = engine.chains(ChainSetup(problem, measure, rules, steps, seed, 0, starts, np.zeros(2)))
 
@@ -48,6 +52,10 @@ def test_running_energy_equals_a_full_rescore(backend, criterion, seed, monkeypa
         for i, x in enumerate(present_designs(chains, problem, starts.values)):
             row = (trace := chains.trace(i))[trace["step"].argmax()]
             energy = _criteria.Energy(float(row["total"]), float(row["scale"]))
-            assert_close(_criteria.resolve(smooth)._value(energy, problem.n, problem.d, True), expected(x, smooth, fixed), 3e-4)
+            assert_close(
+                _criteria.resolve(smooth)._value(energy, problem.n, problem.d, True),
+                expected(x, smooth, fixed),
+                3e-4,
+            )
             assert criterion != "mindist" or running[i] >= expected(x, criterion, fixed) * (1 - 1e-5)
     assert (best != problem.designs(*starts)).any()

@@ -23,7 +23,9 @@ class NoGpu(DeviceError):
 
 def check_name(name: Any) -> None:
     if not isinstance(name, str) or not re.fullmatch(r"auto|cpu|numpy|cuda(:(all|[0-9]+))?", name):
-        raise ValueError(f"backend must be 'auto', 'cpu', 'numpy', 'cuda', 'cuda:0' (1, ...) or 'cuda:all', not {name!r}")
+        raise ValueError(
+            f"backend must be 'auto', 'cpu', 'numpy', 'cuda', 'cuda:0' (1, ...) or 'cuda:all', not {name!r}"
+        )
 
 
 def _warn_once(topic: str, message: str) -> None:
@@ -39,12 +41,16 @@ def gpu_failed(error: DeviceError) -> None:
     _warn_once("gpu", f"gpulhs goes on without the GPU: {error}")
 
 
-def select(name: str, workers: int | None, criterion: Criterion | Custom, cpu_seconds: float = math.inf) -> Backend:
+def select(
+    name: str, workers: int | None, criterion: Criterion | Custom, cpu_seconds: float = math.inf
+) -> Backend:
     """The backend for a job that would take the cpu backend about ``cpu_seconds``."""
     if name == "numpy":
         return NumpyBackend()
     built_in = criterion if isinstance(criterion, Criterion) else None
-    if name.startswith("cuda") or (name == "auto" and built_in and cpu_seconds > _GPU_WORTH and "gpu" not in _said):
+    if name.startswith("cuda") or (
+        name == "auto" and built_in and cpu_seconds > _GPU_WORTH and "gpu" not in _said
+    ):
         from .cuda_devices import open_device
 
         try:

@@ -75,8 +75,9 @@ class Backend(ABC):
         """
 
     @abstractmethod
-    def screen(self, problem: Problem, criterion: Criterion, seed: int, first: int, count: int,
-               incumbent: Energy) -> np.ndarray:
+    def screen(
+        self, problem: Problem, criterion: Criterion, seed: int, first: int, count: int, incumbent: Energy
+    ) -> np.ndarray:
         """Those of the candidates from ``first`` that may beat the incumbent and all before them."""
 
     @abstractmethod

@@ -63,7 +63,9 @@ class CompiledBackend(Backend):
         while done < batch:
             try:
                 with self.on_device():
-                    out[:, done : done + size] = self._score(designs[done : done + size], criterion, first_row)
+                    out[:, done : done + size] = self._score(
+                        designs[done : done + size], criterion, first_row
+                    )
                 done += size
             except MemoryError:
                 size = min(size, batch - done) // 2
@@ -84,8 +86,16 @@ class CompiledBackend(Backend):
         units = -(-(n - first_row) // rows)
         out = self.xp.empty((batch, units, 2), np.float64)
         job = jobs.pack(
-            jobs.SCORE, **criterion._constants(n, d, False)._asdict(), first=0, count=0, n=n, d=d,
-            stride=stride, first_row=first_row, unit_rows=rows, units_per_design=units,
+            jobs.SCORE,
+            **criterion._constants(n, d, False)._asdict(),
+            first=0,
+            count=0,
+            n=n,
+            d=d,
+            stride=stride,
+            first_row=first_row,
+            unit_rows=rows,
+            units_per_design=units,
         )
         # From the last unit down, so that within a design a launch is no slower than the one before.
         left = batch * units
@@ -100,8 +110,9 @@ class CompiledBackend(Backend):
             return Energy(parts[:, 0, 0], parts[:, 0, 1])
         return criterion._add(Energy(parts[..., 0], parts[..., 1]))
 
-    def screen(self, problem: Problem, criterion: Criterion, seed: int, first: int, count: int,
-               incumbent: Energy) -> np.ndarray:
+    def screen(
+        self, problem: Problem, criterion: Criterion, seed: int, first: int, count: int, incumbent: Energy
+    ) -> np.ndarray:
         n, d = problem.n, problem.d
         costs = self.costs(n, d, criterion)
         if costs.candidate * costs.lanes > 2 * LAUNCH_SECONDS or not problem.whole_grid:
@@ -120,9 +131,20 @@ class CompiledBackend(Backend):
         for k in problem.discrete:
             levels[k] = problem.base[k]
         job = jobs.pack(
-            jobs.MONTE_CARLO, **constants._asdict(), seed=seed, first=first, count=count,
-            scale=min(scale, jobs.FAR), cutoff=cutoff, relative=relative, absolute=absolute, n=n, d=d,
-            stride=jobs.round_up(n), centered=not problem.width.any(), maximin=maximin,
+            jobs.MONTE_CARLO,
+            **constants._asdict(),
+            seed=seed,
+            first=first,
+            count=count,
+            scale=min(scale, jobs.FAR),
+            cutoff=cutoff,
+            relative=relative,
+            absolute=absolute,
+            n=n,
+            d=d,
+            stride=jobs.round_up(n),
+            centered=not problem.width.any(),
+            maximin=maximin,
             has_levels=bool(problem.discrete),
         )
         with self.on_device():

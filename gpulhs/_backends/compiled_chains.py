@@ -70,15 +70,30 @@ class CompiledChains(Chains):
         self._best = xp.empty((count, d, stride), np.int32)
         self._traces = xp.zeros((count, TRACE_ROWS * jobs.TRACE.itemsize // 8), np.int64)
         self._fields = dict(
-            **constants._asdict(), **rules._asdict(), **units._asdict(), log_unit=math.log2(units.unit),
-            seed=setup.seed, first=setup.first, count=count, n=n, d=d, stride=stride, fixed=fixed,
-            pitch=pitch, maximin=criterion.maximize,
+            **constants._asdict(),
+            **rules._asdict(),
+            **units._asdict(),
+            log_unit=math.log2(units.unit),
+            seed=setup.seed,
+            first=setup.first,
+            count=count,
+            n=n,
+            d=d,
+            stride=stride,
+            fixed=fixed,
+            pitch=pitch,
+            maximin=criterion.maximize,
         )
 
     def advance(self, segment: Segment, stop: int, last: int, budget: int) -> int:
         job = jobs.pack(
-            jobs.ANNEAL, **self._fields, **segment._asdict(), response=segment.response(self._setup.rules),
-            stop=stop, last=last, budget=budget,
+            jobs.ANNEAL,
+            **self._fields,
+            **segment._asdict(),
+            response=segment.response(self._setup.rules),
+            stop=stop,
+            last=last,
+            budget=budget,
         )
         arrays = self._columns, self._states, self._work, self._pairs, self._best, self._traces
         with self._backend.on_device():
@@ -105,5 +120,13 @@ class CompiledChains(Chains):
 _FIRST_STATE = jobs.pack(
     jobs.STATE,
     **dict.fromkeys(jobs.STATE.names or (), 0)
-    | {"closed": -1, "scale": 1, "best_scale": 1, "reach": jobs.FAR, "at_best": 1, "witness_a": -1, "relay_row": -1},
+    | {
+        "closed": -1,
+        "scale": 1,
+        "best_scale": 1,
+        "reach": jobs.FAR,
+        "at_best": 1,
+        "witness_a": -1,
+        "relay_row": -1,
+    },
 )

@@ -54,7 +54,9 @@ class CpuBackend(CompiledBackend):
     def launch(self, kernel: str, criterion: Criterion, job: np.ndarray, *arrays: Any) -> None:
         threads, fields = self.threads, job[0]
         if kernel == "score":
-            seconds = 1e-10 * int(fields["count"]) * int(fields["unit_rows"]) * int(fields["n"]) * int(fields["d"])
+            seconds = (
+                1e-10 * int(fields["count"]) * int(fields["unit_rows"]) * int(fields["n"]) * int(fields["d"])
+            )
             threads = min(threads, 1 + int(seconds / _THREAD_WORTH))
         getattr(native, kernel)(self._build, criterion._kernel, threads, job.tobytes(), *arrays)
 
@@ -66,7 +68,9 @@ class CpuBackend(CompiledBackend):
         return np.ndarray(shape, dtype, raw, -raw.__array_interface__["data"][0] % 64)
 
     def scratch_words(self, criterion: Criterion, job: np.ndarray) -> int:
-        return self.threads * jobs.round_up(jobs.team_words("monte_carlo", int(job["stride"][0]), int(job["d"][0])))
+        return self.threads * jobs.round_up(
+            jobs.team_words("monte_carlo", int(job["stride"][0]), int(job["d"][0]))
+        )
 
     def unit_rows(self, n: int, d: int) -> int:
         # Not by batch or threads: the units fix the order of the sum, and so the last digit.

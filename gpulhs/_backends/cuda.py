@@ -54,7 +54,9 @@ class CudaBackend(CompiledBackend):
         return self._kernels[name]
 
     def shape(self, kernel: str, criterion: Criterion, n: int, d: int, stride: int) -> Shape:
-        return shape_for(self.attributes, self.kernel(kernel, criterion).num_regs, n, jobs.team_words(kernel, stride, d))
+        return shape_for(
+            self.attributes, self.kernel(kernel, criterion).num_regs, n, jobs.team_words(kernel, stride, d)
+        )
 
     def _grid(self, kernel: str, criterion: Criterion, job: np.ndarray) -> tuple[Shape, int]:
         n, d, stride, count = (int(job[name][0]) for name in ("n", "d", "stride", "count"))
@@ -95,11 +97,17 @@ class CudaBackend(CompiledBackend):
         move = (400 + math.ceil(n / team_size(n)) * (2 * fold * d + 40)) * 4 / 1.5e9
         operations = n * (n + 32) / 2 * (fold * d + 8)
         candidate = (operations + 80 * stride * d) / (32 * 1.5e9 * units)
-        return Costs(move, candidate, operations / (1.5e9 * units), max(1, min(lanes, _CHAIN_CELLS // (stride * d))))
+        return Costs(
+            move, candidate, operations / (1.5e9 * units), max(1, min(lanes, _CHAIN_CELLS // (stride * d)))
+        )
 
     def check_slots(self, slots: np.ndarray, problem: Problem) -> None:
         ordered = np.sort(slots, axis=-1)
-        if (ordered[..., 0] < 0).any() or (ordered[..., -1] >= problem.counts).any() or not np.diff(ordered).all():
+        if (
+            (ordered[..., 0] < 0).any()
+            or (ordered[..., -1] >= problem.counts).any()
+            or not np.diff(ordered).all()
+        ):
             raise DeviceError(
                 f"GPU {self.index} returned a design that is not a permutation of its columns; use "
                 "backend='cpu', and report the output of `gpulhs doctor`"

@@ -43,8 +43,12 @@ def load_cupy() -> tuple[Any, int]:
     except RuntimeError as error:
         _refuse_two_cupys()
         if _has_driver(cupy) and "NoDevice" not in str(error):
-            raise DeviceError(f"the NVIDIA driver does not work with this CuPy ({error}); update it, or {_EXTRAS}") from error
-        raise NoGpu(f"no NVIDIA driver or GPU was found ({error}); install the driver, or use backend='cpu'") from error
+            raise DeviceError(
+                f"the NVIDIA driver does not work with this CuPy ({error}); update it, or {_EXTRAS}"
+            ) from error
+        raise NoGpu(
+            f"no NVIDIA driver or GPU was found ({error}); install the driver, or use backend='cpu'"
+        ) from error
     if not count:
         raise NoGpu("CUDA sees no GPU; check CUDA_VISIBLE_DEVICES, or use backend='cpu'")
     if not _devices:
@@ -61,7 +65,9 @@ def _has_driver(cupy: Any) -> bool:
 
 def _refuse_two_cupys() -> None:
     if len(names := cupy_distributions()) > 1:
-        raise DeviceError(f"two CuPy packages conflict ({', '.join(names)}); uninstall them all, then {_EXTRAS}")
+        raise DeviceError(
+            f"two CuPy packages conflict ({', '.join(names)}); uninstall them all, then {_EXTRAS}"
+        )
 
 
 def open_device(index: int | None, criterion: Criterion | None) -> CudaBackend:
@@ -75,13 +81,17 @@ def open_device(index: int | None, criterion: Criterion | None) -> CudaBackend:
             if device not in _devices:
                 _devices[device] = CudaBackend(cupy, device)
         except RuntimeError as error:
-            raise DeviceError(f"the GPU cannot be opened ({error}); restart Python, or use backend='cpu'") from error
+            raise DeviceError(
+                f"the GPU cannot be opened ({error}); restart Python, or use backend='cpu'"
+            ) from error
         backend = copy.copy(_devices[device])
         if criterion is not None and (device, criterion._kernel) not in _checked:
             try:
                 self_check(backend, criterion)
             except MemoryError as error:
-                raise DeviceError(f"GPU {device} has no free memory ({error}); free some, or use backend='cpu'") from error
+                raise DeviceError(
+                    f"GPU {device} has no free memory ({error}); free some, or use backend='cpu'"
+                ) from error
             _checked.add((device, criterion._kernel))
     if index is not None:
         backend.name = f"cuda:{index}"

@@ -33,7 +33,9 @@ def _repulsion_of_rows(x: np.ndarray, criterion: Repulsion, first: int, last: in
     gaps = np.full((batch, last - first, last), float(criterion._combine.identity))
     with np.errstate(all="ignore"):
         for k in range(d):
-            criterion._combine(gaps, criterion._part(x[:, k, first:last, None] - x[:, k, None, :last], gain), gaps)
+            criterion._combine(
+                gaps, criterion._part(x[:, k, first:last, None] - x[:, k, None, :last], gain), gaps
+            )
         gaps = gaps[:, np.arange(last) < np.arange(first, last)[:, None]]
         scale = gaps.min(axis=1, initial=NO_PAIR)
         if criterion.maximize:
@@ -63,8 +65,9 @@ class NumpyBackend(Backend):
             out[:, done : done + size] = criterion._add(Energy(*np.moveaxis(np.array(parts), 0, -1)))
         return Energy(*out)
 
-    def screen(self, problem: Problem, criterion: Criterion, seed: int, first: int, count: int,
-               incumbent: Energy) -> np.ndarray:
+    def screen(
+        self, problem: Problem, criterion: Criterion, seed: int, first: int, count: int, incumbent: Energy
+    ) -> np.ndarray:
         return np.arange(first, first + count)  # there is no cheaper test than the score itself
 
     def chains(self, setup: ChainSetup) -> Chains:

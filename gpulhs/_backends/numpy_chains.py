@@ -74,14 +74,18 @@ class NumpyChains(Chains):
         return self._log_value()
 
     def _classic_temperature(self, progress: float) -> float:
-        return self._rules.t0 * (1 - progress if self._rules.cooling == LINEAR else 2 ** (self._rules.decay * progress))
+        return self._rules.t0 * (
+            1 - progress if self._rules.cooling == LINEAR else 2 ** (self._rules.decay * progress)
+        )
 
     def _largest_rise(self, segment: Segment, variate: np.ndarray) -> np.ndarray:
         total, power = self._terms.total, self._units.power
         if self._rules.cooling == SELF_TUNING:
             return self._temperature * total * variate * (segment.at(self._closed) < self._rules.quench)
         share = self._classic_temperature(segment.at(self._step)) * variate * np.exp(-self._log_value())
-        return np.minimum(total * np.expm1(power * np.log1p(share if power > 0 else -np.minimum(share, 1))), 1e300)
+        return np.minimum(
+            total * np.expm1(power * np.log1p(share if power > 0 else -np.minimum(share, 1))), 1e300
+        )
 
     def _close_round(self, segment: Segment) -> None:
         rules, chill, progress = self._rules, self._setup.chill, segment.at(self._step)
@@ -92,7 +96,9 @@ class NumpyChains(Chains):
             error = (target * uphill - climbed) / (target * ROUND)
             self._temperature = np.clip(self._temperature * 2 ** (response * error), 1e-12, 1e3)
         surplus = (taken - rules.acceptance * tried) / (rules.acceptance * ROUND)
-        self._window = np.clip(self._window * 2 ** (response * surplus / 2), rules.narrowest, self._x.shape[2] + ROUND)
+        self._window = np.clip(
+            self._window * 2 ** (response * surplus / 2), rules.narrowest, self._x.shape[2] + ROUND
+        )
 
         row = min(1 + int(progress * (TRACE_ROWS - 1)), TRACE_ROWS - 1) if self._step else 0
         self._trace_counts[row] += tried, taken
@@ -108,7 +114,12 @@ class NumpyChains(Chains):
 
     def _draw_round(self) -> None:
         setup = self._setup
-        counter = (self._step + np.arange(ROUND)[:, None], self._step >> 32, setup.first + self._chain, _random.MOVE_STREAM)
+        counter = (
+            self._step + np.arange(ROUND)[:, None],
+            self._step >> 32,
+            setup.first + self._chain,
+            _random.MOVE_STREAM,
+        )
         words = _random.philox(counter, setup.seed)
         row, column, self._partners = (word / 2**32 for word in words[:3])
         self._rows = self._fixed + (row * setup.problem.free).astype(int)
@@ -116,7 +127,9 @@ class NumpyChains(Chains):
         self._variates = -np.log(_random.uniform(words[3]))
         if isinstance(self._terms, RepulsionTerms) and self._rules.focus:
             bids = np.zeros((len(self._chain), jobs.round_up(self._n, ROUND)))
-            noise = _random.uniform(_random.scramble(np.arange(self._n, dtype=np.uint32), words[2][0, :, None]))
+            noise = _random.uniform(
+                _random.scramble(np.arange(self._n, dtype=np.uint32), words[2][0, :, None])
+            )
             bids[:, self._fixed : self._n] = (self._terms.shares / noise)[:, self._fixed :]
             bids = bids.reshape(len(bids), -1, ROUND)
             heavy = bids.argmax(axis=1).T * ROUND + np.arange(ROUND)[:, None]
@@ -154,4 +167,7 @@ class NumpyChains(Chains):
         if (better := loss < self._best_loss).any():
             self._best_loss[better], self._best[better] = loss[better], self._slot[better]
             scale = -loss if self._setup.criterion.maximize else self._terms.scale
-            self._best_energy.total[better], self._best_energy.scale[better] = self._terms.total[better], scale[better]
+            self._best_energy.total[better], self._best_energy.scale[better] = (
+                self._terms.total[better],
+                scale[better],
+            )

@@ -35,12 +35,19 @@ def self_check(backend: Backend, criterion: Criterion) -> None:
         require(np.allclose(backend.values(designs[:2], criterion), values[:2], rtol=1e-8, atol=0), "a score")
 
         worst = int(np.argmax(sign * values))
-        survivors = backend.screen(problem, criterion, 1, 0, 5, Energy(energies.total[worst], energies.scale[worst]))
+        survivors = backend.screen(
+            problem, criterion, 1, 0, 5, Energy(energies.total[worst], energies.scale[worst])
+        )
         require(np.argmin(sign * values) in survivors, "the best candidate")
 
         starts = problem.starts(1, np.arange(2))
-        chains = backend.chains(ChainSetup(problem, criterion, Rules(focus=0.5), _STEPS, 1, 0, starts, np.zeros(2)))
-        require(chains.advance(Segment(0, 0.0, 1 / _STEPS), _STEPS, _STEPS, 100 * n) == _STEPS, "the number of steps")
+        chains = backend.chains(
+            ChainSetup(problem, criterion, Rules(focus=0.5), _STEPS, 1, 0, starts, np.zeros(2))
+        )
+        require(
+            chains.advance(Segment(0, 0.0, 1 / _STEPS), _STEPS, _STEPS, 100 * n) == _STEPS,
+            "the number of steps",
+        )
         annealed = reference.values(problem.designs(chains.best_slots(0, 2), starts.values), criterion)
         running = criterion._value(chains.best_energies(), n, d, True)
         require(np.allclose(running, annealed, rtol=5e-3, atol=0), "an annealed energy")

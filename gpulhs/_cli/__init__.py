@@ -15,7 +15,12 @@ from .doctor import doctor
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = parse(argv)
-    command = {"design": commands.design, "augment": commands.augment, "score": commands.score, "doctor": doctor}
+    command = {
+        "design": commands.design,
+        "augment": commands.augment,
+        "score": commands.score,
+        "doctor": doctor,
+    }
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")

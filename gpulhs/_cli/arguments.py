@@ -37,7 +37,9 @@ def _schedule(text: str) -> Geometric | Linear:
     try:
         return {"geometric": Geometric, "linear": Linear}[kind](*(float(x) for x in numbers.split(",") if x))
     except (KeyError, TypeError, ValueError):
-        raise argparse.ArgumentTypeError(f"use geometric:T0,C with 0 < C < 1, or linear:T0, not {text!r}") from None
+        raise argparse.ArgumentTypeError(
+            f"use geometric:T0,C with 0 < C < 1, or linear:T0, not {text!r}"
+        ) from None
 
 
 def _encoding(name: str) -> str:
@@ -51,8 +53,13 @@ def _encoding(name: str) -> str:
 def _add_input(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("input files").add_argument
     add("--factors", metavar="TOML", help="the factors' names and ranges (default: the unit cube)")
-    add("--columns", type=lambda text: text.split(","), default=(), metavar="A,B",
-        help="without --factors, the columns that hold the design")
+    add(
+        "--columns",
+        type=lambda text: text.split(","),
+        default=(),
+        metavar="A,B",
+        help="without --factors, the columns that hold the design",
+    )
     add("--encoding", type=_encoding, help="of files that are neither Unicode nor Windows-1252")
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', where the numbers leave it open")
     add("--header", action=argparse.BooleanOptionalAction, help="whether a first row of numbers is a header")
@@ -60,9 +67,17 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
 
 def _add_search(parser: argparse.ArgumentParser, criteria: list[str]) -> Any:
     parser.add_argument("-o", "--output", metavar="FILE", help="CSV, .tsv or .npy (default: standard output)")
-    parser.add_argument("--plot", metavar="IMAGE", help="draw the design and the search, as .png, .svg or .pdf")
+    parser.add_argument(
+        "--plot", metavar="IMAGE", help="draw the design and the search, as .png, .svg or .pdf"
+    )
     add = parser.add_argument_group("search").add_argument
-    add("--criterion", choices=criteria, default="phi_p", metavar="NAME", help=f"{', '.join(criteria)} (default: phi_p)")
+    add(
+        "--criterion",
+        choices=criteria,
+        default="phi_p",
+        metavar="NAME",
+        help=f"{', '.join(criteria)} (default: phi_p)",
+    )
     add("-p", "--p", type=float, help="the power in phi_p (default: 50)")
     add("--centered", action="store_true", help="put values in the middle of their cells")
     add("--seed", "--rng", type=int, help="repeats a design (default: a new one, which is printed)")
@@ -77,8 +92,12 @@ def _add_search(parser: argparse.ArgumentParser, criteria: list[str]) -> Any:
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter, "allow_abbrev": False}
-    parser = _Parser("gpulhs", description="Optimised Latin hypercube designs.",
-                     epilog="examples:\n" + "\n".join(_EXAMPLES.values()), **style)
+    parser = _Parser(
+        "gpulhs",
+        description="Optimised Latin hypercube designs.",
+        epilog="examples:\n" + "\n".join(_EXAMPLES.values()),
+        **style,
+    )
     parser.add_argument("--version", action="version", version=f"gpulhs {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
 
@@ -90,7 +109,11 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     design.add_argument("-n", type=int, required=True, help="runs")
     design.add_argument("-d", type=int, help="factors in the unit cube, if there is no --factors")
     add = _add_search(design, list(BY_NAME))
-    add("--method", choices=["anneal", "monte-carlo"], help="default: anneal, or monte-carlo with --candidates")
+    add(
+        "--method",
+        choices=["anneal", "monte-carlo"],
+        help="default: anneal, or monte-carlo with --candidates",
+    )
     add("--candidates", type=int, help="random designs that Monte Carlo search tries")
     add("--schedule", type=_schedule, help="geometric:T0,C or linear:T0 (default: self-tuning)")
     add("--moves", choices=["local", "uniform"], help="default: local")

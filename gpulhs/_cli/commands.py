@@ -69,30 +69,49 @@ def design(args: Namespace) -> int:
         space = Space(args.d)
     elif args.d not in (None, len(space)):
         raise ValueError(f"-d is {args.d}, but {args.factors or args.initial} has {len(space)} factors")
-    annealing = {"chains": args.chains, "steps": args.steps, "schedule": args.schedule, "moves": args.moves,
-                 "initial": initial and initial.table}
+    annealing = {
+        "chains": args.chains,
+        "steps": args.steps,
+        "schedule": args.schedule,
+        "moves": args.moves,
+        "initial": initial and initial.table,
+    }
     annealing = {name: value for name, value in annealing.items() if value is not None}
     search: Callable[..., Result] = _optimise.anneal
     if args.method == "monte-carlo" or args.candidates is not None:
         if annealing or args.method == "anneal":
-            raise ValueError(f"--{next(iter(annealing), 'method anneal')} does not go with Monte Carlo search or --candidates")
+            raise ValueError(
+                f"--{next(iter(annealing), 'method anneal')} does not go with Monte Carlo search or --candidates"
+            )
         search, annealing = _optimise.monte_carlo, {"candidates": args.candidates}
-    return _run(args, lambda **run: search(args.n, space, **annealing, **run), lambda table: _new_file(args, space, table))
+    return _run(
+        args,
+        lambda **run: search(args.n, space, **annealing, **run),
+        lambda table: _new_file(args, space, table),
+    )
 
 
 def augment(args: Namespace) -> int:
     sheet = _sheet(args.file, _factors(args), args)
     in_dialect = sheet.layout is not None and _format(args) != ".npy"
     if not in_dialect and writing.has_extras(sheet):
-        raise ValueError(f"{args.file} has columns beside the factors, which only CSV in and CSV out would keep")
+        raise ValueError(
+            f"{args.file} has columns beside the factors, which only CSV in and CSV out would keep"
+        )
     for factor in sheet.space._factors:
         if in_dialect and isinstance(factor, Levels):
             sheet.encoding.encode(str(factor.values))  # fail now rather than after the search
 
     def search(**run: Any) -> Result:
-        return _optimise.augment(sheet.table, args.m, factors=sheet.space, chains=args.chains, steps=args.steps, **run)
+        return _optimise.augment(
+            sheet.table, args.m, factors=sheet.space, chains=args.chains, steps=args.steps, **run
+        )
 
-    return _run(args, search, lambda t: writing.with_new_rows(sheet, t) if in_dialect else _new_file(args, sheet.space, t))
+    return _run(
+        args,
+        search,
+        lambda t: writing.with_new_rows(sheet, t) if in_dialect else _new_file(args, sheet.space, t),
+    )
 
 
 def _run(args: Namespace, search: Callable[..., Result], render: Callable[[Table], bytes]) -> int:
@@ -105,8 +124,15 @@ def _run(args: Namespace, search: Callable[..., Result], render: Callable[[Table
         _plot.image_format(args.plot)
     began, failure = time.perf_counter(), None
     try:
-        result = search(criterion=_criterion(args.criterion, args.p), centered=args.centered, rng=args.seed,
-                        backend=args.backend, time_limit=args.time_limit, workers=args.workers, progress=args.progress)
+        result = search(
+            criterion=_criterion(args.criterion, args.p),
+            centered=args.centered,
+            rng=args.seed,
+            backend=args.backend,
+            time_limit=args.time_limit,
+            workers=args.workers,
+            progress=args.progress,
+        )
     except (KeyboardInterrupt, Exception) as error:
         if not hasattr(error, "result"):
             raise
@@ -130,7 +156,9 @@ def _deliver(data: bytes, path: str | None) -> None:
             return storage.write_atomically(path, data)
     except OSError as error:
         _deliver(data, None)
-        raise ValueError(f"cannot write {path}: {error.strerror}; the design went to standard output") from None
+        raise ValueError(
+            f"cannot write {path}: {error.strerror}; the design went to standard output"
+        ) from None
     sys.stdout.flush()
     sys.stdout.buffer.write(data)
     sys.stdout.buffer.flush()
@@ -144,7 +172,9 @@ def _summary(result: Result, seconds: float, backend: str | None) -> str:
         scores[str(_criteria.resolve(result.criterion))] = result.value
     for name in filter(None, (result.criterion, "c2", "phi_p", "mindist")):
         criterion = _criteria.resolve(name)
-        if str(criterion) not in scores and nominal_costs(n, d, criterion).score < (0.002 if backend == "numpy" else 0.1):
+        if str(criterion) not in scores and nominal_costs(n, d, criterion).score < (
+            0.002 if backend == "numpy" else 0.1
+        ):
             scores[str(criterion)] = _score.score(result._outcome.design, name, backend=backend or "auto")
     figures = "".join(f"{name} {value:.6g}, " for name, value in scores.items())
     return f"{n} x {d}: {figures}grade {result.grade:.6g}; backend {result.backend}, {seconds:.2f} s, seed {result.settings['rng']}"
@@ -168,6 +198,8 @@ def score(args: Namespace) -> int:
     half = min(n, max(4, 10**6 // (n * d)))
     sizes = np.unique(np.arange(1, 2 * half + 1) * n // half).tolist()
     best = ranked(expansion(space, x, m) for m in sizes)[:5]
-    lines["best sizes to grow by"] = ", ".join(f"{e.m} ({'perfect' if e.perfect else f'grade {e.grade:.4f}'})" for e in best)
+    lines["best sizes to grow by"] = ", ".join(
+        f"{e.m} ({'perfect' if e.perfect else f'grade {e.grade:.4f}'})" for e in best
+    )
     print("\n".join(f"{label:<23}{text}" for label, text in lines.items()))
     return 0

@@ -21,7 +21,9 @@ def doctor(args: Namespace) -> int:
     print(f"gpulhs {__version__}, Python {platform.python_version()}, {platform.platform()}")
     print(", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages))
     print("numpy: usable; it is the reference for the self-check")
-    details = f" ({_extension.native.instruction_set()}, {available_cores()} cores)" if _extension.native else ""
+    details = (
+        f" ({_extension.native.instruction_set()}, {available_cores()} cores)" if _extension.native else ""
+    )
     healthy = [_report(f"cpu{details}", lambda: _check("cpu"))]
     healthy.append(_report("cuda", lambda: _check_gpus(healthy)))
     return 0 if all(healthy) else 1

@@ -11,7 +11,17 @@ from .custom import Custom
 from .discrepancy import Discrepancy
 from .repulsion import Euclidean, PhiP, Repulsion
 
-__all__ = ["BY_NAME", "Criterion", "Custom", "Discrepancy", "Energy", "Euclidean", "PhiP", "Repulsion", "resolve"]
+__all__ = [
+    "BY_NAME",
+    "Criterion",
+    "Custom",
+    "Discrepancy",
+    "Energy",
+    "Euclidean",
+    "PhiP",
+    "Repulsion",
+    "resolve",
+]
 
 
 def resolve(criterion: Any) -> Criterion | Custom:

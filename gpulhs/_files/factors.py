@@ -14,7 +14,9 @@ from .._space import Space
 from .storage import decode, read_bytes
 
 LIMIT = 10**6  # bytes
-_FORMS = '[low, high], {integers = [low, high]}, {levels = [...]} or {distribution = "norm", loc = 5, scale = 1}'
+_FORMS = (
+    '[low, high], {integers = [low, high]}, {levels = [...]} or {distribution = "norm", loc = 5, scale = 1}'
+)
 
 
 def read_factors(path: str, encoding: str | None, note: Callable[[str], None]) -> Space:
@@ -24,7 +26,9 @@ def read_factors(path: str, encoding: str | None, note: Callable[[str], None]) -
     try:
         entries = tomllib.loads(re.sub(r"\r+\n?", "\n", unicodedata.normalize("NFC", text)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ValueError(f"{path}: not valid TOML: {error}; quote names that hold spaces or accents") from None
+        raise ValueError(
+            f"{path}: not valid TOML: {error}; quote names that hold spaces or accents"
+        ) from None
     try:
         return Space({name: _factor(name, entry) for name, entry in entries.items()})
     except (TypeError, ValueError) as error:
@@ -40,7 +44,9 @@ def _factor(name: str, entry: Any) -> Any:
                 return Integers(low, high)
             case {"levels": [*levels]} if len(entry) == 1:
                 if not all(isinstance(level, str | int | float) and str(level).strip() for level in levels):
-                    raise ValueError("levels must be numbers, true or false, or text in quotes that is not blank")
+                    raise ValueError(
+                        "levels must be numbers, true or false, or text in quotes that is not blank"
+                    )
                 return Levels(levels)
             case {"distribution": str(family), **parameters}:
                 return _distribution(family, parameters)
@@ -54,12 +60,16 @@ def _distribution(name: str, parameters: dict[str, Any]) -> Any:
 
     family = vars(stats).get(name)
     if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
-        raise ValueError(f"{name!r} is not a distribution of scipy.stats, such as 'norm', 'loguniform' or 'poisson'")
+        raise ValueError(
+            f"{name!r} is not a distribution of scipy.stats, such as 'norm', 'loguniform' or 'poisson'"
+        )
     shapes = family.shapes.split(", ") if family.shapes else []
     optional = ["loc", "scale"] if isinstance(family, stats.rv_continuous) else ["loc"]
     if not set(shapes) <= set(parameters) <= {*shapes, *optional}:
         needs = f"needs {' and '.join(shapes)}, and " if shapes else ""
-        raise ValueError(f"{name} {needs}may have {' and '.join(optional)}, but was given {', '.join(parameters) or 'nothing'}")
+        raise ValueError(
+            f"{name} {needs}may have {' and '.join(optional)}, but was given {', '.join(parameters) or 'nothing'}"
+        )
     for key, value in parameters.items():
         _checks.real(key, value)
     return family(**parameters)

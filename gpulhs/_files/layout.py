@@ -34,7 +34,10 @@ class Layout:
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     """The rows that are not empty."""
-    lines = (line.replace("\t", " ").strip() + "\n" if delimiter == " " else line for line in io.StringIO(text, None))
+    lines = (
+        line.replace("\t", " ").strip() + "\n" if delimiter == " " else line
+        for line in io.StringIO(text, None)
+    )
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for row in reader:
@@ -84,8 +87,9 @@ def _counts_up(column: Sequence[str]) -> bool:
     return any(list(column) == [str(i) for i in range(first, first + len(column))] for first in (0, 1))
 
 
-def _find_header(rows: list[Row], width: int, names: Sequence[str], is_value: Callable[[str], bool],
-                 wanted: bool | None) -> tuple[list[str] | None, int]:
+def _find_header(
+    rows: list[Row], width: int, names: Sequence[str], is_value: Callable[[str], bool], wanted: bool | None
+) -> tuple[list[str] | None, int]:
     """The header, if any, and the index of the first row of data. What comes before both is a title."""
     top = [
         [cell for cell in [row.cells[0].lstrip("# "), *row.cells[1:]] if cell] if row.comment else row.cells
@@ -102,7 +106,12 @@ def _find_header(rows: list[Row], width: int, names: Sequence[str], is_value: Ca
         values = sum(map(is_value, filled))
         if not rows[i].comment and values and values >= len(filled) - 1 and is_value(filled[0]):
             break
-        if not values and width - 1 <= len(row) and len(filled) >= min(2, width - 1) and not (rows[i].comment and len(row) != width):
+        if (
+            not values
+            and width - 1 <= len(row)
+            and len(filled) >= min(2, width - 1)
+            and not (rows[i].comment and len(row) != width)
+        ):
             header, start = row, i + 1
         elif start == i and (rows[i].comment or not values or len(row) != width):
             header, start = None, i + 1
@@ -116,8 +125,16 @@ def _find_header(rows: list[Row], width: int, names: Sequence[str], is_value: Ca
     # pandas calls columns 0, 1, ... unless told otherwise.
     first, below = rows[start].cells, [cell for row in rows[start + 1 : start + 5] for cell in row.cells]
     numbered = first[first[0] == "" :] == [str(k) for k in range(len(first) - (first[0] == ""))]
-    if wanted is None and numbered and first[0] and not all(cell.isdigit() for cell in below) and (names or len(first) < 3):
-        raise ValueError(f"line {rows[start].line} may be a header or a run; say which with --header or --no-header")
+    if (
+        wanted is None
+        and numbered
+        and first[0]
+        and not all(cell.isdigit() for cell in below)
+        and (names or len(first) < 3)
+    ):
+        raise ValueError(
+            f"line {rows[start].line} may be a header or a run; say which with --header or --no-header"
+        )
     if wanted or (numbered and (first[0] == "" or (len(first) >= 3 and not names))):
         return first, start + 1
     return None, start
@@ -133,7 +150,9 @@ def find_layout(text: str, names: Sequence[str], levels: Sequence[str], wanted_h
     titles = {cells.folded(name) for name in names}
     single = len(names) == 1 or (not names and re.search(r"(?m)^0,\d\d", text[:10_000]) is not None)
     delimiter = _delimiter(text, lambda cell: is_value(cell) or cells.folded(cell) in titles, single)
-    rows = [row._replace(comment=row.comment and not is_value(row.cells[0])) for row in _rows(text, delimiter)]
+    rows = [
+        row._replace(comment=row.comment and not is_value(row.cells[0])) for row in _rows(text, delimiter)
+    ]
     header, start = _find_header(rows, _usual_width(rows[:_SAMPLE_ROWS]), names, is_value, wanted_header)
     rows = [row for row in rows[start:] if not row.comment]
     if not rows:
@@ -142,7 +161,9 @@ def find_layout(text: str, names: Sequence[str], levels: Sequence[str], wanted_h
     width = _usual_width(rows)
     first_column = [row.cells[0] for row in rows]
     if header is not None and len(header) == width - 1 and all(row.cells[-1] for row in rows):
-        if len(set(first_column)) == len(rows) and all(cell.isdigit() or not is_value(cell) for cell in first_column):
+        if len(set(first_column)) == len(rows) and all(
+            cell.isdigit() or not is_value(cell) for cell in first_column
+        ):
             header = ["", *header]  # as R's write.table leaves it
         elif len(header) == 1:
             header = None  # it was a title
@@ -152,14 +173,21 @@ def find_layout(text: str, names: Sequence[str], levels: Sequence[str], wanted_h
         width = max(width, len(header))
         header = header + [""] * (width - len(header))
         title = cells.folded(header[0])
-        row_names = title not in titles and any(header[1:]) and (
-            title in ("", "unnamed: 0") or (len(rows) > 2 and _counts_up(first_column) and not title.startswith("x1"))
+        row_names = (
+            title not in titles
+            and any(header[1:])
+            and (
+                title in ("", "unnamed: 0")
+                or (len(rows) > 2 and _counts_up(first_column) and not title.startswith("x1"))
+            )
         )
     else:
         labelled = _counts_up(first_column) or not any(map(is_value, first_column))
         row_names = labelled and (width > len(names) > 0 or (not names and width > 1 and len(rows) > 2))
     for row in rows:
         if any(row.cells[width:]):
-            raise ValueError(f"line {row.line} has {len(row.cells)} cells, where the table has {width} columns")
+            raise ValueError(
+                f"line {row.line} has {len(row.cells)} cells, where the table has {width} columns"
+            )
         row.cells.extend([""] * (width - len(row.cells)))
     return Layout(delimiter, header, rows, width, row_names)

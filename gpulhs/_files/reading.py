@@ -44,7 +44,9 @@ class Sheet:
 
 def read_sheet(path: str, space: Space | None, hints: Hints, note: Callable[[str], None]) -> Sheet:
     data = read_bytes(path, LIMIT)
-    text, encoding = (None, Encoding()) if data.startswith(b"\x93NUMPY") else decode(path, data, hints.encoding)
+    text, encoding = (
+        (None, Encoding()) if data.startswith(b"\x93NUMPY") else decode(path, data, hints.encoding)
+    )
     if encoding.guessed:
         note(f"{path} is not UTF-8, and was read as Windows-1252; --encoding names another")
     if space is None and hints.columns:
@@ -59,12 +61,16 @@ def _read_npy(data: bytes, space: Space | None) -> Sheet:
     try:
         array = np.load(io.BytesIO(data), allow_pickle=False)
     except Exception as error:
-        raise ValueError(f"not a .npy file of plain values; pickled objects are never loaded ({error})") from None
+        raise ValueError(
+            f"not a .npy file of plain values; pickled objects are never loaded ({error})"
+        ) from None
     if array.ndim != (1 if array.dtype.names else 2) or not array.size:
         raise ValueError(f"the array must have shape (n, d) and not be empty, but has shape {array.shape}")
     if array.dtype.names:
         space = space or Space(dict.fromkeys(array.dtype.names, (0, 1)))
-        design: Any = {name: array[array.dtype.names[_place(name, array.dtype.names)]] for name in space.names}
+        design: Any = {
+            name: array[array.dtype.names[_place(name, array.dtype.names)]] for name in space.names
+        }
     else:
         space, design = space or Space(array.shape[1]), array
     return Sheet(space, space._read("the array", design)[0], array)
@@ -78,13 +84,16 @@ def _place(name: str, header: Sequence[str]) -> int:
     return found[0]
 
 
-def _read_text(text: str, encoding: Encoding, space: Space | None, hints: Hints, note: Callable[[str], None]) -> Sheet:
+def _read_text(
+    text: str, encoding: Encoding, space: Space | None, hints: Hints, note: Callable[[str], None]
+) -> Sheet:
     factors = space._factors if space else ()
     levels = [str(level) for factor in factors if isinstance(factor, Levels) for level in factor.values]
     layout = find_layout(text, space.names if space else (), levels, hints.header)
     header, guessed = layout.header, space is None
     used = [
-        k for k in range(layout.row_names, layout.width)
+        k
+        for k in range(layout.row_names, layout.width)
         if (header and header[k]) or any(row.cells[k] for row in layout.rows)
     ]
     if space is None:
@@ -93,16 +102,22 @@ def _read_text(text: str, encoding: Encoding, space: Space | None, hints: Hints,
         if header and ours and len(ours) < len(used):
             note(f"taking {', '.join(header[k] for k in ours)} as the factors; --columns names others")
             used, names = ours, [header[k] for k in ours]
-        space = Space(dict.fromkeys(names, (0, 1)) if all(names) and len(set(names)) == len(names) else len(used))
+        space = Space(
+            dict.fromkeys(names, (0, 1)) if all(names) and len(set(names)) == len(names) else len(used)
+        )
     elif header and not all(cell.isdigit() for cell in header[layout.row_names :]):
         used = [_place(name, header) for name in space.names]
     elif len(used) != len(space):
-        raise ValueError(f"there is no header, and {len(used)} columns for {len(space)} factors; add a row of names")
+        raise ValueError(
+            f"there is no header, and {len(used)} columns for {len(space)} factors; add a row of names"
+        )
 
     decimal = hints.decimal
     if decimal is None:
         numeric = [k for k, factor in zip(used, space._factors, strict=True) if factor.numeric]
-        decimal, unclear = cells.decimal_mark((row.cells[k] for row in layout.rows for k in numeric), layout.delimiter)
+        decimal, unclear = cells.decimal_mark(
+            (row.cells[k] for row in layout.rows for k in numeric), layout.delimiter
+        )
         if unclear:
             raise ValueError(f"{unclear!r} may have a decimal or a thousands mark; say which with --decimal")
     table = {}
@@ -111,7 +126,9 @@ def _read_text(text: str, encoding: Encoding, space: Space | None, hints: Hints,
         for i in np.flatnonzero(np.isnan(factor._position(values)))[:1]:
             cell = layout.rows[i].cells[k]
             column = f"column {k + 1}" + (f" ({header[k]})" if header and header[k] else "")
-            advice = " (--factors gives other ranges, and --columns picks the factors)" if guessed and cell else ""
+            advice = (
+                " (--factors gives other ranges, and --columns picks the factors)" if guessed and cell else ""
+            )
             if cells.is_number(cell) and cells.number(cell, decimal) is None:
                 advice = f" with the decimal mark {decimal!r}, like the others"
             raise ValueError(
@@ -132,7 +149,9 @@ def _parse(column: list[str], factor: Factor, decimal: str) -> np.ndarray:
         if not found and (value := cells.number(cell, decimal)) is not None:
             # A spreadsheet turns the level "01" into 1, and keeps 15 digits.
             numbers = [cells.number(str(option), ".") for option in factor.values]
-            found = [i for i, x in enumerate(numbers) if x is not None and math.isclose(x, value, rel_tol=1e-14)]
+            found = [
+                i for i, x in enumerate(numbers) if x is not None and math.isclose(x, value, rel_tol=1e-14)
+            ]
         return factor.values[found[0]] if len(found) == 1 else math.nan
 
     known = {cell: level(cell) for cell in set(column)}

@@ -18,7 +18,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_NOT_TEXT = {b"PK\x03\x04": "a workbook or archive", b"\xd0\xcf\x11\xe0": "a workbook", b"\x1f\x8b": "compressed"}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or archive",
+    b"\xd0\xcf\x11\xe0": "a workbook",
+    b"\x1f\x8b": "compressed",
+}
 
 
 class Encoding(NamedTuple):
@@ -68,7 +72,9 @@ def decode(path: str, data: bytes, name: str | None) -> tuple[str, Encoding]:
             text = data[len(encoding.mark) :].decode(encoding.name)
             if "\0" not in text:
                 return text.lstrip("\ufeff").rstrip("\x1a"), encoding
-    raise ValueError(f"{path}: the file is not {' or '.join(e.name for e in tries)} text; give its --encoding")
+    raise ValueError(
+        f"{path}: the file is not {' or '.join(e.name for e in tries)} text; give its --encoding"
+    )
 
 
 def _is_stream(path: Path) -> bool:

@@ -23,12 +23,16 @@ def _cell(value: Any, delimiter: str, decimal: str) -> str:
         text = cells.protect(value)
     else:
         return str(value)
-    quoted = delimiter in text or (isinstance(value, str) and (cells.is_number(text) or re.search(r'[\s",;|#]', text)))
+    quoted = delimiter in text or (
+        isinstance(value, str) and (cells.is_number(text) or re.search(r'[\s",;|#]', text))
+    )
     return '"' + text.replace('"', '""') + '"' if quoted else text
 
 
 def _columns(table: Table, first: int, delimiter: str, decimal: str) -> list[list[str]]:
-    return [[_cell(value, delimiter, decimal) for value in column[first:].tolist()] for column in table.values()]
+    return [
+        [_cell(value, delimiter, decimal) for value in column[first:].tolist()] for column in table.values()
+    ]
 
 
 def as_csv(table: Table, delimiter: str = ",") -> bytes:

@@ -37,7 +37,9 @@ class Annealing(Search):
     preparation: float | None  # under a clock, the nominal seconds that went into those
     completed = "steps"
 
-    def run(self, backend: Backend, first: int, count: int, watch: Watch, before: Outcome | None = None) -> Outcome:
+    def run(
+        self, backend: Backend, first: int, count: int, watch: Watch, before: Outcome | None = None
+    ) -> Outcome:
         """Chains that do not fit in memory together take turns."""
         finished: list[Outcome] = []
         limit, end, most = watch.limit, first + count, count
@@ -60,12 +62,16 @@ class Annealing(Search):
             watch.limit = limit
         return self.merge(finished)
 
-    def _run_together(self, backend: Backend, first: int, count: int, watch: Watch, finished: list[Outcome]) -> Outcome:
+    def _run_together(
+        self, backend: Backend, first: int, count: int, watch: Watch, finished: list[Outcome]
+    ) -> Outcome:
         problem, criterion = self.problem, self.criterion
         costs = backend.costs(problem.n, problem.d, criterion)
         move_seconds = costs.move * math.ceil(count / costs.lanes)
         starts, chill = self._starts(first, count)
-        leader = functools.partial(self._outcome, first, starts.slots[0, :, : problem.free], starts.values[0], None)
+        leader = functools.partial(
+            self._outcome, first, starts.slots[0, :, : problem.free], starts.values[0], None
+        )
         watch.best = lambda: self.merge([*finished, leader()])
 
         stretches: Iterable[Stretch]
@@ -76,11 +82,15 @@ class Annealing(Search):
         elif problem.trivial:
             stretches, rescore = (), costs.score < 1
         elif watch.timed:
-            reserve = self._rescoring_seconds(backend, starts, costs.score) * (1 + (problem.initial is not None))
+            reserve = self._rescoring_seconds(backend, starts, costs.score) * (
+                1 + (problem.initial is not None)
+            )
             hopeless = reserve > 1.2 * watch.left()  # the chains' first energies take as long
             rescore = reserve < max(watch.left() / 3, 0.02)
             reserve *= rescore
-            stretches = () if hopeless else pace.by_clock(self.nominal, self.steps, move_seconds, watch, reserve)
+            stretches = (
+                () if hopeless else pace.by_clock(self.nominal, self.steps, move_seconds, watch, reserve)
+            )
         else:
             stretches = pace.steady(self.nominal)
 
@@ -88,10 +98,14 @@ class Annealing(Search):
         run: list[Stretch] = []
         batcher, began = Batcher(move_seconds), time.perf_counter()
         for stretch in stretches:
-            chains = chains or backend.chains(ChainSetup(problem, criterion, self.rules, self.nominal, self.seed, first, starts, chill))
+            chains = chains or backend.chains(
+                ChainSetup(problem, criterion, self.rules, self.nominal, self.seed, first, starts, chill)
+            )
             while True:
                 step = chains.advance(*stretch, batcher.begin(2**30))
-                if step >= stretch.stop or watch.left() < reserve / 2 - 0.05 - 0.01 * (time.perf_counter() - began):
+                if step >= stretch.stop or watch.left() < reserve / 2 - 0.05 - 0.01 * (
+                    time.perf_counter() - began
+                ):
                     break
                 batcher.end()
                 if not watch.timed:  # under a clock, only the end of a stretch can be replayed
@@ -106,7 +120,9 @@ class Annealing(Search):
             watch.tick(stretch.segment.at(step))
 
         outcome = self._winner(backend, chains, first, starts) if rescore else leader()
-        return replace(outcome, done=run[-1].stop if run else 0, legs=(Leg(first, count, tuple(run), rescore),))
+        return replace(
+            outcome, done=run[-1].stop if run else 0, legs=(Leg(first, count, tuple(run), rescore),)
+        )
 
     def _starts(self, first: int, count: int) -> tuple[Starts, np.ndarray]:
         indices = np.arange(first, first + count)
@@ -141,11 +157,18 @@ class Annealing(Search):
 
     def _leader(self, chains: Chains, first: int, starts: Starts, step: int) -> functools.partial[Outcome]:
         """The chain that is ahead by its running estimate, copied to the host."""
-        losses = self.loss(self.criterion._value(chains.best_energies(), self.problem.n, self.problem.d, True))
+        losses = self.loss(
+            self.criterion._value(chains.best_energies(), self.problem.n, self.problem.d, True)
+        )
         i = int(losses.argmin()) if step >= 0 else 0
         return functools.partial(
-            self._outcome, first + i, chains.best_slots(i, 1)[0], starts.values[i], chains.trace(i),
-            loss=float(losses[i]) if step >= 0 else np.inf, done=max(step, 0),
+            self._outcome,
+            first + i,
+            chains.best_slots(i, 1)[0],
+            starts.values[i],
+            chains.trace(i),
+            loss=float(losses[i]) if step >= 0 else np.inf,
+            done=max(step, 0),
         )
 
     def _winner(self, backend: Backend, chains: Chains | None, first: int, starts: Starts) -> Outcome:
@@ -162,11 +185,18 @@ class Annealing(Search):
         losses = self.loss(values)
         if fixed and isinstance(criterion, Repulsion):
             old = np.broadcast_to(self._fixed_energy(backend), (2, len(losses)))
-            values = criterion._value(criterion._add(Energy(*np.stack([energies, old], -1))), problem.n, problem.d)
+            values = criterion._value(
+                criterion._add(Energy(*np.stack([energies, old], -1))), problem.n, problem.d
+            )
         i = int(losses.argmin())
         return self._outcome(
-            first + i, slots[i], starts.values[i], chains and chains.trace(i),
-            loss=float(losses[i]), value=float(values[i]), chain_values=values,
+            first + i,
+            slots[i],
+            starts.values[i],
+            chains and chains.trace(i),
+            loss=float(losses[i]),
+            value=float(values[i]),
+            chain_values=values,
         )
 
     def _fixed_energy(self, backend: Backend) -> np.ndarray:
@@ -174,10 +204,21 @@ class Annealing(Search):
         assert isinstance(self.criterion, Repulsion)
         (fixed, d), gain = self.problem.fixed.shape, self.criterion._gain
         total, scale = backend.energies(self.problem.fixed[None], self.criterion)
-        return np.array([total, scale * (gain(self.problem.n, d) / gain(fixed, d)) ** d if fixed > 1 else scale])
+        return np.array(
+            [total, scale * (gain(self.problem.n, d) / gain(fixed, d)) ** d if fixed > 1 else scale]
+        )
 
-    def _outcome(self, index: int, slots: np.ndarray, values: np.ndarray, trace: np.ndarray | None, *,
-                 loss: float = np.inf, value: float | None = None, **more: Any) -> Outcome:
+    def _outcome(
+        self,
+        index: int,
+        slots: np.ndarray,
+        values: np.ndarray,
+        trace: np.ndarray | None,
+        *,
+        loss: float = np.inf,
+        value: float | None = None,
+        **more: Any,
+    ) -> Outcome:
         design = self.problem.designs(slots[None], values[None])[0]
         return Outcome(index, slots, design, loss, value, self._history(trace), **more)
 
@@ -195,7 +236,9 @@ class Annealing(Search):
         history["criterion"], history["best"] = criterion._value(energies, n, d, True)
         history["temperature"] = trace["temperature"]
         if self.rules.cooling == SELF_TUNING:  # from a share of the energy to the units of the value
-            history["temperature"] *= np.minimum(history["criterion"], 1e300) / abs(criterion._units(n, d, 1.0).power)
+            history["temperature"] *= np.minimum(history["criterion"], 1e300) / abs(
+                criterion._units(n, d, 1.0).power
+            )
         return history
 
     def _leg(self, chain: int) -> Leg:

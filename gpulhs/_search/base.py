@@ -12,7 +12,9 @@ from .._criteria import Criterion, Custom
 from .problem import Problem
 from .watch import Outcome, Watch
 
-HISTORY = np.dtype([("step", "i8")] + [(name, "f8") for name in ("criterion", "best", "temperature", "acceptance")])
+HISTORY = np.dtype(
+    [("step", "i8")] + [(name, "f8") for name in ("criterion", "best", "temperature", "acceptance")]
+)
 
 
 class Search(ABC):
@@ -23,7 +25,9 @@ class Search(ABC):
     completed: ClassVar[str]  # the stop reason of a run that did all its work
 
     @abstractmethod
-    def run(self, backend: Backend, first: int, count: int, watch: Watch, before: Outcome | None = None) -> Outcome:
+    def run(
+        self, backend: Backend, first: int, count: int, watch: Watch, before: Outcome | None = None
+    ) -> Outcome:
         """Search a range. ``before`` is the best of some earlier items, which may save work."""
 
     @abstractmethod

@@ -50,7 +50,9 @@ class Options:
                     "with Dask, pass client.get_executor()"
                 )
             if ":" in self.backend:
-                raise ValueError(f"with an executor each worker uses its own GPU; use backend='cuda', not {self.backend!r}")
+                raise ValueError(
+                    f"with an executor each worker uses its own GPU; use backend='cuda', not {self.backend!r}"
+                )
         self.rng = seed_from(self.rng)
         self.watch = Watch(self.time_limit, self.progress, "gpulhs")
 
@@ -70,8 +72,14 @@ class Ending(NamedTuple):
     reason: str
 
 
-def drive(problem: Problem, criterion: Criterion | Custom, options: Options, cpu_seconds: float,
-          plan: Callable[[Machine], Search], finish: Callable[[Ending], T]) -> T:
+def drive(
+    problem: Problem,
+    criterion: Criterion | Custom,
+    options: Options,
+    cpu_seconds: float,
+    plan: Callable[[Machine], Search],
+    finish: Callable[[Ending], T],
+) -> T:
     """Plan a search for the backend, run it, and ``finish`` it.
 
     Whatever exception ends the search gets the best so far as its ``result``.
@@ -91,7 +99,11 @@ def drive(problem: Problem, criterion: Criterion | Custom, options: Options, cpu
             except (KeyboardInterrupt, Exception) as error:
                 reason = "interrupted" if isinstance(error, KeyboardInterrupt) else "error"
                 ending = Ending(search, (watch.best or search.unsearched)(), machine.backend, reason)
-                if isinstance(error, DeviceError) and options.backend == "auto" and not (options.executor or rescued):
+                if (
+                    isinstance(error, DeviceError)
+                    and options.backend == "auto"
+                    and not (options.executor or rescued)
+                ):
                     gpu_failed(error)
                     rescued.append(ending)
                     continue
@@ -100,12 +112,19 @@ def drive(problem: Problem, criterion: Criterion | Custom, options: Options, cpu
                 raise
             finally:
                 watch.close()
-    reason = "trivial" if problem.trivial else "time_limit" if watch.timed and search.cut_short(outcome) else search.completed
+    reason = (
+        "trivial"
+        if problem.trivial
+        else "time_limit"
+        if watch.timed and search.cut_short(outcome)
+        else search.completed
+    )
     if reason == "time_limit" and not outcome.done:
         warnings.warn(
-            f"time_limit={watch.limit:g} is too short for one pass over the pairs of {problem.n:,} rows, so the "
-            "design is not optimised; allow more time",
-            UserWarning, stacklevel=4,
+            f"time_limit={watch.limit:g} is too short to start a search of {problem.n:,} rows, so the design is "
+            "not optimised; allow more time",
+            UserWarning,
+            stacklevel=4,
         )
     return finish(min([Ending(search, outcome, machine.backend, reason), *rescued], key=_loss))
 
@@ -115,13 +134,16 @@ def _loss(ending: Ending) -> float:
 
 
 @contextlib.contextmanager
-def _place(problem: Problem, criterion: Criterion | Custom, options: Options,
-           cpu_seconds: float) -> Iterator[tuple[Machine, Callable[[Search], Outcome]]]:
+def _place(
+    problem: Problem, criterion: Criterion | Custom, options: Options, cpu_seconds: float
+) -> Iterator[tuple[Machine, Callable[[Search], Outcome]]]:
     watch = options.watch
     if options.executor is None and options.backend != "cuda:all":
         backend = select(options.backend, options.workers, criterion, cpu_seconds)
         costs = None if isinstance(criterion, Custom) else backend.costs(problem.n, problem.d, criterion)
-        lanes = (options.workers or available_cores()) if backend.name == "cpu" else costs.lanes if costs else 1
+        lanes = (
+            (options.workers or available_cores()) if backend.name == "cpu" else costs.lanes if costs else 1
+        )
         yield Machine(backend.name, costs, lanes), lambda search: search.run(backend, 0, search.count, watch)
         return
 
@@ -129,7 +151,11 @@ def _place(problem: Problem, criterion: Criterion | Custom, options: Options,
     from .split import Workers
 
     every_card = options.executor is None
-    with thread_per_device() if options.executor is None else contextlib.nullcontext(options.executor) as executor:
+    with (
+        thread_per_device()
+        if options.executor is None
+        else contextlib.nullcontext(options.executor) as executor
+    ):
         workers = Workers(executor, "cuda" if every_card else options.backend, options.workers)
         costs = workers.costs(problem, criterion)
         each = costs.lanes if costs and workers.name.startswith("cuda") else options.workers or 1

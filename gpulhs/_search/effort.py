@@ -41,8 +41,15 @@ def check_chains(n: int, d: int, chains: int | None, steps: int | None) -> None:
     _checks.memory(f"chains={count:,} of {n:,} x {d:,}", count * each, "use fewer chains or a smaller design")
 
 
-def cpu_seconds(problem: Problem, criterion: Criterion | Custom, options: Options, *, candidates: int | None = None,
-                chains: int | None = None, steps: int | None = None) -> float:
+def cpu_seconds(
+    problem: Problem,
+    criterion: Criterion | Custom,
+    options: Options,
+    *,
+    candidates: int | None = None,
+    chains: int | None = None,
+    steps: int | None = None,
+) -> float:
     """About how long the cpu backend would take, to decide whether a GPU is worth starting."""
     if isinstance(criterion, Custom) or problem.trivial:
         return 0.0
@@ -56,8 +63,13 @@ def cpu_seconds(problem: Problem, criterion: Criterion | Custom, options: Option
     return min(seconds, options.time_limit or math.inf)
 
 
-def plan_monte_carlo(problem: Problem, criterion: Criterion | Custom, candidates: int | None, options: Options,
-                     machine: Machine) -> MonteCarlo:
+def plan_monte_carlo(
+    problem: Problem,
+    criterion: Criterion | Custom,
+    candidates: int | None,
+    options: Options,
+    machine: Machine,
+) -> MonteCarlo:
     if problem.trivial and isinstance(criterion, Criterion) and not problem.width.any():
         candidates = 1
     elif candidates is None and options.time_limit is not None:
@@ -67,17 +79,29 @@ def plan_monte_carlo(problem: Problem, criterion: Criterion | Custom, candidates
     elif candidates is None:
         assert machine.costs is not None
         seconds = min(default_seconds(problem.n, problem.d), 5.0)
-        candidates = 1 if problem.trivial and problem.n > 1000 else max(2, int(seconds / machine.costs.candidate))
+        candidates = (
+            1 if problem.trivial and problem.n > 1000 else max(2, int(seconds / machine.costs.candidate))
+        )
     return MonteCarlo(problem, criterion, options.rng, candidates)
 
 
-def plan_annealing(problem: Problem, criterion: Criterion, chains: int | None, steps: int | None,
-                   schedule: Geometric | Linear | None, local: bool, options: Options, machine: Machine) -> Annealing:
+def plan_annealing(
+    problem: Problem,
+    criterion: Criterion,
+    chains: int | None,
+    steps: int | None,
+    schedule: Geometric | Linear | None,
+    local: bool,
+    options: Options,
+    machine: Machine,
+) -> Annealing:
     assert machine.costs is not None
     n, d, costs, limit = problem.n, problem.d, machine.costs, options.time_limit
     on_gpu = machine.backend.startswith("cuda")
     lanes = machine.lanes if limit else costs.lanes
-    seconds = limit or default_seconds(problem.free, d) * (4 if machine.backend == "numpy" else 2 if on_gpu else 1)
+    seconds = limit or default_seconds(problem.free, d) * (
+        4 if machine.backend == "numpy" else 2 if on_gpu else 1
+    )
     if machine.backend == "numpy" and not limit:
         seconds = max(seconds, 0.2)
     if chains is None:
@@ -108,8 +132,15 @@ def plan_annealing(problem: Problem, criterion: Criterion, chains: int | None, s
     if schedule is not None or not local:
         rules = rules._replace(focus=0.0)
     return Annealing(
-        problem, criterion, options.rng, chains, with_schedule(rules, schedule, nominal), nominal,
-        steps if steps or limit else nominal, periodic, preparation if limit else None,
+        problem,
+        criterion,
+        options.rng,
+        chains,
+        with_schedule(rules, schedule, nominal),
+        nominal,
+        steps if steps or limit else nominal,
+        periodic,
+        preparation if limit else None,
     )
 
 

@@ -37,7 +37,9 @@ class MonteCarlo(Search):
     count: int
     completed = "candidates"
 
-    def run(self, backend: Backend, first: int, count: int, watch: Watch, before: Outcome | None = None) -> Outcome:
+    def run(
+        self, backend: Backend, first: int, count: int, watch: Watch, before: Outcome | None = None
+    ) -> Outcome:
         problem, criterion = self.problem, self.criterion
         best = self.unsearched(first)
         watch.best = lambda: best
@@ -62,7 +64,9 @@ class MonteCarlo(Search):
                 if isinstance(criterion, Criterion) and incumbent is not None:
                     indices = backend.screen(problem, criterion, self.seed, first + done, size, incumbent)
                 for start in range(0, len(indices), on_host):
-                    best, incumbent = self._rescore(backend, indices[start : start + on_host], best, incumbent)
+                    best, incumbent = self._rescore(
+                        backend, indices[start : start + on_host], best, incumbent
+                    )
             except MemoryError as error:
                 batcher.shrink(error)
                 continue
@@ -72,8 +76,9 @@ class MonteCarlo(Search):
             watch.tick(done / count)
         return best
 
-    def _rescore(self, backend: Backend, indices: np.ndarray, best: Outcome,
-                 incumbent: Energy | None) -> tuple[Outcome, Energy | None]:
+    def _rescore(
+        self, backend: Backend, indices: np.ndarray, best: Outcome, incumbent: Energy | None
+    ) -> tuple[Outcome, Energy | None]:
         problem, criterion = self.problem, self.criterion
         starts = problem.starts(self.seed, indices)
         designs = problem.designs(*starts)
@@ -89,7 +94,9 @@ class MonteCarlo(Search):
                 record = np.array([(index + 1, value, value, np.nan, np.nan)], HISTORY)
                 history = np.concatenate([best.history[1 - TRACE_ROWS :], record])
                 slots = starts.slots[i, :, : problem.free].copy()
-                best = Outcome(index, slots, designs[i].copy(), self.loss(value), value, history, done=best.done)
+                best = Outcome(
+                    index, slots, designs[i].copy(), self.loss(value), value, history, done=best.done
+                )
                 incumbent = energies and Energy(float(energies.total[i]), float(energies.scale[i]))
         return best, incumbent
 

@@ -51,7 +51,9 @@ def steady(steps: int) -> Iterator[Stretch]:
     yield Stretch(Segment(0, 0.0, 1 / steps), steps, steps)
 
 
-def by_clock(nominal: int, most: int | None, move_seconds: float, watch: Watch, reserve: float) -> Iterator[Stretch]:
+def by_clock(
+    nominal: int, most: int | None, move_seconds: float, watch: Watch, reserve: float
+) -> Iterator[Stretch]:
     """Stretches that end ``reserve`` seconds before the limit, and after ``most`` steps if given."""
     last = most or NO_END
     segment = Segment(0, 0.0, 1 / nominal)

@@ -56,8 +56,9 @@ def _separations(designs: np.ndarray, host: Backend) -> np.ndarray:
     return np.rint(host.energies(designs.transpose(0, 2, 1) / n, MinDist()).scale * n * n)
 
 
-def _search(n: int, d: int, best: int, seconds: float, rng: np.random.Generator,
-            host: Backend) -> tuple[int, list[np.ndarray]]:
+def _search(
+    n: int, d: int, best: int, seconds: float, rng: np.random.Generator, host: Backend
+) -> tuple[int, list[np.ndarray]]:
     """The best separation, or ``best`` if none is larger, and the leading designs from worst to best.
 
     The distance from one probe row to its neighbours bounds a design's separation from above. A few
@@ -71,15 +72,21 @@ def _search(n: int, d: int, best: int, seconds: float, rng: np.random.Generator,
     elif d == 3 and len(sequences) ** 2 / 2 <= affordable:
         choices = rng.permutation(np.transpose(np.triu_indices(len(sequences), 1)))
     else:
-        choices = rng.integers(len(sequences), size=(min(affordable, len(sequences) ** (d - 1), 2**21), d - 1))
+        choices = rng.integers(
+            len(sequences), size=(min(affordable, len(sequences) ** (d - 1), 2**21), d - 1)
+        )
     shifts = np.arange(1, reach + 1, dtype=np.float32) ** 2
     scored: list[tuple[float, np.ndarray]] = []
     # Growing samples give a high bar before the bulk of the choices has to meet it.
-    edges = sorted({0, len(choices), *(len(choices) // share for share in (256, 16) if len(choices) > 100 * share)})
+    edges = sorted(
+        {0, len(choices), *(len(choices) // share for share in (256, 16) if len(choices) > 100 * share)}
+    )
     for low, high in itertools.pairwise(edges):
         left, bounds = choices[low:high], np.full(high - low, np.inf, np.float32)
         for turn, row in enumerate(rng.integers(n - reach, size=48)):
-            terms = (sequences[:, row + 1 : row + reach + 1] - sequences[:, row, None]).astype(np.float32) ** 2
+            terms = (sequences[:, row + 1 : row + reach + 1] - sequences[:, row, None]).astype(
+                np.float32
+            ) ** 2
             size = max(1, 2**16 // reach)
             for i in range(0, len(left), size):
                 gaps = sum((terms[column] for column in left[i : i + size].T), shifts)

@@ -51,13 +51,23 @@ def _on_worker(version: str, payload: Any, nonce: str) -> Any:
     return function(*arguments)
 
 
-def _describe(backend: str, threads: int, n: int, d: int, criterion: Criterion | Custom) -> tuple[str, Costs | None]:
+def _describe(
+    backend: str, threads: int, n: int, d: int, criterion: Criterion | Custom
+) -> tuple[str, Costs | None]:
     chosen = select(backend, threads, criterion)
     return chosen.name, None if isinstance(criterion, Custom) else chosen.costs(n, d, criterion)
 
 
-def _search(search: Search, backend: str, threads: int, first: int, count: int, before: Outcome | None,
-            deadline: float | None, stop: threading.Event | None) -> tuple[Outcome, float, BaseException | None]:
+def _search(
+    search: Search,
+    backend: str,
+    threads: int,
+    first: int,
+    count: int,
+    before: Outcome | None,
+    deadline: float | None,
+    stop: threading.Event | None,
+) -> tuple[Outcome, float, BaseException | None]:
     """Returns the outcome, the seconds taken, and what ended the task early."""
     chosen = select(backend, threads, search.criterion)
     watch = Watch(None if deadline is None else deadline - time.time(), stop=stop)
@@ -114,7 +124,9 @@ class Workers:
         joined: list[Outcome] = []  # the merge of all ranges below `joined_to`
         first = joined_to = items_done = 0
         rate: float | None = None
-        watch.best = lambda: search.merge(joined + [finished[i] for i in sorted(finished)] or [search.unsearched()])
+        watch.best = lambda: search.merge(
+            joined + [finished[i] for i in sorted(finished)] or [search.unsearched()]
+        )
         # Annealing tasks pace themselves. Monte Carlo tasks are short, and the clock is kept here.
         paced = watch.timed and isinstance(search, Annealing)
         deadline = time.time() + watch.left() - 0.02 if paced else None
@@ -122,7 +134,9 @@ class Workers:
         try:
             while True:
                 while len(pending) < depth and first < search.count:
-                    count = search.task_size(first, self.width, self.name.startswith("cuda"), rate, watch.left())
+                    count = search.task_size(
+                        first, self.width, self.name.startswith("cuda"), rate, watch.left()
+                    )
                     if not count:
                         break
                     before = joined[0] if joined and not isinstance(search, Annealing) else None

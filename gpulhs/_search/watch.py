@@ -31,8 +31,13 @@ class Outcome:
 
 
 class Watch:
-    def __init__(self, time_limit: float | None, progress: bool | None = False, label: str = "",
-                 stop: threading.Event | None = None) -> None:
+    def __init__(
+        self,
+        time_limit: float | None,
+        progress: bool | None = False,
+        label: str = "",
+        stop: threading.Event | None = None,
+    ) -> None:
         self.began = time.perf_counter()
         self.limit = math.inf if time_limit is None else time_limit
         self.best: Callable[[], Outcome] | None = None  # needs no device, so it outlives one

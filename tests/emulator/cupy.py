@@ -238,18 +238,33 @@ class RawKernel:
         if shared_mem > self.max_dynamic_shared_size_bytes:
             raise KernelFault(f"{shared_mem} bytes of shared memory are past the limit")
         if len(args) != len(self._kernel.parameters):
-            raise KernelFault(f"{len(args)} arguments were passed for {len(self._kernel.parameters)} parameters")
+            raise KernelFault(
+                f"{len(args)} arguments were passed for {len(self._kernel.parameters)} parameters"
+            )
         values = []
-        for position, (argument, (size, pointee)) in enumerate(zip(args, self._kernel.parameters, strict=True)):
+        for position, (argument, (size, pointee)) in enumerate(
+            zip(args, self._kernel.parameters, strict=True)
+        ):
             values.append(_bytes_of(argument, pointee))
             if len(values[-1]) != size:
-                raise KernelFault(f"argument {position} has {len(values[-1])} bytes, and its parameter {size}")
+                raise KernelFault(
+                    f"argument {position} has {len(values[-1])} bytes, and its parameter {size}"
+                )
         arrays = [argument for argument in args if isinstance(argument, ndarray)]
-        counts = self._kernel.run(blocks, threads, shared_mem, values, [array._data for array in arrays], state.order)
+        counts = self._kernel.run(
+            blocks, threads, shared_mem, values, [array._data for array in arrays], state.order
+        )
         if _GUARD and any((array._raw[-_GUARD:] != 0xA5).any() for array in arrays):
             raise KernelFault("a write went past the end of a global array")
         state.launches.append(
-            SimpleNamespace(name=self._name, device=_current(), blocks=blocks, threads=threads, shared=shared_mem, counts=counts)
+            SimpleNamespace(
+                name=self._name,
+                device=_current(),
+                blocks=blocks,
+                threads=threads,
+                shared=shared_mem,
+                counts=counts,
+            )
         )
         if state.after_launch:
             state.after_launch(self._name, args)

@@ -14,7 +14,15 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 FORWARD, BACKWARD, SHUFFLED = range(3)
-COUNTS = ("races", "shared_reads", "bank_conflicts", "global_reads", "scattered_reads", "accesses", "busiest_thread")
+COUNTS = (
+    "races",
+    "shared_reads",
+    "bank_conflicts",
+    "global_reads",
+    "scattered_reads",
+    "accesses",
+    "busiest_thread",
+)
 _lock = threading.Lock()
 
 
@@ -59,7 +67,13 @@ def _library(source, name, watched):
         f'extern "C" int describe(int* out) {{ return emulator::describe(&{name}, out); }}\n'
     )
     stem.with_suffix(".cpp").write_text(source + entries, encoding="ascii")
-    flags = ["-nostdinc", "-fno-strict-aliasing", "-include", HERE / "prelude.h", *["-fsanitize=thread"] * watched]
+    flags = [
+        "-nostdinc",
+        "-fno-strict-aliasing",
+        "-include",
+        HERE / "prelude.h",
+        *["-fsanitize=thread"] * watched,
+    ]
     _compile(*flags, "-c", stem.with_suffix(".cpp"), "-o", stem.with_suffix(".o"))
     _compile("-shared", stem.with_suffix(".o"), _runtime()._name, "-o", stem.with_suffix(".so"))
     return ctypes.CDLL(str(stem.with_suffix(".so")))
@@ -83,8 +97,15 @@ class Kernel:
         counts = (ctypes.c_longlong * len(COUNTS))()
         with _lock:
             error = _runtime().emulator_launch(
-                self._library.invoke, arguments, blocks, threads, shared_bytes, order,
-                (ctypes.c_size_t * len(edges))(*edges), len(buffers), counts,
+                self._library.invoke,
+                arguments,
+                blocks,
+                threads,
+                shared_bytes,
+                order,
+                (ctypes.c_size_t * len(edges))(*edges),
+                len(buffers),
+                counts,
             )
         if error:
             raise KernelFault(error.decode())
