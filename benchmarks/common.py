@@ -103,7 +103,8 @@ class Report:
             f"{name} {importlib.metadata.version(name)}" for name in ("numpy", "scipy", *packages)
         )
         self.say(
-            f"{_hardware(args.backend)}; Python {platform.python_version()}, gpulhs {gpulhs.__version__}, {versions}."
+            f"{_hardware(args.backend)}; Python {platform.python_version()}, "
+            f"gpulhs {gpulhs.__version__}, {versions}."
             + (" Quick mode: the figures mean nothing." if args.quick else "")
         )
 

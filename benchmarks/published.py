@@ -54,7 +54,8 @@ def main() -> None:
             ratios = [ours / v for _, _, v, ours in rows]
             matched = sum(sign * (ratio - 1) <= 1e-6 for ratio in ratios)
             report.say(
-                f"Matched or beaten: {matched} of {len(rows)}. Worst ratio: {sign * max(sign * r for r in ratios):.4f}."
+                f"Matched or beaten: {matched} of {len(rows)}. "
+                f"Worst ratio: {sign * max(sign * r for r in ratios):.4f}."
             )
 
 

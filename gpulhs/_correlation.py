@@ -24,7 +24,8 @@ def check_correlation(correlation: Any, d: int) -> np.ndarray:
     if not np.allclose(target, target.T, rtol=0, atol=1e-8):
         i, j = np.unravel_index(abs(target - target.T).argmax(), target.shape)
         raise ValueError(
-            f"correlation must be symmetric, but [{i}, {j}] is {target[i, j]} and [{j}, {i}] is {target[j, i]}"
+            f"correlation must be symmetric, but [{i}, {j}] is {target[i, j]} "
+            f"and [{j}, {i}] is {target[j, i]}"
         )
     if not np.allclose(target.diagonal(), 1, rtol=0, atol=1e-8):
         raise ValueError("correlation must have ones on its diagonal; it is not a covariance matrix")
@@ -48,7 +49,8 @@ def correlated_ranks(n: int, target: np.ndarray, rng: np.random.Generator) -> np
             break
     if miss > TOLERANCE:
         warnings.warn(
-            f"the design's Spearman matrix misses correlation by up to {miss:.3f}; more rows allow a closer match",
+            f"the design's Spearman matrix misses correlation by up to {miss:.3f}; "
+            f"more rows allow a closer match",
             UserWarning,
             stacklevel=3,
         )

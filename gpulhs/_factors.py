@@ -202,7 +202,8 @@ def as_factor(name: Any, given: Any) -> Factor:
         if isinstance(given, tuple | list | np.ndarray) and len(given) == 2:
             return Bounds(_checks.real("low", given[0]), _checks.real("high", given[1]))
         raise TypeError(
-            f"it must be a (low, high) pair, a SciPy distribution, Integers(low, high) or Levels([...]), not {given!r}"
+            f"it must be a (low, high) pair, a SciPy distribution, Integers(low, high) or Levels([...]), "
+            f"not {given!r}"
         )
     except (TypeError, ValueError) as error:
         raise (TypeError if isinstance(error, TypeError) else ValueError)(

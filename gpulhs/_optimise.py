@@ -6,18 +6,14 @@ import functools
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
-
 from . import _checks, _criteria, _study
 from ._backends import select
 from ._criteria import Criterion, Custom
 from ._result import Result
 from ._search import effort
-from ._search.base import HISTORY
+from ._search.base import unsearched
 from ._search.driver import Ending, Options, drive
-from ._search.monte_carlo import MonteCarlo
 from ._search.schedule import Geometric, Linear
-from ._search.watch import Outcome
 from ._space import Space
 from ._study import Study
 
@@ -167,9 +163,8 @@ def augment(
     settings = {"factors": factors, "criterion": criterion, "centered": centered}
 
     if measure is None or m == 0:
-        name = select("auto" if executor else backend, workers, Custom(len), 0.0).name
-        unchanged = Outcome(0, np.empty((len(space), 0), int), positions, np.inf, None, np.zeros(0, HISTORY))
-        outcome = MonteCarlo(study.problem, Custom(len), options.rng, 1).unsearched() if m else unchanged
+        name = select("auto" if executor else backend, workers, None).name
+        outcome = unsearched(study.problem, options.rng)
         return Result(study, outcome, name, "trivial", settings | {"rng": options.rng, "backend": name})
     if isinstance(measure, Custom):
         return _best_of(study, measure, steps and steps * (chains or 1), options, settings, "steps")

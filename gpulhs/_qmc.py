@@ -13,7 +13,7 @@ from ._optimise import anneal, monte_carlo
 from ._sample import sample
 
 
-class LatinHypercube(qmc.QMCEngine):  # type: ignore[misc]
+class LatinHypercube(qmc.QMCEngine):
     """``scipy.stats.qmc.LatinHypercube``, with gpulhs doing the optimisation.
 
     ``optimization="random-cd"`` anneals the C2 discrepancy, and ``"lloyd"`` is SciPy's own. ``criterion``

@@ -68,7 +68,7 @@ class Result:
         return grade_of(self.unit, len(self.unit))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
-        """Draw the pairwise projections and the history, save them to ``path`` if given, and return the figure.
+        """Return a figure of the pairwise projections and the history, saved to ``path`` if given.
 
         It needs matplotlib, from the ``plot`` extra.
         """
@@ -93,8 +93,7 @@ class Result:
         if self.grade == 1 or not self._old_rows:
             return ""
         old = self._outcome.design[: self._old_rows]
-        m = nearest_perfect(
-            functools.partial(expansion, self._space, old), *old.shape, len(self.unit) - len(old)
-        )
+        n, d = old.shape
+        m = nearest_perfect(functools.partial(expansion, self._space, old), n, d, len(self.unit) - n)
         remedy = "no nearby m is perfect" if m is None else f"the nearest perfect size is m={m}"
         return f"the grade is under 1 because old values share cells, and {remedy}"

@@ -28,7 +28,7 @@ def score(designs: Any, criterion: Any, *, backend: str = "auto") -> Any:
     on_gpu &= not isinstance(measure, _criteria.Custom)
     if len(shape := getattr(designs, "shape", ())) in (2, 3):
         _checks.design_size(*shape[-2:])
-    x = designs if on_gpu else _checks.floats("designs", designs)
+    x: Any = designs if on_gpu else _checks.floats("designs", designs)
     if x.dtype.kind not in "iuf":
         raise TypeError(f"designs must hold real numbers, not {x.dtype}")
     if x.ndim not in (2, 3) or 0 in x.shape[-2:]:

@@ -127,9 +127,10 @@ class Space:
         if np.isnan(unit).any():
             row, k = np.argwhere(np.isnan(unit))[0]
             value = columns[k][row : row + 1].tolist()[0]
+            shown = "NaN" if isinstance(value, float) and np.isnan(value) else repr(value)
             raise ValueError(
-                f"{name} has {'NaN' if isinstance(value, float) and np.isnan(value) else repr(value)} at row {row}, "
-                f"column {k} (counting from 0), where factor {self.names[k]!r} must be {self._factors[k]._allowed()}"
+                f"{name} has {shown} at row {row}, column {k} (counting from 0), "
+                f"where factor {self.names[k]!r} must be {self._factors[k]._allowed()}"
             )
         typed = (factor._typed(column) for factor, column in zip(self._factors, columns, strict=True))
         return dict(zip(self.names, typed, strict=True)), unit

@@ -47,10 +47,11 @@ struct RepulsionChain {
     static KERNEL_FN float measure_gaps(const Team& team, const Chain& chain, int i) {
         float* gaps = gaps_of(chain, i);
         const int row[1] = {i}, n = chain.job.n;
-        Floats least = splat<Floats>(kFar);
+        const Floats far = splat<Floats>(kFar);
+        Floats least = far;
         sweep_rows<C>(team, chain.design(), -1, row, [&](int j, const Floats (&folded)[1]) {
             const Ints other = count_from<Ints>(j);
-            const Floats gap = (other != i) & (other < n) ? lesser(folded[0], splat<Floats>(kFar)) : splat<Floats>(kFar);
+            const Floats gap = (other != i) & (other < n) ? lesser(folded[0], far) : far;
             store(gaps + j, gap);
             least = lesser(least, gap);
         });
@@ -93,7 +94,8 @@ struct RepulsionChain {
         if (s.reach < lesser(scale * chain.job.constants.margin, kFar)) return start_rebuild(chain, scale);
         Floats total{};
         for (int j = lane_of(team); j < chain.job.n; j += span_of(team)) {
-            const Floats nearest = load<Floats>(chain.row_array(kNearest) + j), factor = repel<C>(nearest, scale, exponent);
+            const Floats nearest = load<Floats>(chain.row_array(kNearest) + j);
+            const Floats factor = repel<C>(nearest, scale, exponent);
             const auto measured = (nearest <= s.reach) & (nearest < kFar);
             float* share = chain.row_array(kShare) + j;
             store(share, measured ? load<Floats>(share) * factor : Floats{});
@@ -131,8 +133,8 @@ struct RepulsionChain {
     static KERNEL_FN float estimate(const Team& team, const Chain& chain, const Move& move, float limit) {
         const float scale = chain.s.scale, exponent = chain.job.constants.exponent;
         const float* share = chain.row_array(kShare);
-        const float old = move.spare ? share[move.a]
-                                     : share[move.a] + share[move.b] - 2 * repel<C>(gap_between(chain, move), scale, exponent);
+        float old = share[move.a];
+        if (!move.spare) old += share[move.b] - 2 * repel<C>(gap_between(chain, move), scale, exponent);
         const Floats x_a = splat<Floats>(move.x_a), x_b = splat<Floats>(move.x_b);
         const Floats gain = splat<Floats>(chain.job.constants.gain);
         const float reach = reach_of(chain), allowed = old + limit;
@@ -236,7 +238,8 @@ struct RepulsionChain {
         Floats highest{};
         NO_UNROLL for (int j = chain.job.fixed - chain.job.fixed % kRound + turn; j < chain.job.n; j += kRound) {
             const Ints row = count_from<Ints>(j);
-            const Floats bid = quotient(load<Floats>(chain.row_array(kShare) + j), uniform(scramble(count_from<Words>(j), key)));
+            const Floats u = uniform(scramble(count_from<Words>(j), key));
+            const Floats bid = quotient(load<Floats>(chain.row_array(kShare) + j), u);
             const auto wins = (bid > highest) & (row >= chain.job.fixed) & (row < chain.job.n);
             highest = wins ? bid : highest;
             chosen = wins ? row : chosen;

@@ -95,7 +95,8 @@ def test_options_reach_the_search(cli):
         == gpulhs.monte_carlo(9, 2, candidates=30, criterion=gpulhs.PhiP(3), centered=True, rng=2).design
     ).all()
     cli(
-        "design -n 9 --initial a.npy --criterion mixture --schedule linear:2 --moves uniform --steps 99 --seed 3 -o b.tsv --plot b.png"
+        "design -n 9 --initial a.npy --criterion mixture --schedule linear:2 --moves uniform "
+        "--steps 99 --seed 3 -o b.tsv --plot b.png"
     )
     options = {
         "criterion": "mixture",

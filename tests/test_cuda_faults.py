@@ -104,7 +104,7 @@ def test_a_device_lost_in_mid_run(unchecked, native, search, effort):
 
     score(P, "c2", backend="cuda")
     unchecked.launches, unchecked.after_launch = [], lose
-    with pytest.raises(RuntimeError, match="GPU 0 failed.*restart Python") as caught:
+    with pytest.raises(RuntimeError, match=r"GPU 0 failed.*restart Python") as caught:
         search(20, 6, criterion="c2", rng=0, backend="cuda", **effort)
     with warnings.catch_warnings(action="ignore"):  # scoring the design may try the GPU once more
         rescued = caught.value.result

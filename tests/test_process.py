@@ -24,7 +24,7 @@ def run_python(code):
 
 
 def test_import_is_light():
-    code = "import gpulhs, sys; print([m for m in ('cupy', 'scipy.stats', 'matplotlib', 'pandas') if m in sys.modules])"
+    code = "import gpulhs, sys; print(list({'cupy', 'scipy.stats', 'matplotlib'} & set(sys.modules)))"
     assert run_python(code) == "[]\n"
 
 

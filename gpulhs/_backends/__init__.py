@@ -9,16 +9,12 @@ from typing import Any
 
 from .. import _extension
 from .._criteria import Criterion, Custom
-from .base import Backend, DeviceError
+from .base import Backend, DeviceError, NoGpu
 from .cpu import CpuBackend
 from .numpy import NumpyBackend
 
 _GPU_WORTH = 0.25  # nominal CPU seconds from which a job repays importing CuPy and launching
 _said: set[str] = set()
-
-
-class NoGpu(DeviceError):
-    """There is no sign of a GPU, so going on without one needs no warning."""
 
 
 def check_name(name: Any) -> None:
@@ -42,7 +38,7 @@ def gpu_failed(error: DeviceError) -> None:
 
 
 def select(
-    name: str, workers: int | None, criterion: Criterion | Custom, cpu_seconds: float = math.inf
+    name: str, workers: int | None, criterion: Criterion | Custom | None, cpu_seconds: float = math.inf
 ) -> Backend:
     """The backend for a job that would take the cpu backend about ``cpu_seconds``."""
     if name == "numpy":

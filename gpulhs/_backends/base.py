@@ -17,6 +17,10 @@ class DeviceError(RuntimeError):
     """A backend cannot be used. The message gives the cause and the remedy."""
 
 
+class NoGpu(DeviceError):
+    """There is no sign of a GPU, so going on without one needs no warning."""
+
+
 class Costs(NamedTuple):
     """Nominal seconds, from the problem's size alone. They set the default effort and first batches."""
 

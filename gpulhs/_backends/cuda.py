@@ -117,7 +117,7 @@ class CudaBackend(CompiledBackend):
 def _compile_failure(name: str, error: Exception) -> str:
     text = str(error).strip()
     if type(error).__name__ != "CompileException" and "nvrtc" in text.lower():
-        return f"NVRTC, CUDA's compiler, cannot be loaded ({text}); install the cuda12 or cuda13 extra, which bring it"
+        return f"NVRTC, CUDA's compiler, cannot be loaded ({text}); install the cuda12 or cuda13 extra"
     return (
         f"{name} did not compile for this GPU ({text}); cards older than sm_75 need the cuda12 extra, and "
         "otherwise please report the output of `gpulhs doctor`"

@@ -13,8 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from .._criteria import Criterion
-from . import NoGpu
-from .base import DeviceError
+from .base import DeviceError, NoGpu
 from .cuda import CudaBackend
 from .self_check import self_check
 
@@ -112,4 +111,4 @@ def thread_per_device() -> Iterator[ThreadPoolExecutor]:
 
 def device_name(cupy: Any, index: int) -> str:
     name = cupy.cuda.runtime.getDeviceProperties(index)["name"]
-    return f"{name.decode() if isinstance(name, bytes) else name} (sm_{cupy.cuda.Device(index).compute_capability})"
+    return f"{name.decode()} (sm_{cupy.cuda.Device(index).compute_capability})"

@@ -126,7 +126,7 @@ class NumpyChains(Chains):
         self._columns = (column * setup.problem.d).astype(int)
         self._variates = -np.log(_random.uniform(words[3]))
         if isinstance(self._terms, RepulsionTerms) and self._rules.focus:
-            bids = np.zeros((len(self._chain), jobs.round_up(self._n, ROUND)))
+            bids: np.ndarray = np.zeros((len(self._chain), jobs.round_up(self._n, ROUND)))
             noise = _random.uniform(
                 _random.scramble(np.arange(self._n, dtype=np.uint32), words[2][0, :, None])
             )

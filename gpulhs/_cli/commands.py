@@ -81,7 +81,7 @@ def design(args: Namespace) -> int:
     if args.method == "monte-carlo" or args.candidates is not None:
         if annealing or args.method == "anneal":
             raise ValueError(
-                f"--{next(iter(annealing), 'method anneal')} does not go with Monte Carlo search or --candidates"
+                f"--{next(iter(annealing), 'method anneal')} does not go with Monte Carlo search"
             )
         search, annealing = _optimise.monte_carlo, {"candidates": args.candidates}
     return _run(
@@ -177,7 +177,8 @@ def _summary(result: Result, seconds: float, backend: str | None) -> str:
         ):
             scores[str(criterion)] = _score.score(result._outcome.design, name, backend=backend or "auto")
     figures = "".join(f"{name} {value:.6g}, " for name, value in scores.items())
-    return f"{n} x {d}: {figures}grade {result.grade:.6g}; backend {result.backend}, {seconds:.2f} s, seed {result.settings['rng']}"
+    run = f"backend {result.backend}, {seconds:.2f} s, seed {result.settings['rng']}"
+    return f"{n} x {d}: {figures}grade {result.grade:.6g}; {run}"
 
 
 def score(args: Namespace) -> int:

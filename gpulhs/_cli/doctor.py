@@ -8,8 +8,8 @@ from argparse import Namespace
 from collections.abc import Callable
 
 from .. import _criteria, _extension
-from .._backends import NoGpu, cuda_devices, select
-from .._backends.base import DeviceError
+from .._backends import cuda_devices, select
+from .._backends.base import DeviceError, NoGpu
 from .._backends.cpu import available_cores
 from .._backends.self_check import self_check
 from .._version import __version__

@@ -55,7 +55,7 @@ def _factor(name: str, entry: Any) -> Any:
         raise ValueError(f"factor {name!r}: {error}") from None
 
 
-def _distribution(name: str, parameters: dict[str, Any]) -> Any:
+def _distribution(name: str, parameters: dict[Any, Any]) -> Any:
     from scipy import stats
 
     family = vars(stats).get(name)
@@ -68,7 +68,8 @@ def _distribution(name: str, parameters: dict[str, Any]) -> Any:
     if not set(shapes) <= set(parameters) <= {*shapes, *optional}:
         needs = f"needs {' and '.join(shapes)}, and " if shapes else ""
         raise ValueError(
-            f"{name} {needs}may have {' and '.join(optional)}, but was given {', '.join(parameters) or 'nothing'}"
+            f"{name} {needs}may have {' and '.join(optional)}, "
+            f"but was given {', '.join(parameters) or 'nothing'}"
         )
     for key, value in parameters.items():
         _checks.real(key, value)

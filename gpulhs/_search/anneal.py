@@ -15,7 +15,8 @@ from .._backends.base import Backend, Chains, ChainSetup
 from .._batches import Batcher
 from .._criteria import Criterion, Discrepancy, Energy, Repulsion
 from . import pace
-from .base import HISTORY, Search
+from .base import Search
+from .history import from_trace
 from .pace import Leg, PacedSteps, Stretch
 from .problem import Problem, Starts
 from .schedule import SELF_TUNING, Rules
@@ -74,26 +75,7 @@ class Annealing(Search):
         )
         watch.best = lambda: self.merge([*finished, leader()])
 
-        stretches: Iterable[Stretch]
-        rescore, reserve = True, 0.0
-        if isinstance(self.steps, PacedSteps) and not watch.timed:
-            leg = self._leg(first)
-            stretches, rescore = leg.stretches, leg.rescored
-        elif problem.trivial:
-            stretches, rescore = (), costs.score < 1
-        elif watch.timed:
-            reserve = self._rescoring_seconds(backend, starts, costs.score) * (
-                1 + (problem.initial is not None)
-            )
-            hopeless = reserve > 1.2 * watch.left()  # the chains' first energies take as long
-            rescore = reserve < max(watch.left() / 3, 0.02)
-            reserve *= rescore
-            stretches = (
-                () if hopeless else pace.by_clock(self.nominal, self.steps, move_seconds, watch, reserve)
-            )
-        else:
-            stretches = pace.steady(self.nominal)
-
+        stretches, rescore, reserve = self._course(backend, first, starts, move_seconds, watch)
         chains: Chains | None = None
         run: list[Stretch] = []
         batcher, began = Batcher(move_seconds), time.perf_counter()
@@ -123,6 +105,24 @@ class Annealing(Search):
         return replace(
             outcome, done=run[-1].stop if run else 0, legs=(Leg(first, count, tuple(run), rescore),)
         )
+
+    def _course(
+        self, backend: Backend, first: int, starts: Starts, move_seconds: float, watch: Watch
+    ) -> tuple[Iterable[Stretch], bool, float]:
+        """The stretches to run, whether to score the chains after them, and the seconds kept for that."""
+        score_seconds = backend.costs(self.problem.n, self.problem.d, self.criterion).score
+        if isinstance(self.steps, PacedSteps) and not watch.timed:
+            return self._leg(first).stretches, self._leg(first).rescored, 0.0
+        if self.problem.trivial:
+            return (), score_seconds < 1, 0.0
+        if not watch.timed:
+            return pace.steady(self.nominal), True, 0.0
+        scoring = self._rescoring_seconds(backend, starts, score_seconds)
+        if scoring > max(1.2 * watch.left(), 0.02):  # the chains' first energies take as long
+            return (), False, 0.0
+        rescore = scoring < max(watch.left() / 3, 0.02)
+        reserve = scoring * rescore * (1 if self.problem.initial is None else 2)
+        return pace.by_clock(self.nominal, self.steps, move_seconds, watch, reserve), rescore, reserve
 
     def _starts(self, first: int, count: int) -> tuple[Starts, np.ndarray]:
         indices = np.arange(first, first + count)
@@ -193,7 +193,7 @@ class Annealing(Search):
             first + i,
             slots[i],
             starts.values[i],
-            chains and chains.trace(i),
+            chains.trace(i) if chains else None,
             loss=float(losses[i]),
             value=float(values[i]),
             chain_values=values,
@@ -220,26 +220,8 @@ class Annealing(Search):
         **more: Any,
     ) -> Outcome:
         design = self.problem.designs(slots[None], values[None])[0]
-        return Outcome(index, slots, design, loss, value, self._history(trace), **more)
-
-    def _history(self, trace: np.ndarray | None) -> np.ndarray:
-        if trace is None or trace["scale"][0] == 0 == trace["total"][0]:
-            return np.zeros(0, HISTORY)
-        criterion, n, d = self.criterion, self.problem.n, self.problem.d
-        used = trace["step"] > 0
-        used[0] = True
-        trace = trace[used]
-        scales = [trace["best_scale" if criterion.maximize else "scale"], trace["best_scale"]]
-        energies = Energy(np.array([trace["total"], trace["best"]], float), np.array(scales, float))
-        history = np.empty(len(trace), HISTORY)
-        history["step"], history["acceptance"] = trace["step"], trace["acceptance"]
-        history["criterion"], history["best"] = criterion._value(energies, n, d, True)
-        history["temperature"] = trace["temperature"]
-        if self.rules.cooling == SELF_TUNING:  # from a share of the energy to the units of the value
-            history["temperature"] *= np.minimum(history["criterion"], 1e300) / abs(
-                criterion._units(n, d, 1.0).power
-            )
-        return history
+        history = from_trace(trace, self.criterion, *design.shape, tuned=self.rules.cooling == SELF_TUNING)
+        return Outcome(index, slots, design, loss, value, history, **more)
 
     def _leg(self, chain: int) -> Leg:
         """The recorded leg that holds this chain. Chains beyond them all follow the last."""

@@ -9,12 +9,9 @@ import numpy as np
 
 from .._backends.base import Backend
 from .._criteria import Criterion, Custom
+from .history import HISTORY
 from .problem import Problem
 from .watch import Outcome, Watch
-
-HISTORY = np.dtype(
-    [("step", "i8")] + [(name, "f8") for name in ("criterion", "best", "temperature", "acceptance")]
-)
 
 
 class Search(ABC):
@@ -52,8 +49,11 @@ class Search(ABC):
     def loss(self, value: Any) -> Any:
         return -value if self.criterion.maximize else value
 
-    def unsearched(self, index: int = 0) -> Outcome:
-        """A valid design for a run that ends before it has any other."""
-        starts = self.problem.starts(self.seed, np.array([index]))
-        slots = starts.slots[0, :, : self.problem.free]
-        return Outcome(index, slots, self.problem.designs(*starts)[0], np.inf, None, np.zeros(0, HISTORY))
+
+def unsearched(problem: Problem, seed: int, index: int = 0) -> Outcome:
+    """A random design: a plain expansion, or the answer of a run that ends before it has another."""
+    if not problem.free:
+        return Outcome(0, np.empty((problem.d, 0), int), problem.fixed, np.inf, None, np.zeros(0, HISTORY))
+    starts = problem.starts(seed, np.array([index]))
+    slots = starts.slots[0, :, : problem.free]
+    return Outcome(index, slots, problem.designs(*starts)[0], np.inf, None, np.zeros(0, HISTORY))

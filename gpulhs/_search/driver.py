@@ -16,7 +16,7 @@ from .._backends.base import Costs, DeviceError
 from .._backends.cpu import available_cores
 from .._criteria import Criterion, Custom
 from .._random import seed_from
-from .base import Search
+from .base import Search, unsearched
 from .monte_carlo import MonteCarlo
 from .problem import Problem
 from .watch import Outcome, Watch
@@ -98,7 +98,8 @@ def drive(
                 break
             except (KeyboardInterrupt, Exception) as error:
                 reason = "interrupted" if isinstance(error, KeyboardInterrupt) else "error"
-                ending = Ending(search, (watch.best or search.unsearched)(), machine.backend, reason)
+                best = watch.best() if watch.best else unsearched(problem, options.rng)
+                ending = Ending(search, best, machine.backend, reason)
                 if (
                     isinstance(error, DeviceError)
                     and options.backend == "auto"
@@ -121,8 +122,8 @@ def drive(
     )
     if reason == "time_limit" and not outcome.done:
         warnings.warn(
-            f"time_limit={watch.limit:g} is too short to start a search of {problem.n:,} rows, so the design is "
-            "not optimised; allow more time",
+            f"time_limit={watch.limit:g} is too short to start a search of {problem.n:,} rows, so the "
+            "design is not optimised; allow more time",
             UserWarning,
             stacklevel=4,
         )

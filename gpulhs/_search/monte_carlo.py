@@ -14,7 +14,8 @@ import numpy as np
 from .._backends.base import Backend
 from .._batches import Batcher
 from .._criteria import Criterion, Custom, Energy
-from .base import HISTORY, Search
+from .base import Search, unsearched
+from .history import HISTORY
 from .problem import Problem
 from .schedule import TRACE_ROWS
 from .watch import Outcome, Watch
@@ -41,7 +42,7 @@ class MonteCarlo(Search):
         self, backend: Backend, first: int, count: int, watch: Watch, before: Outcome | None = None
     ) -> Outcome:
         problem, criterion = self.problem, self.criterion
-        best = self.unsearched(first)
+        best = unsearched(problem, self.seed, first)
         watch.best = lambda: best
         # Candidates that are all scored on the host come in batches that fit there.
         on_host = max(1, _RESCORED_VALUES // problem.base.size)

@@ -22,7 +22,7 @@ from .._backends.base import Costs
 from .._backends.cpu import available_cores
 from .._criteria import Criterion, Custom
 from .anneal import Annealing
-from .base import Search
+from .base import Search, unsearched
 from .problem import Problem
 from .watch import Outcome, Watch
 
@@ -125,7 +125,7 @@ class Workers:
         first = joined_to = items_done = 0
         rate: float | None = None
         watch.best = lambda: search.merge(
-            joined + [finished[i] for i in sorted(finished)] or [search.unsearched()]
+            joined + [finished[i] for i in sorted(finished)] or [unsearched(search.problem, search.seed)]
         )
         # Annealing tasks pace themselves. Monte Carlo tasks are short, and the clock is kept here.
         paced = watch.timed and isinstance(search, Annealing)
