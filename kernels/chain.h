@@ -107,10 +107,10 @@ KERNEL_FN void swap_values(const Team& team, const Chain& chain, const Move& mov
         const float *with_a = chain.pairs_of(move.a), *with_b = chain.pairs_of(b);
         float* row = chain.pairs + i64(team.rank) * pitch;
         for (int j = chain.job.fixed + team.rank; j < n; j += team.size, row += i64(team.size) * pitch) {
-            // One thread may as well copy the entries that equal their mirror image.
-            if (team.size > 1 && (j == move.a || j == b)) continue;
-            row[move.a] = with_a[j];
-            row[b] = with_b[j];
+            // Rows a and b are being read, so their turn goes to the padding at their end.
+            const bool moved = team.size > 1 && (j == move.a || j == b);
+            row[moved ? pitch - 1 : move.a] = with_a[j];
+            row[moved ? pitch - 1 : b] = with_b[j];
         }
     }
     if (team.rank == 0) {

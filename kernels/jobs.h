@@ -53,7 +53,7 @@ struct AnnealJob {
     float focus;                         // share of moves whose row is drawn by its energy
     int n, d, stride;
     int fixed;  // rows that never move; they come first
-    int pitch;  // row length of the stored pair terms, or 0 if they are recomputed
+    int pitch;  // row length of the stored pair terms, over `stride`; 0 if they are recomputed
     int cooling, local, maximin;
     int budget;  // a chain pauses after this many passes over its rows
 };

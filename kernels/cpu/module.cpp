@@ -113,7 +113,8 @@ PyObject* anneal(PyObject*, PyObject* args) {
     AnnealJob job;
     if (!kernels || !packed.read(job)) return refuse();
     const double count = double(job.count);
-    if (job.fixed < 0 || job.fixed >= job.n || (job.pitch && job.pitch < job.stride) || !columns.holds<Column>(job.d) ||
+    if (job.fixed < 0 || job.fixed >= job.n || (job.pitch && job.pitch <= job.stride) ||
+        !columns.holds<Column>(job.d) ||
         !states.holds<ChainState>(count) || !work.holds<float>(count * find_build(build)->chain_words(job)) ||
         !pairs.holds<float>(count * (job.n - job.fixed) * job.pitch) || !best.holds<int>(count * job.d * job.stride) ||
         !traces.holds<TraceRow>(count * kTraceRows))
