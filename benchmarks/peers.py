@@ -159,10 +159,11 @@ def plot(finishes: list[Finish], backend: str, path: Path, longest: float) -> No
     from matplotlib.figure import Figure
 
     sizes = list(dict.fromkeys((f.n, f.d) for f in finishes))
-    figure = Figure(figsize=(11, 3.2 * len(sizes)), layout="constrained")
+    figure = Figure(figsize=(11, 3.7 * len(sizes)), layout="constrained")
     for (n, d), row in zip(sizes, figure.subplots(len(sizes), 3, squeeze=False), strict=True):
         for criterion, axes in zip(("c2", "phi_p", PHI_10), row, strict=True):
-            search, curve, steps = one_chain(n, d, criterion, backend), [(0.0, 0.0)], 3 * n
+            search, curve, steps = one_chain(n, d, criterion, backend), [(0.0, 0.0)], n
+            search(steps, 0)
             while curve[-1][0] < longest:
                 runs = [timed(search, steps, seed) for seed in range(3 if curve[-1][0] < 0.1 else 1)]
                 curve.append(tuple(np.median([(seconds, result.value) for result, seconds in runs], axis=0)))
@@ -173,7 +174,7 @@ def plot(finishes: list[Finish], backend: str, path: Path, longest: float) -> No
                 axes.semilogx(finish.seconds, finish.value, marker, label=finish.peer.name)
             axes.set(title=f"{n} x {d}", xlabel="seconds", ylabel=f"{label(criterion)} (lower is better)")
             axes.margins(y=0.12)
-            axes.legend(fontsize=8, loc="upper right")
+            axes.legend(fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False)
             axes.grid(alpha=0.3)
     figure.savefig(path, dpi=100)
 

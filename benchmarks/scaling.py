@@ -122,7 +122,7 @@ def threads(quick: bool) -> list[list[Any]]:
     ):
         pairs = [
             [timed(search, 100, 10, workers=w, rng=0, backend="cpu", **effort)[1] for w in (1, 2)]
-            for _ in range(7)
+            for _ in range(15)
         ]
         rows.append([name, f"{statistics.median(one / two for one, two in pairs):.2f}"])
     return rows

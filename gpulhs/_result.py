@@ -11,6 +11,7 @@ import numpy as np
 from . import _criteria
 from ._grade import grade_of, nearest_perfect
 from ._score import score
+from ._search.history import history_of
 from ._search.watch import Outcome
 from ._study import Study, expansion
 
@@ -40,7 +41,6 @@ class Result:
         self.table = study.table(outcome, self.unit)
         self.design = study.space._stack(self.table)
         self.criterion = settings["criterion"]
-        self.history = outcome.history.view(np.recarray)
         self.backend = backend
         self.stop_reason = stop_reason
         self.settings = settings
@@ -58,6 +58,10 @@ class Result:
                 self._outcome.design, self.criterion, backend="numpy" if self.backend == "numpy" else "auto"
             )
         )
+
+    @functools.cached_property
+    def history(self) -> Any:
+        return history_of(self._outcome.history).view(np.recarray)
 
     @functools.cached_property
     def chain_values(self) -> np.ndarray:

@@ -57,7 +57,7 @@ KERNEL_FN void sweep_rows(const Team& team, const Design<float>& design, int ski
         constexpr int packs = sizeof(folded) / sizeof(folded[0]);
         NO_UNROLL for (; done + packs * span <= end; done += packs * span) {
             const int j = done + lane_of(team);
-            if (packs == 1 && j >= design.n) break;
+            if (packs == 1 && j >= design.stride) break;
             fold_tile<C>(design, skip, rows, j, span, folded);
             UNROLL for (int p = 0; p < packs; ++p) visit(j + p * span, folded[p]);
             if (give_up()) return false;

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from oracles import assert_close, assert_latin, expected, loss
+from scipy.stats import qmc
 
 from gpulhs import anneal
 
@@ -24,6 +25,17 @@ def test_100_by_10(native, backend_name, criterion, target):
     result = anneal(100, 10, criterion=criterion, centered=True, rng=0, backend=backend_name)
     assert expected(result.design, criterion) <= target
     assert_close(result.history.best[-1], result.value, 1e-3)  # millions of updates have not drifted
+
+
+@pytest.mark.parametrize(("n", "d"), [(33, 2), (64, 5), (700, 9), (1024, 12)])
+def test_a_discrepancy_starts_about_as_well_as_sobol(backend, n, d):
+    start, other = (
+        anneal(n, d, criterion="c2", steps=1, chains=1, rng=s, backend=backend).design for s in (0, 1)
+    )
+    assert_latin(start)
+    assert (np.floor(start * n) != np.floor(other * n)).mean() > 0.5
+    sobol = qmc.Sobol(d, rng=0).random_base2(n.bit_length())[:n]
+    assert expected(start, "c2") < 1.2 * expected(sobol, "c2")
 
 
 @pytest.mark.parametrize(("n", "d", "separation"), [(35, 2, 37), (70, 2, 74), (200, 2, 218), (100, 3, 554)])

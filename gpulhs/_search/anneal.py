@@ -16,7 +16,8 @@ from .._batches import Batcher
 from .._criteria import Criterion, Discrepancy, Energy, Repulsion
 from . import pace
 from .base import Search
-from .history import from_trace
+from .digital import digital_starts
+from .history import Trace
 from .pace import Leg, PacedSteps, Stretch
 from .problem import Problem, Starts
 from .schedule import SELF_TUNING, Rules
@@ -34,6 +35,7 @@ class Annealing(Search):
     rules: Rules
     nominal: int  # the steps that the schedule is planned for
     steps: int | None  # None to let the clock decide
+    digital: bool  # whether chains start from a digital sequence rather than at random
     periodic: np.ndarray  # (starts, d, n): slots for chains 1, 3, 5, ...
     preparation: float | None  # under a clock, the nominal seconds that went into those
     completed = "steps"
@@ -129,7 +131,9 @@ class Annealing(Search):
         starts, chill = self.problem.starts(self.seed, indices), np.zeros(count)
         if self.problem.initial is not None:
             chill[indices % 2 == 1] = _CHILL
-        elif len(self.periodic):
+        elif self.digital:
+            starts.slots[:] = digital_starts(starts.slots)
+        if len(self.periodic):
             chosen = (indices % 2 == 1) & (indices // 2 < len(self.periodic))
             starts.slots[chosen], chill[chosen] = self.periodic[indices[chosen] // 2], _CHILL
         return starts, chill
@@ -220,7 +224,9 @@ class Annealing(Search):
         **more: Any,
     ) -> Outcome:
         design = self.problem.designs(slots[None], values[None])[0]
-        history = from_trace(trace, self.criterion, *design.shape, tuned=self.rules.cooling == SELF_TUNING)
+        history = Trace(
+            trace, self.criterion, self.problem.n, self.problem.d, self.rules.cooling == SELF_TUNING
+        )
         return Outcome(index, slots, design, loss, value, history, **more)
 
     def _leg(self, chain: int) -> Leg:

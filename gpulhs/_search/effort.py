@@ -128,6 +128,9 @@ def plan_annealing(
     if schedule is None and chains > 1 and _wants_periodic(problem, criterion):
         host: Any = CpuBackend(options.workers) if _extension.native else NumpyBackend()
         periodic = periodic_starts(n, d, criterion, preparation, host)
+    digital = (
+        isinstance(criterion, Discrepancy) and schedule is None and problem.whole_grid and n > 32 and d > 1
+    )
     rules = _tuned(problem, criterion, nominal)._replace(local=local)
     if schedule is not None or not local:
         rules = rules._replace(focus=0.0)
@@ -139,6 +142,7 @@ def plan_annealing(
         with_schedule(rules, schedule, nominal),
         nominal,
         steps if steps or limit else nominal,
+        digital,
         periodic,
         preparation if limit else None,
     )

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._criteria import Criterion, Energy
@@ -11,8 +13,20 @@ HISTORY = np.dtype(
 )
 
 
-def from_trace(trace: np.ndarray | None, criterion: Criterion, n: int, d: int, *, tuned: bool) -> np.ndarray:
-    """Turn a chain's energies into values. A chain that has not started has no history."""
+class Trace(NamedTuple):
+    """A chain's energies. Turning them into values waits until someone looks."""
+
+    rows: np.ndarray | None  # None if the chain never started
+    criterion: Criterion
+    n: int
+    d: int
+    tuned: bool
+
+
+def history_of(record: np.ndarray | Trace) -> np.ndarray:
+    if isinstance(record, np.ndarray):
+        return record
+    trace, criterion, n, d, tuned = record
     if trace is None or trace["scale"][0] == 0:
         return np.zeros(0, HISTORY)
     used = trace["step"] > 0

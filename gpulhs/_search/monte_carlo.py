@@ -15,7 +15,7 @@ from .._backends.base import Backend
 from .._batches import Batcher
 from .._criteria import Criterion, Custom, Energy
 from .base import Search, unsearched
-from .history import HISTORY
+from .history import HISTORY, history_of
 from .problem import Problem
 from .schedule import TRACE_ROWS
 from .watch import Outcome, Watch
@@ -56,7 +56,7 @@ class MonteCarlo(Search):
         done, incumbent = 0, None
         if before is not None and before.value is not None and isinstance(criterion, Criterion):
             incumbent = Energy(*(part[0] for part in backend.energies(before.design[None], criterion)))
-            best = replace(before, history=before.history[:0], done=0)
+            best = replace(before, history=np.zeros(0, HISTORY), done=0)
         while done < count and (done == 0 or watch.left() > 0):
             # The incumbent bounds the work on a batch, so batches start small unless there is one.
             size = batcher.begin(min(count - done, count if before else 1 + 64 * done), max(watch.left(), 0))
@@ -93,7 +93,7 @@ class MonteCarlo(Search):
             if best.value is None or _beats(losses[i], best.loss):
                 index, value = int(indices[i]), float(values[i])
                 record = np.array([(index + 1, value, value, np.nan, np.nan)], HISTORY)
-                history = np.concatenate([best.history[1 - TRACE_ROWS :], record])
+                history = np.concatenate([history_of(best.history)[1 - TRACE_ROWS :], record])
                 slots = starts.slots[i, :, : problem.free].copy()
                 best = Outcome(
                     index, slots, designs[i].copy(), self.loss(value), value, history, done=best.done
@@ -103,7 +103,7 @@ class MonteCarlo(Search):
 
     def merge(self, outcomes: list[Outcome]) -> Outcome:
         records: list[np.void] = []
-        for record in np.concatenate([outcome.history for outcome in outcomes]):
+        for record in np.concatenate([history_of(outcome.history) for outcome in outcomes]):
             if not records or _beats(self.loss(record["best"]), self.loss(records[-1]["best"])):
                 records.append(record)
         winner = outcomes[0]

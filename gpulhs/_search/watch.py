@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from .history import Trace
+
 _BAR_DELAY = 1.5  # seconds
 
 
@@ -24,7 +26,7 @@ class Outcome:
     design: np.ndarray  # (n, d), as the search saw it
     loss: float  # ranks outcomes; lower is better
     value: float | None  # in float64, or None if there was no time to compute it
-    history: np.ndarray
+    history: np.ndarray | Trace
     chain_values: np.ndarray = field(default_factory=lambda: np.empty(0))
     done: int = 0  # candidates tried, or steps of the longest chain
     legs: tuple[Any, ...] = ()  # what a clock decided; see pace.py

@@ -3,7 +3,7 @@
 #define __global__
 #define __device__
 #define __shared__
-#define __forceinline__ inline
+#define __forceinline__ inline __attribute__((always_inline))
 #define __align__(bytes) __attribute__((aligned(bytes)))
 #define __launch_bounds__(threads, blocks)
 
