@@ -29,7 +29,7 @@ KERNEL_FN void draw_round(const Team& team, const Chain& chain, u32 index) {
             if (job.focus > 0) {
                 const u32 key = (step / kRound + (index << 20)) * 0x9e3779b9u + u32(job.seed);
                 const Ints heavy = RepulsionChain<C>::draw_by_share(chain, turn, key);
-                row = (heavy >= 0) & (uniform(random.w1 << 16) < job.focus) ? bits_as<Words>(heavy) : row;
+                row = ((heavy >= 0) & (uniform(random.w1 << 16) < job.focus)) ? bits_as<Words>(heavy) : row;
             }
         }
         store(chain.draws() + kDrawRow + turn, row);

@@ -13,7 +13,7 @@ KERNEL_FN int find_first(const Team& team, const float* values, int first, int l
         Ints found = splat<Ints>(last);
         if (j < last) {
             const Ints row = count_from<Ints>(j);
-            found = (load<Floats>(values + j) <= bound) & (row >= first) ? row : found;
+            found = ((load<Floats>(values + j) <= bound) & (row >= first)) ? row : found;
         }
         const int index = team.min(lane_min(found));
         if (index < last) return index;
@@ -51,7 +51,7 @@ struct RepulsionChain {
         Floats least = far;
         sweep_rows<C>(team, chain.design(), -1, row, [&](int j, const Floats (&folded)[1]) {
             const Ints other = count_from<Ints>(j);
-            const Floats gap = (other != i) & (other < n) ? lesser(folded[0], far) : far;
+            const Floats gap = ((other != i) & (other < n)) ? lesser(folded[0], far) : far;
             store(gaps + j, gap);
             least = lesser(least, gap);
         });

@@ -45,6 +45,16 @@ def test_agrees_with_openturns(backend, criterion):
         )
 
 
+@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="no extended precision")
+def test_c2_at_large_n_against_extended_precision(backend):
+    """Here SciPy's own rounding is above 1e-9."""
+    x = sample(1000, 2, rng=0)
+    z = x.astype(np.longdouble) - 0.5
+    pairs = (1 + (abs(z[:, None]) + abs(z) - abs(z[:, None] - z)) / 2).prod(axis=2).mean()
+    square = (np.longdouble(13) / 12) ** 2 - 2 * (1 + (abs(z) - z * z) / 2).prod(axis=1).mean() + pairs
+    assert_close(score(x, "c2", backend=backend), float(np.sqrt(square)), 1e-10)
+
+
 @pytest.mark.parametrize("criterion", NAMES)
 def test_many_columns(backend, criterion):
     x = sample(12, 500, rng=1)

@@ -28,8 +28,8 @@ _CUSTOM_CANDIDATES = 1000
 
 
 def default_seconds(n: int, d: int) -> float:
-    """Nominal: 0.9 s at 100 x 10, 5 s at 1,000 x 10, 28 s at 10,000 x 10, and never over 45 s."""
-    return min(0.9 * (n * min(d, 20) / 1000) ** 0.75, 45.0)
+    """Nominal: 0.9 s at 100 x 10, 4.5 s at 1,000 x 10, 23 s at 10,000 x 10, and never over 40 s."""
+    return min(0.9 * (n * min(d, 20) / 1000) ** 0.7, 40.0)
 
 
 def check_chains(n: int, d: int, chains: int | None, steps: int | None) -> None:

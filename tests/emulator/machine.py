@@ -23,6 +23,8 @@ COUNTS = (
     "accesses",
     "busiest_thread",
 )
+# -Og keeps one instruction per read in the source, which is how the watcher matches up the lanes.
+_WATCHED = ["-fsanitize=thread", "-Og"]
 _lock = threading.Lock()
 
 
@@ -72,7 +74,7 @@ def _library(source, name, watched):
         "-fno-strict-aliasing",
         "-include",
         HERE / "prelude.h",
-        *["-fsanitize=thread"] * watched,
+        *_WATCHED * watched,
     ]
     _compile(*flags, "-c", stem.with_suffix(".cpp"), "-o", stem.with_suffix(".o"))
     _compile("-shared", stem.with_suffix(".o"), _runtime()._name, "-o", stem.with_suffix(".so"))
