@@ -119,9 +119,17 @@ PyObject* anneal(PyObject*, PyObject* args) {
         !pairs.holds<float>(count * (job.n - job.fixed) * job.pitch) || !best.holds<int>(count * job.d * job.stride) ||
         !traces.holds<TraceRow>(count * kTraceRows))
         return refuse();
+    // With a thread per chain, a faster core would wait for a slower one in every launch. So the
+    // chains draw their budgets in slices from one pool, and each may take up to twice its share.
+    const int slices = job.count > 1 && job.count <= threads && job.budget >= 4096 ? 32 : 1;
+    job.budget /= slices;
+    std::atomic<i64> pool{job.count * (slices - 1)};
     return run(job.count, threads, [&](int, i64 item) {
-        kernels->anneal(job, item, columns.as<Column>(), states.as<ChainState>(), work.as<float>(), pairs.as<float>(),
-                        best.as<int>(), traces.as<TraceRow>());
+        int taken = 0;
+        do {
+            kernels->anneal(job, item, columns.as<Column>(), states.as<ChainState>(), work.as<float>(),
+                            pairs.as<float>(), best.as<int>(), traces.as<TraceRow>());
+        } while (states.as<ChainState>()[item].closed < job.stop && ++taken < 2 * slices && pool-- > 0);
     });
 }
 
