@@ -90,7 +90,7 @@ KERNEL_FN int try_move(const Team& team, Chain& chain, const Column* columns, bo
 template <class C, class Team>
 KERNEL_FN void advance_chain(const Team& team, const AnnealJob& job, i64 item, const Column* columns,
                              ChainState* states, float* work, float* pairs, int* best, TraceRow* traces) {
-    Chain chain{job, states[item], work, pairs + item * (job.n - job.fixed) * job.pitch,
+    Chain chain{job, states[item], work, pairs + item * (job.n - job.fixed + kGuardRows) * job.pitch,
                 best + item * job.d * job.stride};
     ChainState& s = chain.s;
     for (int spent = 0; spent < job.budget;) {

@@ -5,6 +5,9 @@
 constexpr int kRound = 32;       // steps that share one batch of random draws
 constexpr int kTraceRows = 256;  // history rows of a chain
 constexpr int kTileRows = 8;     // rows that a full score holds in registers at once
+// Unused rows after each chain's stored pairs. A core that writes down a column prefetches past the
+// last row, and would take those cache lines from the next chain's core.
+constexpr int kGuardRows = 32;
 
 // The numbers that a criterion's Python class hands to its kernel file.
 template <class Real>

@@ -66,7 +66,7 @@ class CompiledChains(Chains):
         self._work = backend.empty(work.shape, np.float32)
         self._work[...] = xp.asarray(work)
         self._columns = xp.asarray(np.array([problem.counts, problem.narrowest_windows()], np.int32).T.copy())
-        self._pairs = backend.empty((count, problem.free, pitch), np.float32)
+        self._pairs = backend.empty((count, problem.free + jobs.GUARD_ROWS, pitch), np.float32)
         self._best = xp.empty((count, d, stride), np.int32)
         self._traces = xp.zeros((count, TRACE_ROWS * jobs.TRACE.itemsize // 8), np.int64)
         self._fields = dict(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 TILE_ROWS = 8
+GUARD_ROWS = 32
 KEY_WORDS = 4
 ROW_ARRAYS = 4
 NEAREST = 1  # the row array kNearest of kernels/repulsion_chain.h

@@ -37,7 +37,7 @@ def check_chains(n: int, d: int, chains: int | None, steps: int | None) -> None:
         _checks.count("steps", steps)
     count = 2 if chains is None else _checks.count("chains", chains, high=MAX_CHAINS)
     each = 64 * jobs.round_up(n) * d + TRACE_ROWS * jobs.TRACE.itemsize
-    each += 4 * n * (n + 48) * pairs_pay(n, d)
+    each += 4 * (n + jobs.GUARD_ROWS) * (n + 48) * pairs_pay(n, d)
     _checks.memory(f"chains={count:,} of {n:,} x {d:,}", count * each, "use fewer chains or a smaller design")
 
 

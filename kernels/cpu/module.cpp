@@ -116,7 +116,8 @@ PyObject* anneal(PyObject*, PyObject* args) {
     if (job.fixed < 0 || job.fixed >= job.n || (job.pitch && job.pitch <= job.stride) ||
         !columns.holds<Column>(job.d) ||
         !states.holds<ChainState>(count) || !work.holds<float>(count * find_build(build)->chain_words(job)) ||
-        !pairs.holds<float>(count * (job.n - job.fixed) * job.pitch) || !best.holds<int>(count * job.d * job.stride) ||
+        !pairs.holds<float>(count * (job.n - job.fixed + kGuardRows) * job.pitch) ||
+        !best.holds<int>(count * job.d * job.stride) ||
         !traces.holds<TraceRow>(count * kTraceRows))
         return refuse();
     // With a thread per chain, a faster core would wait for a slower one in every launch. So the
