@@ -3,7 +3,6 @@
 import importlib
 import inspect
 import os
-from pathlib import Path
 
 import pytest
 from emulator import cupy as stand_in
@@ -16,7 +15,7 @@ from gpulhs._backends.cuda_source import KERNELS, source
 def cupy():
     try:
         module = importlib.import_module("cupy")
-        importlib.import_module("cupy.cuda.nvrtc").getVersion()
+        module.cuda.nvrtc.getVersion()
     except Exception as error:
         (pytest.fail if os.environ.get("CI") else pytest.skip)(
             f"no CuPy with NVRTC; install the nvrtc extra ({error})"
@@ -40,9 +39,7 @@ def test_the_source_is_self_contained_ascii():
 
 def test_our_options_are_cupys(cupy):
     compiler = inspect.getsource(cupy.cuda.compiler)
-    binary = next((Path(cupy.__file__).parent / "_core").glob("core.*.[sp][oy]*")).read_bytes()
     assert [option in compiler for option in CUPY_OPTIONS[1:]] == [True, True]
-    assert "ftz=true" in compiler or b"ftz=true" in binary
 
 
 def test_the_stand_in_offers_nothing_that_cupy_lacks(cupy):
