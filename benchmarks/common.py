@@ -19,7 +19,7 @@ from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
 import gpulhs
-from gpulhs._backends.cpu import available_cores
+from gpulhs._backends.cpu.backend import available_cores
 
 T = TypeVar("T")
 
@@ -125,7 +125,7 @@ def _hardware(backend: str) -> str:
         name = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[1]
     text = f"{name}, {available_cores()} cores"
     if backend.startswith("cuda"):
-        from gpulhs._backends.cuda_devices import device_name, load_cupy
+        from gpulhs._backends.cuda.devices import device_name, load_cupy
 
         cupy, count = load_cupy()
         text += f", {', '.join(device_name(cupy, i) for i in range(count))} with CuPy {cupy.__version__}"

@@ -10,9 +10,9 @@ from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from typing import NamedTuple
 
-from gpulhs._backends import jobs
-from gpulhs._backends.cuda_shape import shape_for
-from gpulhs._backends.cuda_source import KERNELS, name_expression, source
+from gpulhs._backends.compiled import jobs
+from gpulhs._backends.cuda.shape import shape_for
+from gpulhs._backends.cuda.source import KERNELS, name_expression, source
 
 CUPY_OPTIONS = ("--std=c++17", "--device-as-default-execution-space", "-ftz=true")
 STRUCTS = re.findall(r"^struct (\w+) final", source(), re.M)

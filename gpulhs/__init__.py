@@ -6,22 +6,24 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ._criteria import Custom, PhiP
-from ._factors import Integers, Levels
-from ._grade import expansion_grade, grade, rank_expansions, voids
-from ._optimise import anneal, augment, monte_carlo
-from ._result import Result
-from ._sample import sample
-from ._score import score
-from ._search.schedule import Geometric, Linear
-from ._space import Space
+from . import _legacy
+from ._api.factors import Integers, Levels
+from ._api.grade import Expansion, expansion_grade, grade, rank_expansions, voids
+from ._api.optimise import anneal, augment, monte_carlo
+from ._api.result import Result
+from ._api.sample import sample
+from ._api.score import score
+from ._api.space import Space
+from ._model.criteria import Custom, PhiP
+from ._model.schedule import Geometric, Linear
 from ._version import __version__
 
 if TYPE_CHECKING:
-    from ._qmc import LatinHypercube
+    from ._api.qmc import LatinHypercube
 
 __all__ = [
     "Custom",
+    "Expansion",
     "Geometric",
     "Integers",
     "LatinHypercube",
@@ -42,10 +44,15 @@ __all__ = [
     "voids",
 ]
 
+# A pickle names a class by its module, and only this one is sure to stay.
+for _class in (Custom, Expansion, Geometric, Integers, Levels, Linear, PhiP, Result, Space):
+    _class.__module__ = __name__
+_legacy.enter_old_modules()
+
 
 def __getattr__(name: str) -> Any:
     if name == "LatinHypercube":  # on demand, since scipy.stats is slow to import
-        from ._qmc import LatinHypercube
+        from ._api.qmc import LatinHypercube
 
         return LatinHypercube
     raise AttributeError(f"module 'gpulhs' has no attribute {name!r}")

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import functools
+import inspect
 import math
 import numbers
 import os
+import warnings
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,14 @@ import numpy as np
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 1_000
 MAX_VALUES = 100_000_000  # the kernels index a design with 32-bit integers
+
+
+def warn(message: str) -> None:
+    """A warning that points at the caller's own line, however deep in gpulhs it arises."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("gpulhs."):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, UserWarning, stacklevel=level)
 
 
 def count(name: str, value: Any, *, low: int = 1, high: int = 10**15) -> int:

@@ -6,19 +6,26 @@ import io
 import math
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _criteria
-from ._files.storage import write_atomically
-
-if TYPE_CHECKING:
-    from ._result import Result
+from ._atomic import write_atomically
 
 _MOST_FACTORS = 30
 _GRID_ROWS = 30  # up to here the cells are drawn
 _OLD, _NEW = "#e69f00", "#0b5394"
+
+
+class Subject(NamedTuple):
+    """What a picture shows."""
+
+    unit: np.ndarray
+    names: list[str]
+    old_rows: int
+    history: Any
+    criterion: str | None
+    value: float
 
 
 def image_format(path: str | os.PathLike[str] | None) -> str:
@@ -33,25 +40,25 @@ def image_format(path: str | os.PathLike[str] | None) -> str:
     return suffix
 
 
-def plot(result: Result, path: str | os.PathLike[str] | None) -> Any:
+def plot(subject: Subject, path: str | os.PathLike[str] | None) -> Any:
     suffix = image_format(path)
     from matplotlib import pyplot
     from matplotlib.figure import Figure
 
-    n, d = result.unit.shape
-    shown, history = min(d, _MOST_FACTORS), len(result.history) > 0
+    n, d = subject.unit.shape
+    shown, history = min(d, _MOST_FACTORS), len(subject.history) > 0
     side = min(max(1.1 * shown, 5.5), 15)
     # A figure for a file stays out of pyplot, which would keep it alive and might open a window.
     figure = (pyplot.figure if path is None else Figure)(
         figsize=(side + 4 * history, side), layout="constrained"
     )
     grid = figure.add_gridspec(3, 1 + history, width_ratios=[side, 3.6][: 1 + history])
-    _projections(figure.add_subplot(grid[:, 0]), result, shown)
+    _projections(figure.add_subplot(grid[:, 0]), subject, shown)
     if history:
-        _history(figure, grid, result)
+        _history(figure, grid, subject)
     title = f"{n:,} x {d} in the unit cube" + (f", first {shown} factors" if shown < d else "")
-    if result.criterion is not None:
-        title += f", {_criteria.resolve(result.criterion)} = {result.value:.5g}"
+    if subject.criterion is not None:
+        title += f", {subject.criterion} = {subject.value:.5g}"
     figure.suptitle(title)
     if path is not None:
         image = io.BytesIO()
@@ -60,9 +67,9 @@ def plot(result: Result, path: str | os.PathLike[str] | None) -> Any:
     return figure
 
 
-def _projections(axes: Any, result: Result, d: int) -> None:
+def _projections(axes: Any, subject: Subject, d: int) -> None:
     """All the panels share one Axes: 190 separate ones would take many seconds to lay out."""
-    x, names, old = result.unit, [str(name) for name in result.table], result._old_rows
+    x, names, old = subject.unit, subject.names, subject.old_rows
     n = len(x)
     if d == 1:
         x, names, d = np.column_stack([x[:, 0], (np.arange(n) + 0.5) / n]), [names[0], "row"], 2
@@ -116,11 +123,11 @@ def _projections(axes: Any, result: Result, d: int) -> None:
     )
 
 
-def _history(figure: Any, grid: Any, result: Result) -> None:
-    history = result.history
+def _history(figure: Any, grid: Any, subject: Subject) -> None:
+    history = subject.history
     annealed = not np.isnan(history.temperature).all()
     top = figure.add_subplot(grid[0 if annealed else slice(None), 1])
-    top.set_ylabel(str(_criteria.resolve(result.criterion)))
+    top.set_ylabel(subject.criterion)
     if not annealed:
         top.step(history.step, history.best, "o-", where="post", color=_NEW, markersize=3)
         top.set(xscale="log", xlabel="candidates")

@@ -1,4 +1,4 @@
-// Random Latin hypercube number `index` of a seed. gpulhs/_random.py makes the same ones.
+// Random Latin hypercube number `index` of a seed. gpulhs/_model/random.py makes the same ones.
 //
 // A column is a keyed bijection from rows to cells: a Feistel network on the two digits of the row
 // number, repeated while the result is n or more. Unlike a shuffle it has no serial step, so every

@@ -1,4 +1,4 @@
-// What Python passes to a kernel and reads back. gpulhs/_backends/jobs.py mirrors these structs.
+// What Python passes to a kernel and reads back. gpulhs/_backends/compiled/jobs.py mirrors these structs.
 #pragma once
 #include "portable.h"
 
@@ -73,7 +73,7 @@ struct ChainState {
     float reach;              // the rebuild visits rows with a gap up to this
     float temperature;        // self-tuning: relative to the total
     float window;             // in ranks
-    float chill;              // share of the schedule to skip, which spares a good start
+    float head_start;         // share of the schedule to skip, which spares a good start
     int cursor;               // the rebuild's next row, or -1
     int age;                  // moves taken since the last full rebuild
     int at_best, saved;

@@ -29,7 +29,7 @@ KERNEL_FN float largest_rise(const Chain& chain, bool quenched, float variate) {
 KERNEL_FN void steer(Chain& chain) {
     const AnnealJob& job = chain.job;
     ChainState& s = chain.s;
-    const float progress = s.chill + (1 - s.chill) * progress_of(chain);
+    const float progress = s.head_start + (1 - s.head_start) * progress_of(chain);
     const float target = job.hot * real_power(quotient(job.cold, job.hot), progress);
     const float error = quotient(target * float(s.uphill) - float(s.climbed), target * kRound);
     if (progress_of(chain) < job.quench)

@@ -1,13 +1,15 @@
 import functools
 import os
+import signal
 import sys
 
 import pytest
 from emulator import cupy as stand_in
 
-from gpulhs import _backends, _extension
-from gpulhs._backends import cuda_devices
-from gpulhs._backends.base import DeviceError
+from gpulhs import _extension
+from gpulhs._backends import choice
+from gpulhs._backends.cuda import devices
+from gpulhs._backends.interface import DeviceError
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 _checked_on_emulator = set()
@@ -16,14 +18,22 @@ _checked_on_emulator = set()
 @functools.cache
 def _why_no_gpu():
     try:
-        cuda_devices.load_cupy()
+        devices.load_cupy()
     except DeviceError as error:
         return str(error)
 
 
 @pytest.fixture(autouse=True)
 def _warn_afresh(monkeypatch):
-    monkeypatch.setattr(_backends, "_said", set())
+    monkeypatch.setattr(choice, "_said", set())
+
+
+@pytest.fixture
+def ctrl_c():
+    """Presses Ctrl-C when called. A background job ignores that signal, so Python's handler is put back."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda *_: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, before)
 
 
 @pytest.fixture
@@ -38,8 +48,8 @@ def emulated(monkeypatch):
     """Two emulated GPUs behind `import cupy`. Gives the stand-in's state."""
     monkeypatch.setitem(sys.modules, "cupy", stand_in)
     monkeypatch.setattr(stand_in, "state", stand_in.State())
-    monkeypatch.setattr(cuda_devices, "_devices", {})
-    monkeypatch.setattr(cuda_devices, "_checked", _checked_on_emulator)
+    monkeypatch.setattr(devices, "_devices", {})
+    monkeypatch.setattr(devices, "_checked", _checked_on_emulator)
     return stand_in.state
 
 
@@ -51,8 +61,8 @@ def _backend(request):
     if request.param in ("cpu", "portable"):
         request.getfixturevalue("native")
     if request.param == "portable":
-        portable = functools.partial(_backends.CpuBackend, build="portable")
-        request.getfixturevalue("monkeypatch").setattr(_backends, "CpuBackend", portable)
+        portable = functools.partial(choice.CpuBackend, build="portable")
+        request.getfixturevalue("monkeypatch").setattr(choice, "CpuBackend", portable)
     return {"portable": "cpu", "emulated": "cuda", "gpu": "cuda"}.get(request.param, request.param)
 
 

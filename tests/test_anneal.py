@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from oracles import CRITERIA, NAMES, P, assert_close, assert_latin, expected, loss
 
-from gpulhs import Geometric, Linear, PhiP, _batches, anneal, monte_carlo, sample
+from gpulhs import Geometric, Linear, PhiP, anneal, monte_carlo, sample
+from gpulhs._backends import batches
 
 
 @pytest.mark.parametrize("search", [anneal, monte_carlo])
@@ -142,7 +143,7 @@ def test_launches_and_threads_change_nothing(backend, criterion, d, monkeypatch)
     options = {"criterion": criterion, "steps": 150, "chains": 3, "rng": 5, "backend": backend}
     state = np.random.get_state()[1].copy()
     first = anneal(20, d, workers=1, **options)
-    monkeypatch.setattr(_batches, "LAUNCH_SECONDS", 1e-9)  # one move or one rebuilt row per launch
+    monkeypatch.setattr(batches, "LAUNCH_SECONDS", 1e-9)  # one move or one rebuilt row per launch
     again = anneal(20, d, workers=3, **options)
     assert (first.design == again.design).all()
     assert first.history.tolist() == again.history.tolist()
@@ -167,7 +168,7 @@ def test_a_time_limit_ends_cold_and_is_replayed(backend, options):
     )  # compile first
     result = anneal(24, 3, time_limit=0.4, chains=2, backend=backend, **options)
     assert result.stop_reason == "time_limit"
-    if result.settings["steps"].legs[0].rescored:  # unless the machine stalled
+    if result.settings["plan"]["courses"][0][-1] is None:  # unless the machine stalled
         assert result.history.temperature[-1] < 1e-9
     settings = pickle.loads(pickle.dumps(result)).settings
     assert (anneal(24, 3, **settings).design == result.design).all()

@@ -103,6 +103,6 @@ def test_installed_outside_the_checkout(checkout, tmp_path, source):
     assert said.count("much slower numpy backend") == len(environment) // 2
     assert_latin(np.loadtxt(tmp_path / "design.csv", delimiter=",", skiprows=1))
     assert "anneal_kernel" in run(
-        "user/bin/python", "-c", "import gpulhs._backends.cuda_source as c; print(c.source())", cwd=tmp_path
+        "user/bin/python", "-c", "import gpulhs._backends.cuda.source as c; print(c.source())", cwd=tmp_path
     )
     assert list(tmp_path.glob("user/lib/*/site-packages/gpulhs/py.typed"))

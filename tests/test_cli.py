@@ -1,6 +1,5 @@
 import io
 import os
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -13,7 +12,7 @@ from oracles import P, assert_latin
 import gpulhs
 from gpulhs._cli import main
 from gpulhs._files import reading
-from gpulhs._search import watch
+from gpulhs._search import monitor
 
 FACTORS = """
 load = [10, 2000]
@@ -75,7 +74,7 @@ def cli(tmp_path, monkeypatch, capsysbinary):
 
 def read(path, space=None):
     sheet = reading.read_sheet(path, space, reading.Hints(), lambda note: None)
-    return sheet.space._stack(sheet.table)
+    return sheet.frame.stack(sheet.table)
 
 
 def test_design_is_the_librarys_at_full_precision(cli):
@@ -243,8 +242,8 @@ def test_a_failed_write_loses_neither_the_old_file_nor_the_design(cli, monkeypat
     assert "No space left" in err
 
 
-def test_ctrl_c_still_writes(cli, monkeypatch):
-    monkeypatch.setattr(watch.Watch, "tick", lambda *_: signal.raise_signal(signal.SIGINT))
+def test_ctrl_c_still_writes(cli, monkeypatch, ctrl_c):
+    monkeypatch.setattr(monitor.Monitor, "tick", ctrl_c)
     assert "interrupted" in cli("design -n 30 -d 6 --time-limit 999 -o a.csv", 130)[1]
     assert_latin(read("a.csv"))
 

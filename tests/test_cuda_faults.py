@@ -9,9 +9,11 @@ from emulator import cupy
 from emulator.machine import BACKWARD, CompileException, KernelFault
 from oracles import P, assert_latin
 
-from gpulhs import _backends, anneal, monte_carlo, score
-from gpulhs._backends import cuda, cuda_devices
-from gpulhs._backends.cuda_source import source
+from gpulhs import anneal, monte_carlo, score
+from gpulhs._backends import choice
+from gpulhs._backends.cuda import backend as cuda
+from gpulhs._backends.cuda import devices
+from gpulhs._backends.cuda.source import source
 from gpulhs._cli import main
 
 JOB = {"criterion": "c2", "steps": 300, "chains": 4, "rng": 0}
@@ -20,8 +22,8 @@ JOB = {"criterion": "c2", "steps": 300, "chains": 4, "rng": 0}
 @pytest.fixture
 def unchecked(emulated, monkeypatch):
     """A GPU at its first use, which "auto" wants for the smallest job."""
-    monkeypatch.setattr(cuda_devices, "_checked", set())
-    monkeypatch.setattr(_backends, "_GPU_WORTH", 0)
+    monkeypatch.setattr(devices, "_checked", set())
+    monkeypatch.setattr(choice, "_GPU_WORTH", 0)
     return emulated
 
 
@@ -42,9 +44,7 @@ FAULTS = {
         0,
     ),
     "two CuPys": (
-        lambda state, patch: patch.setattr(
-            cuda_devices, "cupy_distributions", lambda: ["cupy", "cupy-cuda12x"]
-        ),
+        lambda state, patch: patch.setattr(devices, "cupy_distributions", lambda: ["cupy", "cupy-cuda12x"]),
         "two CuPy.*uninstall",
         1,
     ),
@@ -111,7 +111,7 @@ def test_a_device_lost_in_mid_run(unchecked, native, search, effort):
         assert_latin(rescued.design)
         assert rescued.value < rescued.history.criterion[0]
 
-    _backends._said.clear()
+    choice._said.clear()
     unchecked.launches, unchecked.lost = [], False
     with pytest.warns(UserWarning, match="goes on without the GPU"):
         result = search(20, 6, criterion="c2", rng=0, **effort)
@@ -175,7 +175,7 @@ def test_a_card_that_is_not_there(emulated):
 )
 def test_a_missing_barrier_fails(emulated, monkeypatch, line, replacement, n, fault):
     score(P, "c2", backend="cuda")
-    cuda_devices._devices.clear()
+    devices._devices.clear()
     assert line in source()
     monkeypatch.setattr(cuda, "source", lambda: source().replace(line, replacement))
     emulated.watched, emulated.order = True, BACKWARD

@@ -8,8 +8,9 @@ from gpu_resources import ARCHITECTURES, attributes
 from oracles import P, assert_close, expected
 
 from gpulhs import anneal, augment, monte_carlo, sample, score
-from gpulhs._backends import cuda_devices, jobs
-from gpulhs._backends.cuda_shape import shape_for
+from gpulhs._backends.compiled import jobs
+from gpulhs._backends.cuda import devices
+from gpulhs._backends.cuda.shape import shape_for
 
 # A warp in shared memory, a warp with stored pairs in global memory, and blocks of 128 and 256 threads.
 SIZES = [(40, 3), (70, 33), (260, 3), (1030, 6)]
@@ -38,7 +39,7 @@ def test_the_order_of_lanes_and_the_rubbish_in_memory_change_nothing(emulated, n
 @pytest.mark.parametrize(("n", "d"), SIZES[:3])
 def test_no_races_conflicts_or_scattered_reads(emulated, n, d, criterion):
     score(P, criterion, backend="cuda")  # the self-check need not be watched
-    cuda_devices._devices.clear()
+    devices._devices.clear()
     emulated.watched, emulated.launches = True, []
     searches(n, d, criterion)  # a race raises
     assert {launch.name.split("_kernel")[0] for launch in emulated.launches} == {

@@ -8,7 +8,7 @@ import pytest
 from emulator import cupy as stand_in
 from gpu_resources import CUPY_OPTIONS, STRUCTS, compile_kernel, faults
 
-from gpulhs._backends.cuda_source import KERNELS, source
+from gpulhs._backends.cuda.source import KERNELS, source
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from oracles import P
 from scipy import stats
 
 import gpulhs as g
-from gpulhs._backends import jobs
+from gpulhs._backends.compiled import jobs
 
 CASES = {
     "n must be a positive integer": [
@@ -61,6 +61,13 @@ CASES = {
     "use monte_carlo": [lambda: g.anneal(5, 2, criterion=g.Custom(len))],
     "one real number": [lambda: g.score(P, g.Custom(np.sort))],
     "backend must be": [lambda: g.anneal(5, 2, backend="gpu"), lambda: g.score(P, "c2", backend=None)],
+    "plan must be that of a result's settings": [
+        lambda: g.anneal(5, 2, plan=3),
+        lambda: g.anneal(5, 2, plan={}),
+        lambda: g.anneal(
+            5, 2, **(s := g.anneal(5, 2, steps=9).settings) | {"plan": s["plan"] | {"steps": -1}}
+        ),
+    ],
     "moves must be": [lambda: g.anneal(5, 2, moves="near")],
     "schedule must be": [lambda: g.anneal(5, 2, schedule="linear")],
     "^(steps|chains|candidates|workers) must be": [

@@ -2,7 +2,6 @@
 
 import functools
 import multiprocessing
-import signal
 import threading
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 
@@ -12,7 +11,7 @@ from distributed import Client, LocalCluster
 from oracles import P, assert_latin
 
 from gpulhs import Custom, anneal, augment, monte_carlo
-from gpulhs._search import watch
+from gpulhs._search import monitor
 
 SPAWN = multiprocessing.get_context("spawn")
 JOBS = {
@@ -115,17 +114,17 @@ def test_a_failed_task_gives_its_cause_and_the_best_so_far(executor):
     assert caught.value.result.stop_reason == "error"
 
 
-def test_ctrl_c_stops_running_tasks_and_cancels_the_rest(native, monkeypatch):
-    ticks, tick = [], watch.Watch.tick
+def test_ctrl_c_stops_running_tasks_and_cancels_the_rest(native, monkeypatch, ctrl_c):
+    ticks, tick = [], monitor.Monitor.tick
 
     def interrupting(self, done):
         if threading.current_thread() is not threading.main_thread():
             ticks.append(self)
         elif len(ticks) > 4:
-            signal.raise_signal(signal.SIGINT)
+            ctrl_c()
         tick(self, done)
 
-    monkeypatch.setattr(watch.Watch, "tick", interrupting)
+    monkeypatch.setattr(monitor.Monitor, "tick", interrupting)
     with ThreadPoolExecutor(2) as pool, pytest.raises(KeyboardInterrupt) as caught:
         anneal(30, 6, steps=10**12, chains=8, backend="cpu", executor=pool)
     assert len(set(ticks)) == 2

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 from oracles import CRITERIA, assert_close, assert_latin, expected, loss
 
-from gpulhs import Custom, Integers, PhiP, _batches, _random, monte_carlo
+from gpulhs import Custom, Integers, PhiP, monte_carlo
+from gpulhs._backends import batches
+from gpulhs._model import random
 
 
 def every_candidate(seed, count, n, d, centered):
-    cells, jitter = _random.reference_candidates(seed, np.arange(count), n, d)
+    cells, jitter = random.reference_candidates(seed, np.arange(count), n, d)
     offsets = 0.5 if centered else np.take_along_axis(jitter, cells, axis=-1)
     return ((cells + offsets) / n).transpose(0, 2, 1)
 
@@ -59,7 +61,7 @@ def test_one_winner_on_every_backend(compiled, n, factors, criterion, centered):
 
 def test_batches_and_threads_change_nothing(backend, monkeypatch):
     first = monte_carlo(20, 4, candidates=400, rng=1, backend=backend, workers=1)
-    monkeypatch.setattr(_batches, "LAUNCH_SECONDS", 1e-9)
+    monkeypatch.setattr(batches, "LAUNCH_SECONDS", 1e-9)
     again = monte_carlo(20, 4, candidates=400, rng=1, backend=backend, workers=3)
     assert (first.design == again.design).all()
 

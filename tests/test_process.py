@@ -1,7 +1,6 @@
 """Imports, threads, forks, signals and terminals."""
 
 import os
-import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -11,8 +10,9 @@ import pytest
 from oracles import assert_close, assert_latin, expected
 
 import gpulhs
-from gpulhs import _extension, _random, anneal, monte_carlo
-from gpulhs._search import watch
+from gpulhs import _extension, anneal, monte_carlo
+from gpulhs._model import random
+from gpulhs._search import monitor
 
 SEEDED = "gpulhs.anneal(20, 3, steps=2000, chains=4, rng=1, backend='cpu').design.tobytes().hex()"
 
@@ -49,7 +49,7 @@ def test_the_floating_point_mode_is_restored(native):
 
 def test_numpy_serves_without_the_extension_and_says_so_once(monkeypatch):
     monkeypatch.setattr(_extension, "native", None)
-    monkeypatch.setattr(_random, "native", None)
+    monkeypatch.setattr(random, "native", None)
     with pytest.warns(UserWarning, match="numpy backend") as caught:
         results = [anneal(10, 2, steps=50) for _ in range(2)]
     assert (len(caught), results[1].backend) == (1, "numpy")
@@ -60,15 +60,15 @@ def test_numpy_serves_without_the_extension_and_says_so_once(monkeypatch):
 @pytest.mark.parametrize(
     ("search", "effort"), [(anneal, {"steps": 10**12, "chains": 2}), (monte_carlo, {"candidates": 10**12})]
 )
-def test_ctrl_c_carries_the_best_so_far(backend, search, effort, monkeypatch):
+def test_ctrl_c_carries_the_best_so_far(backend, search, effort, monkeypatch, ctrl_c):
     ticks = []
 
     def tick(self, done):
         ticks.append(done)
         if len(ticks) == 3:
-            signal.raise_signal(signal.SIGINT)
+            ctrl_c()
 
-    monkeypatch.setattr(watch.Watch, "tick", tick)
+    monkeypatch.setattr(monitor.Monitor, "tick", tick)
     with pytest.raises(KeyboardInterrupt) as caught:
         search(20, 6, criterion="c2", rng=0, backend=backend, **effort)
     result = caught.value.result
@@ -83,7 +83,7 @@ def test_ctrl_c_carries_the_best_so_far(backend, search, effort, monkeypatch):
     [(True, None, True), (False, None, False), (False, True, True), (True, False, False)],
 )
 def test_progress_bar(capsys, monkeypatch, terminal, progress, shown):
-    monkeypatch.setattr(watch, "_BAR_DELAY", 0)
+    monkeypatch.setattr(monitor, "_BAR_DELAY", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     anneal(10, 3, steps=100, progress=progress)
     captured = capsys.readouterr()

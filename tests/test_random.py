@@ -7,7 +7,8 @@ import pytest
 from oracles import assert_latin
 from scipy import stats
 
-from gpulhs import _random, sample
+from gpulhs import sample
+from gpulhs._model import random
 
 
 @pytest.mark.parametrize(
@@ -23,15 +24,15 @@ from gpulhs import _random, sample
     ],
 )
 def test_philox_gives_random123s_known_answers(counter, key, output):
-    assert tuple(int(word) for word in _random.philox(counter, key)) == output
+    assert tuple(int(word) for word in random.philox(counter, key)) == output
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 15, 16, 17, 63, 64, 65, 255, 256, 1000, 70_001])
 def test_the_extension_makes_the_same_candidates(native, n):
     arguments = (2**63 + 5, np.array([0, 1, 2**33 + 7]), n, 9)
-    cells, jitter = _random.candidates(*arguments)
+    cells, jitter = random.candidates(*arguments)
     assert (np.sort(cells) == np.arange(n)).all()
-    np.testing.assert_equal((cells, jitter), _random.reference_candidates(*arguments))
+    np.testing.assert_equal((cells, jitter), random.reference_candidates(*arguments))
 
 
 @pytest.mark.parametrize(
@@ -39,13 +40,13 @@ def test_the_extension_makes_the_same_candidates(native, n):
     [(3, [0, 1, 2], 6), (5, [0, 1, 2, 3], 120), (20, [0, 4], 380), (100, [0, 1], 9900), (100, [3, 11], 9900)],
 )
 def test_candidates_are_uniform(n, rows, outcomes):
-    cells = _random.candidates(1, np.arange(20_000), n, 5)[0].reshape(-1, n)[:, rows]
+    cells = random.candidates(1, np.arange(20_000), n, 5)[0].reshape(-1, n)[:, rows]
     counts = list(Counter(map(bytes, cells)).values())
     assert stats.chisquare(counts + [0] * (outcomes - len(counts))).pvalue > 1e-4
 
 
 def test_jitter_is_uniform_and_independent():
-    jitter = _random.candidates(2, np.arange(2000), 50, 2)[1].reshape(2000, -1)
+    jitter = random.candidates(2, np.arange(2000), 50, 2)[1].reshape(2000, -1)
     assert stats.kstest(jitter.ravel(), "uniform").pvalue > 1e-4
     assert abs(np.corrcoef(jitter.T) - np.eye(100)).max() < 0.11
 

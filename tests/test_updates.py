@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 from oracles import CRITERIA, assert_close, expected
 
-from gpulhs import Integers, PhiP, Space, _criteria, _study
-from gpulhs._backends import select
-from gpulhs._backends.base import ChainSetup
-from gpulhs._search.schedule import GEOMETRIC, Rules, Segment
+from gpulhs import Integers, PhiP
+from gpulhs._api import study as studies
+from gpulhs._api.frame import Frame
+from gpulhs._backends.choice import select
+from gpulhs._backends.interface import ChainSetup
+from gpulhs._model import criteria
+from gpulhs._model.schedule import GEOMETRIC, Ramp, Rules
 
 
 def present_designs(chains, problem, values):
@@ -25,14 +28,14 @@ def present_designs(chains, problem, values):
 def test_running_energy_equals_a_full_rescore(backend, criterion, seed, monkeypatch):
     rng = np.random.default_rng(seed)
     n, d, fixed = int(rng.integers(6, 70)), int(rng.integers(3, 9)), int(rng.integers(2, 20)) * (seed % 3 > 0)
-    space = Space([(0, 1)] * d + [Integers(0, 2)] * (seed == 4 and criterion != "maxpro"))
+    space = Frame([(0, 1)] * d + [Integers(0, 2)] * (seed == 4 and criterion != "maxpro"))
     if fixed:  # old rows that are not Latin leave spare slots
-        study = _study.grown(
-            space, *space._read("old", space.from_unit(rng.random((fixed, len(space))))), n, False, 0
+        study = studies.grown(
+            space, *space.read("old", space.table(rng.random((fixed, len(space))))), n, False, 0
         )
     else:
-        study = _study.new_design(n, space, centered=seed == 3)
-    problem, measure, steps = study.problem, _criteria.resolve(criterion), 640
+        study = studies.new_design(n, space, centered=seed == 3)
+    problem, measure, steps = study.problem, criteria.resolve(criterion), 640
     engine = select(backend, 1, measure)
     monkeypatch.setattr(type(engine), "stores_pairs", lambda *_: seed % 2 == 1, raising=False)
     # The last two seeds are hot enough to take nearly every move, which makes the total leap about.
@@ -43,17 +46,17 @@ def test_running_energy_equals_a_full_rescore(backend, criterion, seed, monkeypa
     chains = engine.chains(ChainSetup(problem, measure, rules, steps, seed, 0, starts, np.zeros(2)))
 
     for stop in range(0, steps + 1, 128):
-        while chains.advance(Segment(0, 0.0, 1 / steps), stop, steps, 100) < stop:
+        while chains.advance(Ramp(0, 0.0, 1 / steps), stop, steps, 100) < stop:
             pass
         best = problem.designs(chains.best_slots(0, 2), starts.values)
-        running = measure._value(chains.best_energies(), problem.n, problem.d, True)
+        running = measure.value(chains.best_energies(), problem.n, problem.d, True)
         assert_close(running, [expected(x, criterion, fixed) for x in best], 3e-4)
         smooth = "phi_p" if criterion == "mindist" else criterion
         for i, x in enumerate(present_designs(chains, problem, starts.values)):
-            row = (trace := chains.trace(i))[trace["step"].argmax()]
-            energy = _criteria.Energy(float(row["total"]), float(row["scale"]))
+            row = (trace := chains.traces(i, 1)[0])[trace["step"].argmax()]
+            energy = criteria.Energy(float(row["total"]), float(row["scale"]))
             assert_close(
-                _criteria.resolve(smooth)._value(energy, problem.n, problem.d, True),
+                criteria.resolve(smooth).value(energy, problem.n, problem.d, True),
                 expected(x, smooth, fixed),
                 3e-4,
             )

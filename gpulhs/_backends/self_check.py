@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._criteria import Criterion, Energy
-from .._search.problem import Problem
-from .._search.schedule import Rules, Segment
-from .base import Backend, ChainSetup, DeviceError
-from .numpy import NumpyBackend
+from .._model.criteria import Criterion, Energy
+from .._model.problem import Problem
+from .._model.schedule import Ramp, Rules
+from .interface import Backend, ChainSetup, DeviceError
+from .numpy.backend import NumpyBackend
 
 _SIZES = (37, 260)  # a team is a warp for the first, and a block for the second
 _STEPS = 64
@@ -31,7 +31,7 @@ def self_check(backend: Backend, criterion: Criterion) -> None:
         starts = problem.starts(1, np.arange(5))
         designs = problem.designs(*starts)
         energies = reference.energies(designs, criterion)
-        values = criterion._value(energies, n, d)
+        values = criterion.value(energies, n, d)
         require(np.allclose(backend.values(designs[:2], criterion), values[:2], rtol=1e-8, atol=0), "a score")
 
         worst = int(np.argmax(sign * values))
@@ -45,9 +45,9 @@ def self_check(backend: Backend, criterion: Criterion) -> None:
             ChainSetup(problem, criterion, Rules(focus=0.5), _STEPS, 1, 0, starts, np.zeros(2))
         )
         require(
-            chains.advance(Segment(0, 0.0, 1 / _STEPS), _STEPS, _STEPS, 100 * n) == _STEPS,
+            chains.advance(Ramp(0, 0.0, 1 / _STEPS), _STEPS, _STEPS, 100 * n) == _STEPS,
             "the number of steps",
         )
         annealed = reference.values(problem.designs(chains.best_slots(0, 2), starts.values), criterion)
-        running = criterion._value(chains.best_energies(), n, d, True)
+        running = criterion.value(chains.best_energies(), n, d, True)
         require(np.allclose(running, annealed, rtol=5e-3, atol=0), "an annealed energy")

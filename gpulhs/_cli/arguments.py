@@ -7,8 +7,8 @@ import codecs
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from .._criteria import BY_NAME
-from .._search.schedule import Geometric, Linear
+from .._model.criteria import BY_NAME
+from .._model.schedule import Geometric, Linear
 from .._version import __version__
 
 _EXAMPLES = {

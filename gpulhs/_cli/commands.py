@@ -11,17 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from .. import _criteria, _optimise, _plot, _score
-from .._backends.cpu import nominal_costs
-from .._correlation import largest_correlation
-from .._factors import Levels
-from .._files import storage, writing
+from .. import _atomic, _plot
+from .._api import optimise
+from .._api.axes import LevelAxis
+from .._api.correlation import largest_correlation
+from .._api.frame import Frame, Table
+from .._api.grade import grade_of, ranked
+from .._api.result import Result, advice_on, as_scored, is_scored
+from .._api.score import score as score_of
+from .._api.study import expansion
+from .._backends.cpu.costs import cpu_costs
+from .._files import writing
 from .._files.factors import read_factors
 from .._files.reading import Hints, Sheet, read_sheet
-from .._grade import grade_of, ranked
-from .._result import Result
-from .._space import Space, Table
-from .._study import expansion
+from .._model import criteria
 
 INTERRUPTED = 130
 
@@ -30,20 +33,20 @@ def note(message: str) -> None:
     print("gpulhs:", " ".join(message.split()), file=sys.stderr)
 
 
-def _factors(args: Namespace) -> Space | None:
+def _factors(args: Namespace) -> Frame | None:
     if args.factors and args.columns:
         raise ValueError("--factors already names the columns; leave out --columns")
     return read_factors(args.factors, args.encoding, note) if args.factors else None
 
 
-def _sheet(path: str, space: Space | None, args: Namespace) -> Sheet:
-    return read_sheet(path, space, Hints(args.encoding, args.decimal, args.header, args.columns), note)
+def _sheet(path: str, frame: Frame | None, args: Namespace) -> Sheet:
+    return read_sheet(path, frame, Hints(args.encoding, args.decimal, args.header, args.columns), note)
 
 
 def _criterion(name: str, p: float | None) -> Any:
     if p is not None and name != "phi_p":
         raise ValueError(f"--p belongs to --criterion phi_p, not to {name}")
-    return None if name == "none" else name if p is None else _criteria.PhiP(p)
+    return None if name == "none" else name if p is None else criteria.PhiP(p)
 
 
 def _format(args: Namespace) -> str:
@@ -53,22 +56,22 @@ def _format(args: Namespace) -> str:
     return suffix
 
 
-def _new_file(args: Namespace, space: Space, table: Table) -> bytes:
+def _new_file(args: Namespace, frame: Frame, table: Table) -> bytes:
     if _format(args) == ".npy":
-        return writing.as_npy(space, table)
+        return writing.as_npy(frame, table)
     return writing.as_csv(table, "\t" if _format(args) == ".tsv" else ",")
 
 
 def design(args: Namespace) -> int:
-    space = _factors(args)
-    initial = _sheet(args.initial, space, args) if args.initial else None
-    space = initial.space if initial else space
-    if space is None:
+    frame = _factors(args)
+    initial = _sheet(args.initial, frame, args) if args.initial else None
+    frame = initial.frame if initial else frame
+    if frame is None:
         if args.d is None or args.d < 1:
             raise ValueError("give -d, a positive number of factors, or --factors with a file of them")
-        space = Space(args.d)
-    elif args.d not in (None, len(space)):
-        raise ValueError(f"-d is {args.d}, but {args.factors or args.initial} has {len(space)} factors")
+        frame = Frame(args.d)
+    elif args.d not in (None, len(frame)):
+        raise ValueError(f"-d is {args.d}, but {args.factors or args.initial} has {len(frame)} factors")
     annealing = {
         "chains": args.chains,
         "steps": args.steps,
@@ -77,17 +80,17 @@ def design(args: Namespace) -> int:
         "initial": initial and initial.table,
     }
     annealing = {name: value for name, value in annealing.items() if value is not None}
-    search: Callable[..., Result] = _optimise.anneal
+    search: Callable[..., Result] = optimise.anneal
     if args.method == "monte-carlo" or args.candidates is not None:
         if annealing or args.method == "anneal":
             raise ValueError(
                 f"--{next(iter(annealing), 'method anneal')} does not go with Monte Carlo search"
             )
-        search, annealing = _optimise.monte_carlo, {"candidates": args.candidates}
+        search, annealing = optimise.monte_carlo, {"candidates": args.candidates}
     return _run(
         args,
-        lambda **run: search(args.n, space, **annealing, **run),
-        lambda table: _new_file(args, space, table),
+        lambda **run: search(args.n, frame, **annealing, **run),
+        lambda table: _new_file(args, frame, table),
     )
 
 
@@ -98,19 +101,19 @@ def augment(args: Namespace) -> int:
         raise ValueError(
             f"{args.file} has columns beside the factors, which only CSV in and CSV out would keep"
         )
-    for factor in sheet.space._factors:
-        if in_dialect and isinstance(factor, Levels):
-            sheet.encoding.encode(str(factor.values))  # fail now rather than after the search
+    for axis in sheet.frame.axes:
+        if in_dialect and isinstance(axis, LevelAxis):
+            sheet.encoding.encode(str(axis.values))  # fail now rather than after the search
 
     def search(**run: Any) -> Result:
-        return _optimise.augment(
-            sheet.table, args.m, factors=sheet.space, chains=args.chains, steps=args.steps, **run
+        return optimise.augment(
+            sheet.table, args.m, factors=sheet.frame, chains=args.chains, steps=args.steps, **run
         )
 
     return _run(
         args,
         search,
-        lambda t: writing.with_new_rows(sheet, t) if in_dialect else _new_file(args, sheet.space, t),
+        lambda t: writing.with_new_rows(sheet, t) if in_dialect else _new_file(args, sheet.frame, t),
     )
 
 
@@ -119,7 +122,7 @@ def _run(args: Namespace, search: Callable[..., Result], render: Callable[[Table
     output = None if args.output == "-" else args.output
     _format(args)
     for path in filter(None, (output, args.plot)):
-        storage.check_writable(path)
+        _atomic.check_writable(path)
     if args.plot:
         _plot.image_format(args.plot)
     began, failure = time.perf_counter(), None
@@ -140,8 +143,8 @@ def _run(args: Namespace, search: Callable[..., Result], render: Callable[[Table
     seconds = time.perf_counter() - began
     _deliver(render(result.table), output)
     note(_summary(result, seconds, args.backend if failure is None else None))
-    if result._advice:
-        note(result._advice)
+    if advice := advice_on(result):
+        note(advice)
     if failure is not None:
         note("the design is the best that was found before the search ended")
         raise failure
@@ -153,7 +156,7 @@ def _run(args: Namespace, search: Callable[..., Result], render: Callable[[Table
 def _deliver(data: bytes, path: str | None) -> None:
     try:
         if path is not None:
-            return storage.write_atomically(path, data)
+            return _atomic.write_atomically(path, data)
     except OSError as error:
         _deliver(data, None)
         raise ValueError(
@@ -168,14 +171,14 @@ def _summary(result: Result, seconds: float, backend: str | None) -> str:
     """``backend`` is None after a failure. Scores that would take long are left out."""
     n, d = result.unit.shape
     scores = {}
-    if result._outcome.value is not None:
-        scores[str(_criteria.resolve(result.criterion))] = result.value
+    if is_scored(result):
+        scores[str(criteria.resolve(result.criterion))] = result.value
     for name in filter(None, (result.criterion, "c2", "phi_p", "mindist")):
-        criterion = _criteria.resolve(name)
-        if str(criterion) not in scores and nominal_costs(n, d, criterion).score < (
+        criterion = criteria.resolve(name)
+        if str(criterion) not in scores and cpu_costs(n, d, criterion).score < (
             0.002 if backend == "numpy" else 0.1
         ):
-            scores[str(criterion)] = _score.score(result._outcome.design, name, backend=backend or "auto")
+            scores[str(criterion)] = score_of(as_scored(result), name, backend=backend or "auto")
     figures = "".join(f"{name} {value:.6g}, " for name, value in scores.items())
     run = f"backend {result.backend}, {seconds:.2f} s, seed {result.settings['rng']}"
     return f"{n} x {d}: {figures}grade {result.grade:.6g}; {run}"
@@ -183,22 +186,23 @@ def _summary(result: Result, seconds: float, backend: str | None) -> str:
 
 def score(args: Namespace) -> int:
     sheet = _sheet(args.file, _factors(args), args)
-    space, x = sheet.space, sheet.space.to_unit(sheet.table)
+    frame, x = sheet.frame, sheet.frame.read(args.file, sheet.table)[1]
     n, d = x.shape
     lines = {"runs": f"{n}", "factors": f"{d}"}
-    for name in _criteria.BY_NAME:
-        criterion = _criteria.resolve(_criterion(name, args.p if name == "phi_p" else None))
-        if space._discrete and isinstance(criterion, _criteria.Criterion) and not criterion._allows_ties:
+    for name in criteria.BY_NAME:
+        given = _criterion(name, args.p if name == "phi_p" else None)
+        criterion = criteria.resolve(given)
+        if frame.discrete and isinstance(criterion, criteria.Criterion) and not criterion.allows_ties:
             lines[name] = "not defined with discrete factors"
         else:
-            label = f"{name} (p = {criterion.p:g})" if isinstance(criterion, _criteria.PhiP) else name
-            lines[label] = f"{_score.score(x, criterion, backend=args.backend):.10g}"
+            label = f"{name} (p = {criterion.p:g})" if isinstance(criterion, criteria.Phi) else name
+            lines[label] = f"{score_of(x, given, backend=args.backend):.10g}"
     lines["largest correlation"] = f"{largest_correlation(x):.4f}"
-    lines["grade"] = f"{grade_of(space._spread(x, n), n):.6g}"
+    lines["grade"] = f"{grade_of(frame.spread(x, n), n):.6g}"
     # Every size up to 2 n where that is quick, and otherwise an even choice that holds n and 2 n.
     half = min(n, max(4, 10**6 // (n * d)))
     sizes = np.unique(np.arange(1, 2 * half + 1) * n // half).tolist()
-    best = ranked(expansion(space, x, m) for m in sizes)[:5]
+    best = ranked(expansion(frame, x, m) for m in sizes)[:5]
     lines["best sizes to grow by"] = ", ".join(
         f"{e.m} ({'perfect' if e.perfect else f'grade {e.grade:.4f}'})" for e in best
     )

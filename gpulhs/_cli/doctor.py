@@ -7,17 +7,19 @@ import platform
 from argparse import Namespace
 from collections.abc import Callable
 
-from .. import _criteria, _extension
-from .._backends import cuda_devices, select
-from .._backends.base import DeviceError, NoGpu
-from .._backends.cpu import available_cores
+from .. import _extension
+from .._backends.choice import select
+from .._backends.cpu.backend import available_cores
+from .._backends.cuda import devices
+from .._backends.interface import DeviceError, NoGpu
 from .._backends.self_check import self_check
+from .._model import criteria
 from .._version import __version__
 
 
 def doctor(args: Namespace) -> int:
     """Exits with 1 if something is broken. A machine with no GPU is not."""
-    packages = ["numpy", "scipy", *cuda_devices.cupy_distributions()]
+    packages = ["numpy", "scipy", *devices.cupy_distributions()]
     print(f"gpulhs {__version__}, Python {platform.python_version()}, {platform.platform()}")
     print(", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages))
     print("numpy: usable; it is the reference for the self-check")
@@ -39,16 +41,16 @@ def _report(label: str, check: Callable[[], str]) -> bool:
 
 
 def _check(name: str) -> str:
-    for criterion in map(_criteria.resolve, _criteria.BY_NAME):
-        assert isinstance(criterion, _criteria.Criterion)
+    for criterion in map(criteria.resolve, criteria.BY_NAME):
+        assert isinstance(criterion, criteria.Criterion)
         self_check(select(name, None, criterion), criterion)
     return "usable; the self-check passed for every criterion"
 
 
 def _check_gpus(healthy: list[bool]) -> str:
-    cupy, count = cuda_devices.load_cupy()
+    cupy, count = devices.load_cupy()
     for index in range(count):
         name = f"cuda:{index}"
-        healthy.append(_report(name, lambda: f"{_check(name)} on {cuda_devices.device_name(cupy, index)}"))  # noqa: B023
+        healthy.append(_report(name, lambda: f"{_check(name)} on {devices.device_name(cupy, index)}"))  # noqa: B023
     runtime = cupy.cuda.runtime
     return f"{count} found; driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}"

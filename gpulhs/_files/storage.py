@@ -1,13 +1,11 @@
-"""Bytes and text: size limits, encodings, and writes that cannot leave half a file."""
+"""Bytes and text: size limits and encodings."""
 
 from __future__ import annotations
 
 import codecs
 import contextlib
-import os
-import shutil
 import sys
-import uuid
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -28,7 +26,6 @@ _NOT_TEXT = {
 class Encoding(NamedTuple):
     name: str = "utf-8"
     mark: bytes = b""
-    guessed: bool = False
 
     def encode(self, text: str) -> bytes:
         try:
@@ -38,6 +35,9 @@ class Encoding(NamedTuple):
                 f"{error.object[error.start]!r} cannot be written in the file's encoding, {self.name}; "
                 "save the file as UTF-8"
             ) from None
+
+
+_GUESS = Encoding("cp1252")
 
 
 def read_bytes(path: str, limit: int) -> bytes:
@@ -52,7 +52,7 @@ def read_bytes(path: str, limit: int) -> bytes:
     return data
 
 
-def decode(path: str, data: bytes, name: str | None) -> tuple[str, Encoding]:
+def decode(path: str, data: bytes, name: str | None, note: Callable[[str], None]) -> tuple[str, Encoding]:
     """Trust a byte-order mark, then ``name``, then UTF-16's zeros, then UTF-8, and last Windows-1252."""
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
@@ -64,55 +64,16 @@ def decode(path: str, data: bytes, name: str | None) -> tuple[str, Encoding]:
     elif max(even, odd) > len(data[:400]) / 8:
         tries = [Encoding("utf-16-be" if even > odd else "utf-16-le")]
     elif data.decode(errors="ignore").isascii():
-        tries = [Encoding(), Encoding("cp1252", guessed=True)]
+        tries = [Encoding(), _GUESS]
     else:  # some of it is UTF-8, which a code page would garble
         tries = [Encoding()]
     for encoding in tries:
         with contextlib.suppress(UnicodeError):
             text = data[len(encoding.mark) :].decode(encoding.name)
             if "\0" not in text:
+                if encoding is _GUESS:
+                    note(f"{path} is not UTF-8, and was read as Windows-1252; --encoding names another")
                 return text.lstrip("\ufeff").rstrip("\x1a"), encoding
     raise ValueError(
         f"{path}: the file is not {' or '.join(e.name for e in tries)} text; give its --encoding"
     )
-
-
-def _is_stream(path: Path) -> bool:
-    return path.exists() and not path.is_file() and not path.is_dir()
-
-
-def _beside(target: Path) -> Path:
-    return target.with_name(f".gpulhs-{uuid.uuid4().hex[:12]}.tmp")
-
-
-def check_writable(path: str) -> None:
-    if _is_stream(Path(path)):
-        return
-    target = Path(path).resolve()
-    if target.is_dir() or path.endswith(("/", os.sep)):
-        raise ValueError(f"cannot write {path}: it is a folder; name a file")
-    try:
-        if target.exists():
-            target.open("ab").close()
-        (probe := _beside(target)).touch(exist_ok=False)
-        probe.unlink()
-    except OSError as error:
-        raise ValueError(f"cannot write {path}: {error.strerror}") from None
-
-
-def write_atomically(path: str, data: bytes) -> None:
-    if _is_stream(Path(path)):
-        Path(path).write_bytes(data)
-        return
-    target = Path(path).resolve()
-    temporary = _beside(target)
-    try:
-        with temporary.open("xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, temporary)
-        temporary.replace(target)
-    finally:
-        temporary.unlink(missing_ok=True)

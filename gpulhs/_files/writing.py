@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._space import Space, Table
+from .._api.frame import Frame, Table
 from . import cells
 from .reading import Sheet
 from .storage import Encoding
@@ -43,9 +43,9 @@ def as_csv(table: Table, delimiter: str = ",") -> bytes:
     return Encoding(mark=b"" if text.isascii() else b"\xef\xbb\xbf").encode(text)
 
 
-def as_npy(space: Space, table: Table) -> bytes:
+def as_npy(frame: Frame, table: Table) -> bytes:
     """Text levels need a record array, since objects would be pickled."""
-    array = space._stack(table)
+    array = frame.stack(table)
     if array.dtype == object:
         columns = [column.astype(str) if column.dtype == object else column for column in table.values()]
         array = np.rec.fromarrays(columns, names=[str(name) for name in table])  # type: ignore[call-overload]
@@ -57,7 +57,7 @@ def as_npy(space: Space, table: Table) -> bytes:
 def has_extras(sheet: Sheet) -> bool:
     """Whether the file holds columns that a table of its factors would lose."""
     if sheet.layout is None:
-        return sheet.array is not None and len(sheet.array.dtype.names or ()) > len(sheet.space)
+        return sheet.array is not None and len(sheet.array.dtype.names or ()) > len(sheet.frame)
     others = set(range(sheet.layout.row_names, sheet.layout.width)) - set(sheet.places)
     return any(row.cells[k] for row in sheet.layout.rows for k in others)
 

@@ -1,1 +1,1 @@
-"""The policy of a search, above the backends: effort, schedules, pacing, splitting and the winner."""
+"""All policy: a plan, its stages, the clock that paces them, and splitting them over workers."""

@@ -12,21 +12,32 @@ import pickle
 import threading
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 from .. import _version
-from .._backends import select
-from .._backends.base import Costs
-from .._backends.cpu import available_cores
-from .._criteria import Criterion, Custom
-from .anneal import Annealing
-from .base import Search, unsearched
-from .problem import Problem
-from .watch import Outcome, Watch
+from .._backends.choice import select
+from .._backends.cpu.backend import available_cores
+from .._backends.interface import Costs
+from .._model.criteria import Criterion, Custom
+from .._model.problem import Problem
+from .annealing import Annealing
+from .base import Search
+from .clock import Clock
+from .effort import Machine
+from .groups import run_range
+from .monitor import Monitor
+from .options import Options
+from .outcome import Outcome, unsearched
 
 _GRACE_SECONDS = 0.4  # for interrupted tasks to hand in what they have
+_RETURN_SECONDS = 0.02  # before the limit, for a task's result to come back
+_POLL_SECONDS = 0.1  # between two looks at the progress bar and at Ctrl-C
+_TASKS_PER_WORKER = 4  # of annealing with no clock, so that a slow worker does not hold up the end
+_SHORTEST_TASK, _LONGEST_TASK = 0.1, 1.0  # seconds of Monte Carlo search: above the overhead, and prompt
+_FIRST_TASK_PAIRS = 10**7  # of rows, before a worker's speed is known
+_TASK_GROWTH = 16  # a measured speed is believed up to this many times the one before
 
 
 def _on_worker(version: str, payload: Any, nonce: str) -> Any:
@@ -70,13 +81,14 @@ def _search(
 ) -> tuple[Outcome, float, BaseException | None]:
     """Returns the outcome, the seconds taken, and what ended the task early."""
     chosen = select(backend, threads, search.criterion)
-    watch = Watch(None if deadline is None else deadline - time.time(), stop=stop)
+    clock = Clock(None if deadline is None else deadline - time.time())
+    monitor = Monitor(clock, stop=stop)
     try:
-        return search.run(chosen, first, count, watch, before), time.perf_counter() - watch.began, None
+        return run_range(search, chosen, first, count, clock, monitor, before), clock.elapsed(), None
     except (KeyboardInterrupt, RuntimeError) as error:
-        if watch.best is None:
+        if monitor.best is None:
             raise
-        return watch.best(), 0.0, error
+        return monitor.best(), 0.0, error
 
 
 def _width(executor: Executor) -> int:
@@ -88,13 +100,26 @@ def _width(executor: Executor) -> int:
     return available_cores()
 
 
+@contextlib.contextmanager
+def workers_for(options: Options) -> Iterator[Workers]:
+    """The caller's executor, or else a thread for each GPU."""
+    if options.executor is not None:
+        yield Workers(options.executor, options)
+        return
+    from .._backends.cuda.devices import thread_per_device
+
+    with thread_per_device() as executor:
+        yield Workers(executor, options)
+
+
 class Workers:
-    def __init__(self, executor: Executor, backend: str, threads: int | None) -> None:
-        self._executor, self._backend = executor, backend
-        self._threads = threads or 1  # the executor already runs a task per core
+    def __init__(self, executor: Executor, options: Options) -> None:
+        self._executor, self._clock = executor, options.clock
+        self._every_card = options.executor is None
+        self._backend = "cuda" if self._every_card else options.backend
+        self._threads = options.workers or 1  # the executor already runs a task per core
         self._stop = threading.Event() if isinstance(executor, ThreadPoolExecutor) else None
-        self.name = backend
-        self.width = 1
+        self._on_gpu, self._width = False, 1
 
     def _submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         payload: Any = (function, *arguments)
@@ -108,35 +133,56 @@ class Workers:
                 ) from error
         return self._executor.submit(_on_worker, _version.__version__, payload, uuid.uuid4().hex)
 
-    def costs(self, problem: Problem, criterion: Criterion | Custom) -> Costs | None:
+    def machine(self, problem: Problem, criterion: Criterion | Custom) -> Machine:
         """Ask a worker for its backend, since this machine may have none like it."""
         future = self._submit(_describe, self._backend, self._threads, problem.n, problem.d, criterion)
         try:
-            self.name, costs = future.result()
+            name, costs = future.result()
         finally:
             future.cancel()
-        self.width = _width(self._executor)
-        return costs
+        self._on_gpu, self._width = name.startswith("cuda"), _width(self._executor)
+        lanes = (costs.lanes if costs and self._on_gpu else self._threads) * self._width
+        if self._every_card:
+            return Machine("cuda:all", costs and costs._replace(lanes=lanes), lanes)
+        return Machine(name, costs, lanes)
 
-    def run(self, search: Search, watch: Watch) -> Outcome:
+    def _task_size(self, search: Search, first: int, rate: float | None) -> int:
+        """The items from ``first`` for the next task, or 0. ``rate`` is a worker's items a second."""
+        left, seconds = search.count - first, self._clock.left()
+        if isinstance(search, Annealing):
+            # Under a clock all tasks must run at once, and a GPU wants all its chains at once.
+            tasks = self._width * (1 if self._on_gpu or self._clock.timed else _TASKS_PER_WORKER)
+            return min(math.ceil(search.count / tasks), search.plan.group_end(first) - first, left)
+        if rate is None:
+            custom = isinstance(search.criterion, Custom)
+            return 1 if custom else min(left, max(1, _FIRST_TASK_PAIRS // search.problem.n**2))
+        if seconds <= 0:
+            return 0
+        # Tasks shrink towards the end, so that the workers finish together.
+        remaining = min(seconds, left / (rate * self._width))
+        return min(left, max(1, int(rate * min(_LONGEST_TASK, max(_SHORTEST_TASK, remaining / 2), seconds))))
+
+    def run(self, search: Search, monitor: Monitor) -> Outcome:
+        clock = self._clock
+        sent = clock.elapsed()
         pending: dict[Future[Any], tuple[int, int]] = {}
         finished: dict[int, Outcome] = {}
         joined: list[Outcome] = []  # the merge of all ranges below `joined_to`
         first = joined_to = items_done = 0
         rate: float | None = None
-        watch.best = lambda: search.merge(
-            joined + [finished[i] for i in sorted(finished)] or [unsearched(search.problem, search.seed)]
+        monitor.keep(
+            lambda: search.merge(
+                joined + [finished[i] for i in sorted(finished)] or [unsearched(search.problem, search.seed)]
+            )
         )
         # Annealing tasks pace themselves. Monte Carlo tasks are short, and the clock is kept here.
-        paced = watch.timed and isinstance(search, Annealing)
-        deadline = time.time() + watch.left() - 0.02 if paced else None
-        depth = self.width if watch.timed else 2 * self.width  # with one in the queue, no worker waits
+        paced = clock.timed and isinstance(search, Annealing)
+        deadline = time.time() + clock.left() - _RETURN_SECONDS if paced else None
+        depth = self._width if clock.timed else 2 * self._width  # with one in the queue, no worker waits
         try:
             while True:
                 while len(pending) < depth and first < search.count:
-                    count = search.task_size(
-                        first, self.width, self.name.startswith("cuda"), rate, watch.left()
-                    )
+                    count = self._task_size(search, first, rate)
                     if not count:
                         break
                     before = joined[0] if joined and not isinstance(search, Annealing) else None
@@ -145,12 +191,14 @@ class Workers:
                     first += count
                 if not pending:
                     return joined[0]
-                for future in wait(pending, timeout=0.1, return_when=FIRST_COMPLETED).done:
+                for future in wait(pending, timeout=_POLL_SECONDS, return_when=FIRST_COMPLETED).done:
                     start, count = pending.pop(future)
                     finished[start], seconds, error = future.result()
                     if error is not None:
                         raise error
-                    rate = min(count / max(seconds, 1e-6), 16 * rate if rate else math.inf)
+                    if rate is None:  # the first answer shows how long the tasks had to wait
+                        clock.start_up += max(0.0, clock.elapsed() - sent - seconds)
+                    rate = min(count / max(seconds, 1e-6), _TASK_GROWTH * rate if rate else math.inf)
                     items_done += count
                 next_open = min((start for start, _ in pending.values()), default=first)
                 if next_open > joined_to:
@@ -158,7 +206,7 @@ class Workers:
                     joined = [search.merge(joined + ready)]
                     finished = {start: outcome for start, outcome in finished.items() if start >= next_open}
                     joined_to = next_open
-                watch.tick(items_done / search.count)
+                monitor.tick(items_done / search.count)
         except BaseException:
             if self._stop is not None:
                 self._stop.set()

@@ -1,0 +1,1 @@
+"""The public calls: checking arguments, and going from factors to a problem and back."""

@@ -1,0 +1,184 @@
+"""An axis for each kind of factor. It maps one column between the unit interval and its own values."""
+
+from __future__ import annotations
+
+import numbers
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .factors import Integers, Levels
+from .grade import cell_of
+
+
+class Axis(ABC):
+    factor: Any  # as a caller describes it
+    discrete = False
+    numeric = True
+
+    @abstractmethod
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        """The values at these positions, in the factor's own type."""
+
+    @abstractmethod
+    def position(self, values: np.ndarray) -> np.ndarray:
+        """Where values lie in [0, 1], or NaN for one that the factor cannot take.
+
+        A level lies in the middle of the interval that maps to it.
+        """
+
+    @abstractmethod
+    def allowed(self) -> str:
+        """Completes "it must be ..."."""
+
+    def __repr__(self) -> str:
+        return repr(self.factor)
+
+    def typed(self, values: np.ndarray) -> np.ndarray:
+        """Allowed values in the factor's own type."""
+        return self.quantile(self.position(values)) if self.discrete else _numbers(values)
+
+
+def _numbers(values: np.ndarray) -> np.ndarray:
+    """As float64, with NaN for whatever is not a number."""
+    if values.dtype.kind in "iuf":
+        return values.astype(np.float64)
+    return np.array([v if isinstance(v, numbers.Real) else np.nan for v in values.tolist()], np.float64)
+
+
+@dataclass(frozen=True)
+class Bounds(Axis):
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        if not _checks.real("low", self.low) < _checks.real("high", self.high):
+            raise ValueError(f"low must be below high, but they are {self.low} and {self.high}")
+        _checks.real("high - low", self.high - self.low)
+
+    @property
+    def factor(self) -> tuple[float, float]:
+        return self.low, self.high
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return np.minimum(self.low + u * (self.high - self.low), self.high)
+
+    def position(self, values: np.ndarray) -> np.ndarray:
+        x = _numbers(values)
+        return np.where((x >= self.low) & (x <= self.high), (x - self.low) / (self.high - self.low), np.nan)
+
+    def allowed(self) -> str:
+        return f"a number in [{self.low:.15g}, {self.high:.15g}]"
+
+
+class IntegerAxis(Axis):
+    discrete = True
+
+    def __init__(self, factor: Integers) -> None:
+        self.factor, self.low, self.high = factor, factor.low, factor.high
+        if not self.low < self.high:
+            raise ValueError(f"low must be below high, but they are {self.low} and {self.high}")
+        if max(-self.low, self.high) > 10**14:
+            raise ValueError("low and high must lie within 1e14 of zero; use a (low, high) pair instead")
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return self.low + cell_of(u, self.high - self.low + 1)
+
+    def position(self, values: np.ndarray) -> np.ndarray:
+        x = _numbers(values)
+        valid = (x >= self.low) & (x <= self.high) & (x == np.floor(x))
+        return np.where(valid, (x - self.low + 0.5) / (self.high - self.low + 1), np.nan)
+
+    def allowed(self) -> str:
+        return f"a whole number in [{self.low}, {self.high}]"
+
+
+class LevelAxis(Axis):
+    discrete = True
+
+    def __init__(self, factor: Levels) -> None:
+        self.factor, self.values, self.numeric = factor, factor.values, factor.numeric
+        if not self.values:
+            raise ValueError("there are no levels; give at least one")
+        if len(set(self.values)) < len(self.values) or any(value != value for value in self.values):
+            raise ValueError(
+                f"the levels must differ from each other and not be NaN, but are {list(self.values)}"
+            )
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        plain = self.numeric or all(type(value) is bool for value in self.values)
+        levels = np.array(self.values) if plain else np.fromiter(self.values, object, len(self.values))
+        return levels[cell_of(u, len(levels))]
+
+    def position(self, values: np.ndarray) -> np.ndarray:
+        index = {value: i for i, value in enumerate(self.values)}
+        return (np.array([index.get(value, np.nan) for value in values.tolist()], np.float64) + 0.5) / len(
+            index
+        )
+
+    def allowed(self) -> str:
+        return f"one of {', '.join(map(repr, self.values[:12]))}{', ...' if len(self.values) > 12 else ''}"
+
+
+class Distribution(Axis):
+    """A frozen SciPy distribution, or one of the newer kind such as ``scipy.stats.Normal()``."""
+
+    def __init__(self, distribution: Any) -> None:
+        self.factor = distribution
+        self._inverse = distribution.ppf if hasattr(distribution, "ppf") else distribution.icdf
+        try:
+            with np.errstate(all="ignore"):
+                median = np.asarray(self._inverse(0.5), float)
+        except TypeError as error:
+            raise TypeError(
+                f"the distribution must be given its parameters, as in norm(5, 1) ({error})"
+            ) from None
+        if median.ndim:
+            raise ValueError("the distribution's parameters must be single numbers, not arrays")
+        if not np.isfinite(median):
+            raise ValueError("the distribution's parameters are invalid: it has no median")
+        self.discrete = hasattr(distribution, "pmf") and bool(distribution.pmf(median) > 0)
+        listed = getattr(getattr(distribution, "dist", distribution), "xk", 0)
+        self._whole = self.discrete and not np.any(np.append(listed, median) % 1)
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        if not self.discrete:
+            return np.asarray(self._inverse(u), np.float64)
+        values = np.asarray(self._inverse(np.clip(u, 1e-300, 1 - 2**-53)))  # ppf(0) is below the support
+        return values.astype(np.int64 if self._whole else np.float64)
+
+    def position(self, values: np.ndarray) -> np.ndarray:
+        x = _numbers(values)
+        low, high = self.factor.support()
+        valid = np.isfinite(x) & (x >= low) & (x <= high)
+        x = np.where(valid, x, self._inverse(0.5))
+        position = np.asarray(self.factor.cdf(x), np.float64)
+        if self.discrete:
+            mass = self.factor.pmf(x)
+            position, valid = position - mass / 2, valid & (mass > 0)
+        return np.where(valid, np.clip(position, 0, 1), np.nan)
+
+    def typed(self, values: np.ndarray) -> np.ndarray:
+        return _numbers(values).astype(np.int64 if self._whole else np.float64)
+
+    def allowed(self) -> str:
+        low, high = self.factor.support()
+        return f"a {'value of the distribution' if self.discrete else 'finite number'} in [{low:g}, {high:g}]"
+
+
+def axis_of(given: Any) -> Axis:
+    if isinstance(given, Integers):
+        return IntegerAxis(given)
+    if isinstance(given, Levels):
+        return LevelAxis(given)
+    if hasattr(given, "cdf") and (hasattr(given, "ppf") or hasattr(given, "icdf")):
+        return Distribution(given)
+    if isinstance(given, tuple | list | np.ndarray) and len(given) == 2:
+        return Bounds(_checks.real("low", given[0]), _checks.real("high", given[1]))
+    raise TypeError(
+        f"it must be a (low, high) pair, a SciPy distribution, Integers(low, high) or Levels([...]), "
+        f"not {given!r}"
+    )

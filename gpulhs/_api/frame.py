@@ -1,0 +1,131 @@
+"""The axes of a study, and the map between their units and the unit cube. `Space` is its public face."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .axes import Axis, Bounds, axis_of
+from .plain_factors import from_plain
+
+_UNIT = Bounds(0.0, 1.0)
+Table = dict[Any, np.ndarray]
+
+
+def _axis(name: Any, given: Any) -> Axis:
+    """Factors are checked here rather than when they are made, so that an error can name them."""
+    try:
+        return axis_of(from_plain(given) if isinstance(given, Mapping) else given)
+    except (TypeError, ValueError) as error:
+        kind = TypeError if isinstance(error, TypeError) else ValueError
+        raise kind(f"factor {name!r}: {error}") from None
+
+
+class Frame:
+    def __init__(self, factors: Any) -> None:
+        self.named = isinstance(factors, Mapping)
+        if isinstance(factors, np.ndarray):
+            factors = factors.tolist()
+        if isinstance(factors, Mapping):
+            given = list(factors.values())
+        elif isinstance(factors, int | np.integer):
+            given = [_UNIT] * _checks.count("factors", factors, high=_checks.MAX_COLUMNS)
+        elif isinstance(factors, Sequence) and not any(isinstance(f, int | float | str) for f in factors):
+            given = list(factors)
+        else:
+            raise TypeError(
+                "factors must be a positive integer, a list of factors such as [(0, 10), (5, 6)], or a "
+                f"mapping from names to factors, not {factors!r}"
+            )
+        if not 0 < len(given) <= _checks.MAX_COLUMNS:
+            raise ValueError(
+                f"factors must hold from 1 to {_checks.MAX_COLUMNS:,} factors, not {len(given):,}"
+            )
+        self.names = tuple(factors) if self.named else tuple(f"x{k + 1}" for k in range(len(given)))
+        self.axes = tuple(
+            f if f is _UNIT else _axis(name, f) for name, f in zip(self.names, given, strict=True)
+        )
+
+    @property
+    def factors(self) -> dict[Any, Any] | list[Any]:
+        """What makes this frame again."""
+        factors = [axis.factor for axis in self.axes]
+        return dict(zip(self.names, factors, strict=True)) if self.named else factors
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @property
+    def discrete(self) -> tuple[int, ...]:
+        return tuple(k for k, axis in enumerate(self.axes) if axis.discrete)
+
+    def table(self, unit: np.ndarray) -> Table:
+        return {
+            name: column.copy() if axis is _UNIT else axis.quantile(column)
+            for name, axis, column in zip(self.names, self.axes, unit.T, strict=True)
+        }
+
+    def stack(self, table: Table) -> np.ndarray:
+        numeric = all(axis.numeric for axis in self.axes)
+        design = np.empty((len(table[self.names[0]]), len(self)), np.float64 if numeric else object)
+        for k, column in enumerate(table.values()):
+            design[:, k] = column
+        return design
+
+    def match(self, name: str, design: Any) -> list[np.ndarray]:
+        """One column per factor. Other named columns, such as the results of runs, are left out."""
+        if (columns := _checks.named_columns(name, design)) is None:
+            if hasattr(design, "__cuda_array_interface__") or np.ma.isMA(design):
+                design = _checks.floats(name, design)
+            array = np.asarray(design, object if isinstance(design, list | tuple) else None)
+            if array.ndim != 2 or array.shape[1] != len(self):
+                raise ValueError(
+                    f"{name} must have shape (n, {len(self)}), one column per factor, not {array.shape}"
+                )
+            return list(array.T)
+        missing = [key for key in self.names if key not in columns]
+        if not missing:
+            return [columns[key] for key in self.names]
+        if not self.named and len(columns) == len(self):
+            return list(columns.values())
+        raise ValueError(
+            f"{name} has no column {missing[0]!r}; its columns are {', '.join(map(repr, columns))}"
+        )
+
+    def read(self, name: str, design: Any) -> tuple[Table, np.ndarray]:
+        """A design in the factors' units, as typed columns and in the cube."""
+        columns = self.match(name, design)
+        if not len(columns[0]):
+            raise ValueError(f"{name} is empty; it needs at least one row")
+        unit = np.column_stack([f.position(column) for f, column in zip(self.axes, columns, strict=True)])
+        if np.isnan(unit).any():
+            row, k = np.argwhere(np.isnan(unit))[0]
+            value = columns[k][row : row + 1].tolist()[0]
+            shown = "NaN" if isinstance(value, float) and np.isnan(value) else repr(value)
+            raise ValueError(
+                f"{name} has {shown} at row {row}, column {k} (counting from 0), "
+                f"where factor {self.names[k]!r} must be {self.axes[k].allowed()}"
+            )
+        typed = (axis.typed(column) for axis, column in zip(self.axes, columns, strict=True))
+        return dict(zip(self.names, typed, strict=True)), unit
+
+    def levels(self, k: int, cells: int) -> np.ndarray:
+        """For each cell of a discrete column, the position of the level at the cell's centre."""
+        axis = self.axes[k]
+        return axis.position(axis.quantile((np.arange(cells) + 0.5) / cells))
+
+    def spread(self, positions: np.ndarray, cells: int) -> np.ndarray:
+        """Give the rows that share a level a cell each, for as long as the level has cells."""
+        spread = positions.copy()
+        for k in self.discrete:
+            levels, order = self.levels(k, cells), np.argsort(positions[:, k], kind="stable")
+            column = positions[order, k]
+            first, end = np.searchsorted(levels, column), np.searchsorted(levels, column, "right")
+            repeat = np.arange(len(column)) - np.searchsorted(column, column)
+            spread[order, k] = np.where(
+                end > first, (first + repeat % np.maximum(end - first, 1) + 0.5) / cells, column
+            )
+        return spread

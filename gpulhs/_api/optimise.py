@@ -1,0 +1,258 @@
+"""The public searches: monte_carlo, anneal and augment."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._backends.choice import select
+from .._model import criteria
+from .._model.criteria import Criterion, Custom
+from .._model.schedule import Geometric, Linear
+from .._search import effort
+from .._search.annealing import Annealing, call_of
+from .._search.effort import Machine, Request
+from .._search.monte_carlo import MonteCarlo
+from .._search.options import Options
+from .._search.outcome import unsearched
+from .._search.plan import MAX_CHAINS, from_data
+from .._search.run import Ending, run_search
+from .frame import Frame
+from .plain_factors import to_plain
+from .result import Result
+from .space import frame_of
+from .study import Study, grown, new_design, rearranged
+
+_CANDIDATE_BYTES = 96  # per value: the best candidate, the next, and their cells
+
+
+def monte_carlo(
+    n: int,
+    factors: Any,
+    *,
+    criterion: Any = "phi_p",
+    candidates: int | None = None,
+    centered: bool = False,
+    rng: Any = None,
+    backend: str = "auto",
+    time_limit: float | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """The best of ``candidates`` random Latin hypercubes. One seed gives one winner on every backend.
+
+    `anneal` finds far better designs for the built-in criteria; this search also takes a `Custom` one.
+    The other arguments are those of `anneal`.
+
+    >>> monte_carlo(20, 3, criterion="mindist", candidates=1000, rng=1).design.shape
+    (20, 3)
+    """
+    options = Options(rng, backend, time_limit, workers, executor, progress)
+    measure, frame = criteria.resolve(criterion), frame_of(factors)
+    _checks.design_size(n := _checks.count("n", n), len(frame))
+    _checks.memory(
+        f"a design of {n:,} x {len(frame):,}", _CANDIDATE_BYTES * n * len(frame), "make it smaller"
+    )
+    candidates = None if candidates is None else _checks.count("candidates", candidates)
+    centered = _checks.flag("centered", centered)
+    study = new_design(n, frame, centered)
+    return _best_of(study, measure, candidates, options, {"criterion": criterion, "centered": centered})
+
+
+def anneal(
+    n: int,
+    factors: Any,
+    *,
+    criterion: Any = "phi_p",
+    chains: int | None = None,
+    steps: int | None = None,
+    schedule: Geometric | Linear | None = None,
+    moves: str = "local",
+    initial: Any = None,
+    centered: bool = False,
+    rng: Any = None,
+    backend: str = "auto",
+    time_limit: float | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    plan: Mapping[str, Any] | None = None,
+) -> Result:
+    """The best Latin hypercube of ``n`` rows that simulated annealing sees. The defaults need no tuning.
+
+    >>> result = anneal(20, {"load": (10, 20), "layers": Integers(1, 4)}, rng=1)
+    >>> result.grade, np.bincount(result.table["layers"])[1:].tolist()
+    (1.0, [5, 5, 5, 5])
+
+    Parameters
+    ----------
+    factors : a count for the unit cube, or anything else that `Space` takes.
+    criterion : "phi_p", "mindist", "maxpro", "c2", "wrap_around", "mixture" or `PhiP`.
+    chains, steps : independent chains, and moves per chain. The defaults follow from the problem.
+    schedule : None to tune itself, or `Geometric` or `Linear`.
+    moves : "local" swaps values a few ranks apart; "uniform" swaps any two, as the classic method does.
+    initial : a design to start from, in the factors' units. Each column keeps its values.
+    centered : put values in the middle of their cells rather than at random within them.
+    rng : a seed or a NumPy Generator.
+    backend : "auto", "cpu", "numpy", "cuda", "cuda:1" for one card, or "cuda:all".
+    time_limit : seconds. The schedule is paced to end cold by then, or sooner if ``steps`` run out.
+    workers : CPU threads; by default all cores, or one per task on an executor.
+    executor : a ``concurrent.futures.Executor`` to spread the chains over.
+    progress : show a bar. By default one appears in terminals and notebooks when a run takes a while.
+    plan : comes from a result's ``settings``, and replays that run. There is no need to write one.
+
+    Any exception that ends the search, ``KeyboardInterrupt`` included, has the best design so far as
+    its ``result``.
+    """
+    options = Options(rng, backend, time_limit, workers, executor, progress)
+    measure, frame = criteria.resolve(criterion), frame_of(factors)
+    if isinstance(measure, Custom):
+        raise TypeError(
+            "anneal needs a built-in criterion, which it can update move by move; use monte_carlo for Custom"
+        )
+    _checks.design_size(n := _checks.count("n", n), len(frame))
+    request = _request(n, len(frame), options, chains, steps, schedule)
+    _checks.choice("moves", moves, ("local", "uniform"))
+    centered = _checks.flag("centered", centered)
+    study = new_design(n, frame, centered) if initial is None else rearranged(n, frame, initial)
+    if initial is not None:  # a copy, so that the settings outlive changes to the caller's array
+        initial = frame.stack(frame.read("initial", initial)[0])
+    settings = {
+        "criterion": criterion,
+        "schedule": schedule,
+        "moves": moves,
+        "initial": initial,
+        "centered": centered,
+    }
+    return _annealed(study, measure, request, plan, options, settings)
+
+
+def augment(
+    design: Any,
+    m: int,
+    *,
+    factors: Any = None,
+    criterion: Any = "phi_p",
+    chains: int | None = None,
+    steps: int | None = None,
+    centered: bool = False,
+    rng: Any = None,
+    backend: str = "auto",
+    time_limit: float | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+    plan: Mapping[str, Any] | None = None,
+) -> Result:
+    """Add ``m`` rows to a design. The old rows come first, unchanged, and the grade is `expansion_grade`.
+
+    The new values go into empty cells, and are annealed to suit old and new rows together. With
+    ``criterion=None`` they are placed at random, and with a `Custom` criterion the best of ``steps``
+    random expansions wins. ``design`` is in the units of ``factors``, or else in the unit cube. The other
+    arguments are those of `anneal`.
+
+    >>> augment(sample(5, 2, rng=1), 5, rng=1).grade
+    1.0
+    """
+    options = Options(rng, backend, time_limit, workers, executor, progress)
+    measure = None if criterion is None else criteria.resolve(criterion)
+    m = _checks.count("m", m, low=0)
+    if isinstance(design, Result):
+        raise TypeError("design must be an array or a table; pass result.design or result.table")
+    if factors is None:
+        d = _checks.unit_design("design", design).shape[1]
+        names = _checks.named_columns("design", design)
+        frame = Frame(d if names is None else dict.fromkeys(names, (0, 1)))
+    else:
+        frame = frame_of(factors)
+    old, positions = frame.read("design", design)
+    if len(positions) + m > _checks.MAX_ROWS:
+        raise ValueError(f"m = {m:,} would take the design past the limit of {_checks.MAX_ROWS:,} rows")
+    _checks.design_size(len(positions) + m, len(frame))
+    request = _request(len(positions) + m, len(frame), options, chains, steps)
+    centered = _checks.flag("centered", centered)
+    study = grown(frame, old, positions, m, centered, options.rng)
+    settings = {"factors": _plain(factors, frame), "criterion": criterion, "centered": centered}
+
+    if measure is None or m == 0:
+        name = select("auto" if executor else backend, workers, None).name
+        outcome = unsearched(study.problem, options.rng)
+        return Result(study, outcome, name, "trivial", settings | {"rng": options.rng, "backend": name})
+    if isinstance(measure, Custom):
+        candidates = request.steps and request.steps * (request.chains or 1)
+        return _best_of(study, measure, candidates, options, settings, "steps")
+    return _annealed(study, measure, request, plan, options, settings)
+
+
+def _request(n: int, d: int, options: Options, chains: Any, steps: Any, schedule: Any = None) -> Request:
+    steps = None if steps is None else _checks.count("steps", steps)
+    chains = None if chains is None else _checks.count("chains", chains, high=MAX_CHAINS)
+    effort.check_memory(n, d, chains)
+    if not isinstance(schedule, Geometric | Linear | None):
+        raise TypeError(f"schedule must be None, Geometric(t0, c) or Linear(t0), not {schedule!r}")
+    return Request(options.time_limit, chains=chains, steps=steps, schedule=schedule)
+
+
+def _plain(factors: Any, frame: Frame) -> Any:
+    """``factors`` in a form that JSON keeps, as far as there is one."""
+    if factors is None or isinstance(factors, int | np.integer):
+        return factors and len(frame)
+    entries = [to_plain(axis.factor) for axis in frame.axes]
+    return dict(zip(frame.names, entries, strict=True)) if frame.named else entries
+
+
+def _best_of(
+    study: Study,
+    criterion: Criterion | Custom,
+    candidates: int | None,
+    options: Options,
+    settings: dict[str, Any],
+    keyword: str = "candidates",
+) -> Result:
+    study.check(criterion)
+    problem, request = study.problem, Request(options.time_limit, candidates)
+
+    def search_on(machine: Machine) -> MonteCarlo:
+        count = effort.plan_candidates(problem, criterion, request, machine)
+        return MonteCarlo(problem, criterion, options.rng, count)
+
+    def finish(ending: Ending) -> Result:
+        result = _result(study, options, settings, ending)
+        result.settings[keyword] = result.settings.pop("candidates")
+        return result
+
+    return run_search(problem, criterion, request, options, search_on, finish)
+
+
+def _annealed(
+    study: Study,
+    criterion: Criterion,
+    request: Request,
+    plan: Any,
+    options: Options,
+    settings: dict[str, Any],
+) -> Result:
+    study.check(criterion)
+    problem, local = study.problem, settings.get("moves", "local") == "local"
+    call = call_of(problem, criterion, request.chains, request.steps)
+    recorded = None if plan is None or options.clock.timed else from_data(plan, call)
+
+    def search_on(machine: Machine) -> Annealing:
+        plan = recorded or effort.plan_annealing(problem, criterion, request, machine)
+        return Annealing(problem, criterion, options.rng, plan, request.schedule, local)
+
+    finish = functools.partial(_result, study, options, settings)
+    return run_search(problem, criterion, request, options, search_on, finish)
+
+
+def _result(study: Study, options: Options, settings: dict[str, Any], ending: Ending) -> Result:
+    replay = (
+        settings | ending.search.settings(ending.outcome) | {"rng": options.rng, "backend": ending.backend}
+    )
+    return Result(study, ending.outcome, ending.backend, ending.reason, replay)

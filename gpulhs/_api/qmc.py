@@ -1,0 +1,85 @@
+"""A drop-in replacement for SciPy's LatinHypercube engine."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.stats import qmc
+
+from .. import _checks
+from .._backends.choice import check_name
+from .._model import criteria
+from .optimise import anneal, monte_carlo
+from .sample import sample
+
+
+class LatinHypercube(qmc.QMCEngine):
+    """``scipy.stats.qmc.LatinHypercube``, with gpulhs doing the optimisation.
+
+    ``optimization="random-cd"`` anneals the C2 discrepancy, and ``"lloyd"`` is SciPy's own. ``criterion``
+    anneals any other criterion instead, or takes the best of many for a `Custom` one. With none of
+    these the design is a plain random one. ``scramble=False`` centres the values in their cells.
+    Each call of ``random`` gives a separate design.
+
+    >>> LatinHypercube(3, optimization="random-cd", rng=1).random(10).shape
+    (10, 3)
+    """
+
+    __module__ = "gpulhs"  # what pickles refer to
+
+    def __init__(
+        self,
+        d: int,
+        *,
+        scramble: bool = True,
+        strength: int = 1,
+        optimization: str | None = None,
+        rng: Any = None,
+        seed: Any = None,
+        criterion: Any = None,
+        backend: str = "auto",
+    ) -> None:
+        if strength != 1:
+            raise ValueError(
+                f"strength={strength!r} is not offered, only 1; scipy.stats.qmc.LatinHypercube has strength=2"
+            )
+        if rng is not None and seed is not None:
+            raise TypeError("give rng or seed, not both")
+        if optimization is not None:
+            lowered = optimization.lower() if isinstance(optimization, str) else optimization
+            optimization = _checks.choice("optimization", lowered, ("random-cd", "lloyd"))
+        if criterion is not None:
+            criteria.resolve(criterion)
+            if optimization is not None and (optimization, criterion) != ("random-cd", "c2"):
+                raise ValueError(
+                    f"optimization={optimization!r} has its own criterion; give only one of the two"
+                )
+        check_name(backend)
+        super().__init__(
+            d=d, optimization="lloyd" if optimization == "lloyd" else None, seed=seed if rng is None else rng
+        )
+        self.scramble = scramble
+        self._criterion = "c2" if optimization == "random-cd" else criterion
+        self._backend = backend
+        # SciPy rebuilds engines from these two: distributions from the first, and qmc_quad from the
+        # second. Centred designs would bias qmc_quad's error estimate, so its copies are scrambled.
+        self._optimization = optimization
+        self._init_quad = {"d": d, "optimization": optimization, "criterion": criterion, "backend": backend}
+
+    def _random(self, n: int = 1, *, workers: int = 1) -> np.ndarray:
+        # SciPy passes workers=1 unless told otherwise, so only a larger number limits the threads.
+        if _checks.count("n", n, low=0) == 0 or self.d == 0:
+            return np.empty((n, self.d))
+        if self._criterion is None:
+            return sample(n, self.d, centered=not self.scramble, rng=self.rng)
+        search = monte_carlo if isinstance(self._criterion, criteria.Custom) else anneal
+        return search(
+            n,
+            self.d,
+            criterion=self._criterion,
+            centered=not self.scramble,
+            rng=self.rng,
+            backend=self._backend,
+            workers=workers if workers > 1 else None,
+        ).unit

@@ -1,0 +1,144 @@
+"""What a search returns."""
+
+from __future__ import annotations
+
+import functools
+import os
+from typing import Any
+
+import numpy as np
+
+from .. import _plot
+from .._model import criteria
+from .._search.outcome import Outcome, history_of
+from .frame import Frame
+from .grade import grade_of, nearest_perfect
+from .score import score
+from .stored import VERSION, check_version
+from .study import Study, expansion
+
+_QUICK_ROWS = 2000  # up to here, repr may score the design
+
+
+class Result:
+    """A design, and how it was found.
+
+    Attributes
+    ----------
+    design : (n, d) array in the factors' units. It holds objects if some levels are not numbers.
+    unit : the same design in the unit cube.
+    table : a dict from each factor's name to its typed column, ready for ``pandas.DataFrame``.
+    value : the criterion in float64, with discrete factors at their levels.
+    criterion : as it was given.
+    grade : 1.0 for a Latin hypercube; see `grade`.
+    history : a record array of at most 256 rows: step, criterion, best, temperature, acceptance.
+    chain_values : each annealing chain's best value.
+    backend : the backend that ran.
+    stop_reason : "steps", "candidates", "time_limit", "trivial", "interrupted" or "error".
+    settings : the keywords that replay the run, its seed included.
+    """
+
+    def __init__(
+        self, study: Study, outcome: Outcome, backend: str, stop_reason: str, settings: dict[str, Any]
+    ) -> None:
+        self.unit = study.unit(outcome)
+        self.table = study.table(outcome, self.unit)
+        self.design = study.frame.stack(self.table)
+        self.criterion = settings["criterion"]
+        self.backend = backend
+        self.stop_reason = stop_reason
+        self.settings = settings
+        if outcome.value is not None:
+            self.value = outcome.value
+        if len(outcome.chain_values):
+            self.chain_values = outcome.chain_values
+        self._frame, self._old_rows = study.frame, len(study.old_unit)
+        self._scored, self._history = outcome.design, outcome.history
+
+    @functools.cached_property
+    def value(self) -> float:
+        """If the run had no time to score its design, that happens here, on first use."""
+        if self.criterion is None:
+            return float("nan")
+        backend = "numpy" if self.backend == "numpy" else "auto"
+        return float(score(self._scored, self.criterion, backend=backend))
+
+    @functools.cached_property
+    def history(self) -> Any:
+        return history_of(self._history).view(np.recarray)
+
+    @functools.cached_property
+    def chain_values(self) -> np.ndarray:
+        return np.array([self.value])
+
+    @functools.cached_property
+    def grade(self) -> float:
+        return grade_of(self.unit, len(self.unit))
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
+        """Return a figure of the pairwise projections and the history, saved to ``path`` if given.
+
+        It needs matplotlib, from the ``plot`` extra.
+        """
+        _plot.image_format(path)  # before the score, which may take long
+        name = None if self.criterion is None else str(criteria.resolve(self.criterion))
+        names = [str(key) for key in self.table]
+        return _plot.plot(
+            _plot.Subject(self.unit, names, self._old_rows, self.history, name, self.value), path
+        )
+
+    def __repr__(self) -> str:
+        n, d = self.unit.shape
+        parts = [f"{n} x {d}"]
+        if self.criterion is not None:
+            name = criteria.resolve(self.criterion)
+            known = is_scored(self) or n <= _QUICK_ROWS
+            known &= self.stop_reason != "error" or not isinstance(name, criteria.Custom)
+            parts.append(f"{name}={self.value:.6g}" if known else f"{name} not scored yet")
+        parts += [f"grade={self.grade:.6g}", f"backend={self.backend!r}", f"stop_reason={self.stop_reason!r}"]
+        return f"Result({', '.join(parts)}{'; ' if self._advice else ''}{self._advice})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Public names and plain data only, so that moving private code cannot break a pickle."""
+        return {
+            "version": VERSION,
+            "attributes": {name: v for name, v in vars(self).items() if name not in _NOT_ATTRIBUTES},
+            "history": history_of(self._history),
+            "factors": self._frame.factors,
+            "scored": self._scored,
+            "old_rows": self._old_rows,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_version("Result", state)
+        vars(self).update(state["attributes"])
+        self._frame, self._old_rows = Frame(state["factors"]), state["old_rows"]
+        self._scored, self._history = state["scored"], state["history"]
+
+    @functools.cached_property
+    def _advice(self) -> str:
+        if not self._old_rows or self.grade == 1:
+            return ""
+        old = self._scored[: self._old_rows]
+        n, d = old.shape
+        m = nearest_perfect(functools.partial(expansion, self._frame, old), n, d, len(self.unit) - n)
+        remedy = "no nearby m is perfect" if m is None else f"the nearest perfect size is m={m}"
+        return f"the grade is under 1 because old values share cells, and {remedy}"
+
+
+_NOT_ATTRIBUTES = {"history", "_history", "_frame", "_scored", "_old_rows", "_advice"}
+
+
+def is_scored(result: Result) -> bool:
+    """Whether ``value`` is at hand."""
+    return "value" in vars(result)
+
+
+def as_scored(result: Result) -> np.ndarray:
+    """The design in the cube as the criterion sees it, with discrete factors at their levels."""
+    return result._scored  # noqa: SLF001
+
+
+def advice_on(result: Result) -> str:
+    """Why a grown design is not Latin, and what would be; or nothing."""
+    return result._advice  # noqa: SLF001

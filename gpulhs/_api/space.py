@@ -1,0 +1,63 @@
+"""Named factors, and the map between their units and the unit cube."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .frame import Frame
+from .stored import VERSION, check_version
+
+
+class Space:
+    """The factors of a study.
+
+    ``factors`` is a count (the unit cube), a sequence of factors, a d x 2 array of bounds, or a
+    mapping from names to factors. A factor is a ``(low, high)`` pair, a SciPy distribution,
+    `Integers` or `Levels`. Factors with no name are called x1, x2, ...
+
+    >>> space = Space({"load": (10, 20), "layers": Integers(1, 4)})
+    >>> space.from_unit([[0.5, 0.9]])
+    array([[15.,  4.]])
+    >>> space.to_unit({"layers": [4], "load": [15]})
+    array([[0.5  , 0.875]])
+    """
+
+    def __init__(self, factors: Any) -> None:
+        self._frame = frame_of(factors)
+        self.names = self._frame.names
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        return f"Space({dict(zip(self.names, self._frame.axes, strict=True))})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": VERSION, "factors": self._frame.factors}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_version("Space", state)
+        Space.__init__(self, state["factors"])
+
+    def from_unit(self, x: Any) -> np.ndarray:
+        """An (n, d) design in the factors' units: float64, or objects if some levels are not numbers."""
+        columns = self._frame.match("x", x)
+        unit = _checks.unit_design("x", dict(enumerate(columns)))
+        return self._frame.stack(self._frame.table(unit))
+
+    def to_unit(self, table: Any) -> np.ndarray:
+        """The inverse of `from_unit`. A level goes to the middle of the interval that maps to it.
+
+        ``table`` is an (n, d) array, or a DataFrame or mapping, whose columns are matched by name.
+        """
+        return self._frame.read("table", table)[1]
+
+
+def frame_of(factors: Any) -> Frame:
+    """The frame of anything that `Space` takes."""
+    if isinstance(factors, Space):
+        return factors._frame  # noqa: SLF001
+    return factors if isinstance(factors, Frame) else Frame(factors)

@@ -1,0 +1,121 @@
+"""From factors and designs to a Problem for the search, and from its outcome back to a design."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._model.criteria import Criterion, Custom
+from .._model.problem import Problem
+from .._search.outcome import Outcome
+from .frame import Frame, Table
+from .grade import Expansion, expansion_of, voids_of
+
+
+@dataclass(frozen=True)
+class Study:
+    frame: Frame
+    problem: Problem
+    latin: np.ndarray  # (d, slots): a discrete column's slots at their cells, not at their levels
+    old_unit: np.ndarray  # the fixed rows, likewise
+    old: Table | None = None  # the fixed rows as they were given
+    offered: Table | None = None  # each slot's value as it was given, for `initial`
+
+    def check(self, criterion: Criterion | Custom) -> None:
+        if self.problem.discrete and isinstance(criterion, Criterion) and not criterion.allows_ties:
+            raise ValueError(
+                f"criterion {criterion.name!r} is infinite when a column repeats a value, as the discrete "
+                f"factor {self.frame.names[self.problem.discrete[0]]!r} may; use 'c2', 'phi_p' or 'mindist'"
+            )
+
+    def unit(self, outcome: Outcome) -> np.ndarray:
+        unit, fixed = np.array(outcome.design, order="C"), len(self.old_unit)
+        unit[:fixed] = self.old_unit
+        for k in self.problem.discrete:
+            unit[fixed:, k] = self.latin[k, outcome.slots[k]]
+        return unit
+
+    def table(self, outcome: Outcome, unit: np.ndarray) -> Table:
+        """Values that the caller gave come back as they were, never through the cube."""
+        if self.offered is not None:
+            return {
+                name: values[slots]
+                for (name, values), slots in zip(self.offered.items(), outcome.slots, strict=True)
+            }
+        new = self.frame.table(unit[len(self.old_unit) :])
+        return (
+            new if self.old is None else {name: np.concatenate([self.old[name], new[name]]) for name in new}
+        )
+
+
+def expansion(frame: Frame, positions: np.ndarray, m: int) -> Expansion:
+    return expansion_of(np.sort(frame.spread(positions, len(positions) + m), axis=0), m)
+
+
+def _on_cells(
+    frame: Frame, cells: np.ndarray, grid: int, centered: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Problem.base and Problem.width for slots in these cells, and the cells' centres."""
+    centres = (cells + 0.5) / grid
+    base = centres.copy() if _checks.flag("centered", centered) else cells / grid
+    width = np.full(len(frame), 0.0 if centered else 1 / grid)
+    for k in frame.discrete:
+        base[k], width[k] = frame.levels(k, grid)[cells[k]], 0.0
+    return base, width, centres
+
+
+def new_design(n: int, frame: Frame, centered: bool) -> Study:
+    d = len(frame)
+    base, width, centres = _on_cells(frame, np.arange(n)[None].repeat(d, axis=0), n, centered)
+    nothing = np.empty((0, d))
+    return Study(frame, Problem(nothing, n, base, width, np.full(d, n), frame.discrete), centres, nothing)
+
+
+def rearranged(n: int, frame: Frame, initial: Any) -> Study:
+    table, positions = frame.read("initial", initial)
+    if len(positions) != n:
+        raise ValueError(
+            f"initial must have shape ({n}, {len(frame)}) to match n and factors, not {positions.shape}"
+        )
+    order = np.argsort(positions.T, axis=1, kind="stable")
+    base = np.take_along_axis(positions.T, order, axis=1)
+    tied = tuple(k for k in range(len(frame)) if k in frame.discrete or not np.diff(base[k]).all())
+    nothing = np.empty((0, len(frame)))
+    slots = np.argsort(order, axis=1).astype(np.int32)
+    problem = Problem(nothing, n, base, np.zeros(len(frame)), np.full(len(frame), n), tied, slots)
+    offered = {name: values[rows] for (name, values), rows in zip(table.items(), order, strict=True)}
+    return Study(frame, problem, frame.spread(base.T, n).T, nothing, offered=offered)
+
+
+def grown(frame: Frame, old: Table, positions: np.ndarray, m: int, centered: bool, seed: int) -> Study:
+    grid = len(positions) + m
+    old_unit = frame.spread(positions, grid)
+    voids = [voids_of(column, grid) for column in old_unit.T]
+    for k in frame.discrete:
+        voids[k] = _balanced(
+            voids[k], frame.levels(k, grid), positions[:, k], m, np.random.default_rng([seed, k])
+        )
+    counts = np.array([len(column) for column in voids])
+    cells = np.zeros((len(frame), counts.max()), np.int64)
+    for k, column in enumerate(voids):
+        cells[k, : len(column)] = column
+    base, width, centres = _on_cells(frame, cells, grid, centered)
+    return Study(frame, Problem(positions, m, base, width, counts, frame.discrete), centres, old_unit, old)
+
+
+def _balanced(
+    voids: np.ndarray, levels: np.ndarray, old: np.ndarray, m: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The m voids of a discrete column whose levels have been used least, for their share of the cells."""
+    level, old = levels[voids], np.sort(old)
+
+    def occurrences(ordered: np.ndarray) -> np.ndarray:
+        return np.searchsorted(ordered, level, "right") - np.searchsorted(ordered, level)
+
+    uses = occurrences(old) + np.arange(len(voids)) - np.searchsorted(level, level)
+    return np.sort(
+        voids[np.lexsort((rng.random(len(voids)), (uses + 0.5) / occurrences(levels), uses > 0))[:m]]
+    )

@@ -1,0 +1,80 @@
+"""Choosing a backend."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from .. import _checks, _extension
+from .._model.criteria import Criterion, Custom
+from .cpu.backend import CpuBackend
+from .interface import Backend, DeviceError, NoGpu
+from .numpy.backend import NumpyBackend
+
+_GPU_WORTH = 0.25  # estimated CPU seconds from which a job repays importing CuPy and launching
+T = TypeVar("T")
+_said: set[str] = set()
+
+
+def check_name(name: Any) -> None:
+    if not isinstance(name, str) or not re.fullmatch(r"auto|cpu|numpy|cuda(:(all|[0-9]+))?", name):
+        raise ValueError(
+            f"backend must be 'auto', 'cpu', 'numpy', 'cuda', 'cuda:0' (1, ...) or 'cuda:all', not {name!r}"
+        )
+
+
+def _warn_once(topic: str, message: str) -> None:
+    if topic not in _said:
+        _said.add(topic)
+        _checks.warn(message)
+
+
+def _gpu_failed(error: DeviceError) -> None:
+    """From now on "auto" leaves the GPU alone."""
+    if isinstance(error, NoGpu):
+        _said.add("gpu")
+    _warn_once("gpu", f"gpulhs goes on without the GPU: {error}")
+
+
+def surviving_the_gpu(auto: bool, job: Callable[[], T]) -> T:
+    """Do a job that selects a backend. If "auto" loses its GPU on the way, do it again without."""
+    try:
+        return job()
+    except DeviceError as error:
+        if not auto:
+            raise
+        _gpu_failed(error)
+    return job()
+
+
+def host_backend(workers: int | None) -> Backend:
+    """The best backend that needs no GPU."""
+    return NumpyBackend() if _extension.native is None else CpuBackend(workers)
+
+
+def select(
+    name: str, workers: int | None, criterion: Criterion | Custom | None, cpu_seconds: float = math.inf
+) -> Backend:
+    """The backend for a job that would take the cpu backend about ``cpu_seconds``."""
+    if name == "numpy":
+        return NumpyBackend()
+    built_in = criterion if isinstance(criterion, Criterion) else None
+    if name.startswith("cuda") or (
+        name == "auto" and built_in and cpu_seconds > _GPU_WORTH and "gpu" not in _said
+    ):
+        from .cuda.devices import open_device
+
+        try:
+            return open_device(int(name[5:]) if name[5:].isdigit() else None, built_in)
+        except DeviceError as error:
+            if name != "auto":
+                raise
+            _gpu_failed(error)
+    if _extension.native is not None:
+        return CpuBackend(workers)
+    if name == "cpu":
+        raise DeviceError(f"backend='cpu' cannot be used: {_extension.absence}")
+    _warn_once("numpy", f"gpulhs is using its much slower numpy backend, because {_extension.absence}")
+    return NumpyBackend()

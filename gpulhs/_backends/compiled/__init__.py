@@ -1,0 +1,1 @@
+"""The host side of kernels/, shared by the cpu and cuda backends."""

@@ -1,0 +1,125 @@
+"""The host side of kernels/, shared by the cpu and cuda backends. They differ in how they launch."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..._model.criteria import Criterion, Discrepancy, Energy
+from ..._model.criteria.repulsion import TOUCHING
+from ..._model.problem import Problem
+from ..batches import LAUNCH_SECONDS, Batcher
+from ..interface import Chains, ChainSetup
+from . import jobs
+from .chains import CompiledChains
+from .device import Device
+
+_STAGED_VALUES = 2**22  # values of a batch that are copied for scoring at a time
+
+
+class CompiledBackend(Device):
+    def chains(self, setup: ChainSetup) -> Chains:
+        with self.on_device():
+            return CompiledChains(self, setup)
+
+    def energies(self, designs: Any, criterion: Criterion, first_row: int = 0) -> Energy:
+        batch, n, d = designs.shape
+        out = np.empty((2, batch))
+        done, size = 0, max(1, _STAGED_VALUES // (d * jobs.round_up(n)))
+        while done < batch:
+            try:
+                with self.on_device():
+                    out[:, done : done + size] = self._score(
+                        designs[done : done + size], criterion, first_row
+                    )
+                done += size
+            except MemoryError:
+                size = min(size, batch - done) // 2
+                if not size:
+                    raise
+        return Energy(*out)
+
+    def _score(self, designs: Any, criterion: Criterion, first_row: int) -> Energy:
+        batch, n, d = designs.shape
+        stride = jobs.round_up(n)
+        columns = self.empty((batch, d, stride), np.float64)
+        columns[:, :, :n] = self.xp.asarray(designs).transpose(0, 2, 1)
+        columns[:, :, n:] = 0.5
+        if isinstance(criterion, Discrepancy):
+            columns -= 0.5
+            first_row = 0
+        rows = self.unit_rows(n, d)
+        units = -(-(n - first_row) // rows)
+        out = self.xp.empty((batch, units, 2), np.float64)
+        job = jobs.pack(
+            jobs.SCORE,
+            **criterion.constants(n, d, False)._asdict(),
+            first=0,
+            count=0,
+            n=n,
+            d=d,
+            stride=stride,
+            first_row=first_row,
+            unit_rows=rows,
+            units_per_design=units,
+        )
+        # From the last unit down, so that within a design a launch is no slower than the one before.
+        left = batch * units
+        batcher = Batcher(2 * self.costs(n, d, criterion).score * min(1, rows / n))
+        while left:
+            job["count"] = count = batcher.begin(left)
+            job["first"] = left = left - count
+            self.launch("score", criterion, job, columns, out)
+            batcher.end(count)
+        parts = self.to_host(out)
+        if units == 1:
+            return Energy(parts[:, 0, 0], parts[:, 0, 1])
+        return criterion.add(Energy(parts[..., 0], parts[..., 1]))
+
+    def screen(
+        self, problem: Problem, criterion: Criterion, seed: int, first: int, count: int, incumbent: Energy
+    ) -> np.ndarray:
+        n, d = problem.n, problem.d
+        costs = self.costs(n, d, criterion)
+        if costs.candidate * costs.lanes > 2 * LAUNCH_SECONDS or not problem.whole_grid:
+            return np.arange(first, first + count)  # one team would take too long; a score can be split
+        constants = criterion.constants(n, d, True)
+        if incumbent.scale > TOUCHING:
+            maximin, scale = criterion.maximize, incumbent.scale
+            energy = 1.0 if maximin else incumbent.total
+            if isinstance(criterion, Discrepancy):
+                energy *= constants.gain**d
+            relative, absolute = criterion.rounding(incumbent, n, d)
+            cutoff = min(energy * (1 + relative) + absolute, jobs.FAR)
+        else:  # two rows are equal, so any candidate without such a pair is better
+            maximin, scale, cutoff, relative, absolute = True, TOUCHING, 0.5, 0.0, 1.0
+        levels = np.full((d, n if problem.discrete else 1), -1, np.float32)
+        for k in problem.discrete:
+            levels[k] = problem.base[k]
+        job = jobs.pack(
+            jobs.MONTE_CARLO,
+            **constants._asdict(),
+            seed=seed,
+            first=first,
+            count=count,
+            scale=min(scale, jobs.FAR),
+            cutoff=cutoff,
+            relative=relative,
+            absolute=absolute,
+            n=n,
+            d=d,
+            stride=jobs.round_up(n),
+            centered=not problem.width.any(),
+            maximin=maximin,
+            has_levels=bool(problem.discrete),
+        )
+        with self.on_device():
+            scratch = self.empty((self.scratch_words(criterion, job),), np.float32)
+            out = self.xp.empty(count, np.float32)
+            self.launch("monte_carlo", criterion, job, self.xp.asarray(levels), scratch, out)
+            energies = self.to_host(out)
+        survivors = np.flatnonzero(energies != np.inf)
+        energies = energies[survivors].astype(np.float64)
+        least = np.fmin.accumulate(energies)
+        return first + survivors[~(energies > least + abs(least) * relative + absolute)]

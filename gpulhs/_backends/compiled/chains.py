@@ -1,0 +1,129 @@
+"""The memory of annealing chains on a compiled backend, laid out as kernels/chain.h expects."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._model.criteria import Discrepancy, Energy
+from ..._model.schedule import TRACE, TRACE_ROWS, Ramp
+from ..interface import Chains, ChainSetup
+from . import jobs
+from .device import Device
+
+
+def _working_memory(setup: ChainSetup, stride: int) -> np.ndarray:
+    """Each chain's x, slot and order, and its row arrays."""
+    problem, (slots, values) = setup.problem, setup.starts
+    count, d, size = slots.shape
+    fixed, cells = len(problem.fixed), d * stride
+    work = np.zeros((count, jobs.team_words("anneal", stride, d)), np.float32)
+    x = work[:, :cells].reshape(count, d, stride)
+    maps = work[:, cells : 3 * cells].view(np.int32).reshape(count, 2, d, stride)
+    origin = 0.5 if isinstance(setup.criterion, Discrepancy) else 0.0
+    flat = slots + np.arange(0, slots.size, size).reshape(count, d, 1)
+    x[:, :, :fixed] = problem.fixed.T - origin
+    x[:, :, fixed : fixed + size] = values.take(flat) - origin
+    maps[:, 0, :, fixed : fixed + size] = slots
+    order = np.empty(slots.size, np.int32)
+    order[flat] = np.arange(fixed, fixed + size, dtype=np.int32)
+    maps[:, 1, :, :size] = order.reshape(slots.shape)
+    nearest = work[:, 3 * cells + jobs.NEAREST * stride :][:, :stride]
+    nearest[:, :fixed] = nearest[:, problem.n :] = jobs.FAR
+    return work
+
+
+class CompiledChains(Chains):
+    def __init__(self, backend: Device, setup: ChainSetup) -> None:
+        self._backend, self._setup = backend, setup
+        problem, criterion, rules, xp = setup.problem, setup.criterion, setup.rules, backend.xp
+        count, d, size = setup.starts.slots.shape
+        n, fixed = problem.n, len(problem.fixed)
+        stride = jobs.round_up(fixed + size)
+        # Equal levels need gaps of exactly zero, which updating stored ones would not give.
+        exact = not problem.discrete or isinstance(criterion, Discrepancy)
+        # An odd number of cache lines per row keeps a column of stored pairs out of one cache set.
+        pitch = stride + 16 if exact and backend.stores_pairs(n, d, setup.steps / problem.free) else 0
+        constants = criterion.constants(n, d, True)
+        units = criterion.units(n, d, constants.gain)
+
+        states = np.zeros(count, jobs.STATE)
+        states[:] = _FIRST_STATE
+        states["cursor"], states["head_start"] = fixed, setup.head_start
+        states["temperature"] = rules.temperature
+        states["window"] = np.where(setup.head_start > 0, rules.narrowest, size)
+        if isinstance(criterion, Discrepancy):
+            total = backend.energies(problem.designs(*setup.starts), criterion).total * constants.gain**d
+            states["total"] = states["best"] = states["best_here"] = total
+        self._host_states = states
+        self._states = xp.asarray(states.view(np.int64))
+
+        work = _working_memory(setup, stride)
+        self._work = backend.empty(work.shape, np.float32)
+        self._work[...] = xp.asarray(work)
+        self._columns = xp.asarray(np.array([problem.counts, problem.narrowest_windows()], np.int32).T.copy())
+        self._pairs = backend.empty((count, problem.free + jobs.GUARD_ROWS, pitch), np.float32)
+        self._best = xp.empty((count, d, stride), np.int32)
+        self._traces = xp.zeros((count, TRACE_ROWS * TRACE.itemsize // 8), np.int64)
+        self._fields = dict(
+            **constants._asdict(),
+            **rules._asdict(),
+            **units._asdict(),
+            log_unit=math.log2(units.unit),
+            seed=setup.seed,
+            first=setup.first,
+            count=count,
+            n=n,
+            d=d,
+            stride=stride,
+            fixed=fixed,
+            pitch=pitch,
+            maximin=criterion.maximize,
+        )
+
+    def advance(self, ramp: Ramp, stop: int, last: int, budget: int) -> int:
+        job = jobs.pack(
+            jobs.ANNEAL,
+            **self._fields,
+            **ramp._asdict(),
+            response=ramp.response(self._setup.rules),
+            stop=stop,
+            last=last,
+            budget=budget,
+        )
+        arrays = self._columns, self._states, self._work, self._pairs, self._best, self._traces
+        with self._backend.on_device():
+            self._backend.launch("anneal", self._setup.criterion, job, *arrays)
+            self._host_states = self._backend.to_host(self._states).view(jobs.STATE)
+        return int(self._host_states["closed"].min())
+
+    def best_energies(self) -> Energy:
+        return Energy(self._host_states["best"].astype(float), self._host_states["best_scale"].astype(float))
+
+    def best_slots(self, first: int, count: int) -> np.ndarray:
+        problem = self._setup.problem
+        with self._backend.on_device():
+            slots = self._backend.to_host(self._best[first : first + count])
+        slots = slots[:, :, len(problem.fixed) : problem.n].copy()
+        self._backend.check_slots(slots, problem)
+        return slots
+
+    def traces(self, first: int, count: int) -> np.ndarray:
+        with self._backend.on_device():
+            return self._backend.to_host(self._traces[first : first + count]).copy().view(TRACE)
+
+
+_FIRST_STATE = jobs.pack(
+    jobs.STATE,
+    **dict.fromkeys(jobs.STATE.names or (), 0)
+    | {
+        "closed": -1,
+        "scale": 1,
+        "best_scale": 1,
+        "reach": jobs.FAR,
+        "at_best": 1,
+        "witness_a": -1,
+        "relay_row": -1,
+    },
+)

@@ -1,0 +1,47 @@
+"""What the host side of kernels/ needs of a processor: memory, and a way to launch."""
+
+from __future__ import annotations
+
+import contextlib
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ..._model.criteria import Criterion
+from ..._model.problem import Problem
+from ..interface import Backend
+
+
+class Device(Backend):
+    xp: Any  # the array module: NumPy or CuPy
+
+    @abstractmethod
+    def launch(self, kernel: str, criterion: Criterion, job: np.ndarray, *arrays: Any) -> None:
+        """Run one kernel to its end."""
+
+    @abstractmethod
+    def to_host(self, array: Any) -> np.ndarray: ...
+
+    @abstractmethod
+    def empty(self, shape: tuple[int, ...], dtype: Any) -> Any:
+        """An array that starts on a cache line."""
+
+    @abstractmethod
+    def scratch_words(self, criterion: Criterion, job: np.ndarray) -> int:
+        """Words of scratch memory that a Monte Carlo launch needs."""
+
+    @abstractmethod
+    def unit_rows(self, n: int, d: int) -> int:
+        """Rows in one unit of scoring, a multiple of TILE_ROWS."""
+
+    @abstractmethod
+    def stores_pairs(self, n: int, d: int, steps_per_row: float) -> bool:
+        """Whether an O(n) move from stored pairs beats recomputing two rows."""
+
+    def check_slots(self, slots: np.ndarray, problem: Problem) -> None:
+        """A chance to distrust what the device returned."""
+
+    def on_device(self) -> contextlib.AbstractContextManager[None]:
+        """Surrounds every use of the backend's arrays."""
+        return contextlib.nullcontext()

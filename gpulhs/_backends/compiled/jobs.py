@@ -1,0 +1,63 @@
+"""The structs of kernels/jobs.h as NumPy types, field for field."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+TILE_ROWS = 8
+GUARD_ROWS = 32
+KEY_WORDS = 4
+ROW_ARRAYS = 4
+NEAREST = 1  # the row array kNearest of kernels/repulsion_chain.h
+FAR = 1e37
+
+
+def _struct(*groups: tuple[Any, str]) -> np.dtype:
+    return np.dtype([(name, kind) for kind, names in groups for name in names.split()], align=True)
+
+
+_CONSTANTS = "gain mean exponent margin"
+SCORE = _struct(
+    ("i8", "first count"), ("f8", _CONSTANTS), ("i4", "n d stride first_row unit_rows units_per_design")
+)
+MONTE_CARLO = _struct(
+    ("u8", "seed"),
+    ("i8", "first count"),
+    ("f4", f"{_CONSTANTS} scale cutoff relative absolute"),
+    ("i4", "n d stride centered maximin has_levels"),
+)
+ANNEAL = _struct(
+    ("u8", "seed"),
+    ("i8", "first count stop last origin"),
+    ("f4", f"progress slope {_CONSTANTS} t0 decay log_unit power scale_power"),
+    ("f4", "hot cold quench response acceptance narrowest focus"),
+    ("i4", "n d stride fixed pitch cooling local maximin budget"),
+)
+STATE = _struct(
+    ("i8", "step closed"),
+    (
+        "f4",
+        "total total_low scale best best_low best_scale best_here peak reach temperature window head_start",
+    ),
+    ("i4", "cursor age at_best saved witness_a witness_b tried taken uphill climbed trace_row"),
+    ("f4", "trace_tried trace_taken"),
+    ("i4", "relay_row relay_column unused"),
+)
+
+
+def pack(struct: np.dtype, **fields: Any) -> np.ndarray:
+    """A job as an array of size 1, which CuPy passes by value. Other fields than its own are ignored."""
+    return np.array([tuple([fields[name] for name in struct.names or ()])], struct)
+
+
+def round_up(count: int, multiple: int = 32) -> int:
+    return -(-count // multiple) * multiple
+
+
+def team_words(kernel: str, stride: int, d: int) -> int:
+    """A team's working memory: candidate_words and chain_words in kernels/."""
+    if kernel == "anneal":
+        return (3 * d + ROW_ARRAYS) * stride + 4 * 32
+    return d * (stride + KEY_WORDS) if kernel == "monte_carlo" else 0

@@ -1,0 +1,1 @@
+"""The cpu backend: kernels/ as a compiled extension."""

@@ -1,0 +1,65 @@
+"""Launch shapes, from a device's attributes alone."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ..compiled.jobs import round_up
+
+WARP = 32
+LARGEST_BLOCK = 256  # kLargestBlock in kernels/cuda/team.h
+_EXCHANGE_BYTES = 128  # kExchangeWords
+_FEWEST_WARPS = 4  # on a multiprocessor; below this, global memory and more teams do better
+
+
+class Shape(NamedTuple):
+    team_size: int  # threads
+    teams_per_block: int
+    team_words: int  # of shared memory, or 0 if the team works in global memory
+    blocks_per_multiprocessor: int
+
+    @property
+    def block(self) -> int:
+        return self.team_size * self.teams_per_block
+
+    @property
+    def shared_bytes(self) -> int:
+        return _EXCHANGE_BYTES + 4 * self.team_words * self.teams_per_block
+
+    def resident_teams(self, device: Mapping[str, int]) -> int:
+        return device["MultiProcessorCount"] * self.blocks_per_multiprocessor * self.teams_per_block
+
+    def occupancy(self, device: Mapping[str, int]) -> float:
+        return self.blocks_per_multiprocessor * self.block / device["MaxThreadsPerMultiProcessor"]
+
+
+def team_size(n: int) -> int:
+    """A warp while it covers the rows in two tiles, since it needs no block-wide barrier."""
+    return WARP if n <= 256 else 128 if n <= 1024 else LARGEST_BLOCK
+
+
+def shape_for(device: Mapping[str, int], registers: int, n: int, words: int) -> Shape:
+    """The shape that keeps most teams resident, each with ``words`` of shared memory if that pays."""
+    size = team_size(n)
+
+    def fit(teams: int, team_words: int) -> Shape:
+        shape = Shape(size, teams, team_words, 0)
+        if shape.shared_bytes > device["MaxSharedMemoryPerBlockOptin"]:
+            return shape
+        shared = round_up(shape.shared_bytes + device.get("ReservedSharedMemoryPerBlock", 0), 256)
+        warps = device["MaxRegistersPerMultiprocessor"] // (4 * WARP * round_up(max(registers, 1), 8)) * 4
+        blocks = min(
+            device["MaxThreadsPerMultiProcessor"] // shape.block,
+            device.get("MaxBlocksPerMultiprocessor", 16),
+            device["MaxSharedMemoryPerMultiprocessor"] // shared,
+            warps * WARP // shape.block,
+        )
+        return shape._replace(blocks_per_multiprocessor=blocks)
+
+    def fullest(team_words: int) -> Shape:
+        shapes = [fit(teams, team_words) for teams in ((4, 2, 1) if size == WARP else (1,))]
+        return max(shapes, key=lambda shape: shape.occupancy(device))
+
+    shape = fullest(round_up(words))
+    return shape if shape.blocks_per_multiprocessor * shape.block >= _FEWEST_WARPS * WARP else fullest(0)

@@ -1,0 +1,1 @@
+"""The numpy backend: the readable reference, and the fallback."""

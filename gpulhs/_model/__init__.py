@@ -1,0 +1,1 @@
+"""Problems, criteria, schedules and random numbers: data and formulas, with no policy."""

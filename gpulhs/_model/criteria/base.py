@@ -1,0 +1,81 @@
+"""What every built-in criterion has in common."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+
+class Constants(NamedTuple):
+    """See kernels/jobs.h."""
+
+    gain: float = 1.0
+    mean: float = 0.0
+    exponent: float = 1.0
+    margin: float = 1.0
+
+
+class Units(NamedTuple):
+    """value = unit * total^(1 / power) / scale^scale_power."""
+
+    unit: float
+    power: float
+    scale_power: float
+
+
+class Energy(NamedTuple):
+    """A criterion as a sum of terms, which is what the kernels compute and update."""
+
+    total: Any
+    scale: Any
+
+
+BY_NAME: dict[str, type[Criterion]] = {}
+
+
+class Criterion(ABC):
+    """A subclass that sets ``name`` can be asked for by that name."""
+
+    name: ClassVar[str]
+    maximize: ClassVar[bool] = False
+    allows_ties: ClassVar[bool] = True
+    weight: ClassVar[float] = 1.0  # the cost of a pair term beside C2's, for the default effort
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls):
+            BY_NAME[cls.name] = cls
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    @abstractmethod
+    def kernel(self) -> str:
+        """The struct in kernels/criteria."""
+
+    @abstractmethod
+    def constants(self, n: int, d: int, search: bool) -> Constants:
+        """For the float32 searches, or for float64 scoring."""
+
+    @abstractmethod
+    def units(self, n: int, d: int, gain: float) -> Units: ...
+
+    @abstractmethod
+    def add(self, parts: Energy) -> Energy:
+        """Add up energies along their last axis."""
+
+    @abstractmethod
+    def rounding(self, incumbent: Energy, n: int, d: int) -> tuple[float, float]:
+        """Relative and absolute bounds on the difference of two float32 energies near the incumbent's."""
+
+    def value(self, energy: Energy, n: int, d: int, search: bool = False) -> np.ndarray:
+        unit, power, scale_power = self.units(n, d, self.constants(n, d, search).gain)
+        with np.errstate(all="ignore"):
+            value = unit * np.maximum(energy.total, 0.0) ** (1 / power) / energy.scale**scale_power
+        return np.where(energy.scale > 0, value, np.inf)
+
+    def recheck(self, designs: Any, values: np.ndarray) -> np.ndarray:
+        """A chance to mend scores whose energy left the range of float64."""
+        return values

@@ -1,0 +1,91 @@
+"""The L2 discrepancies, as roots. kernels/discrepancy.h defines their energy."""
+
+from __future__ import annotations
+
+import functools
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from .base import Constants, Criterion, Energy, Units
+
+
+class Discrepancy(Criterion):
+    mean: ClassVar[float]  # of one column's pair factor, over the square
+
+    @staticmethod
+    @abstractmethod
+    def pair(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """One column's factor for two rows; x and y are centred on zero."""
+
+    @staticmethod
+    @abstractmethod
+    def single(x: np.ndarray) -> np.ndarray:
+        """One column's factor for one row."""
+
+    @classmethod
+    @functools.cache
+    def search_gain(cls) -> float:
+        """Makes the largest terms, those of a row with itself, about 1 whatever d is."""
+        x = np.linspace(-0.495, 0.495, 100)
+        return float(np.float32(np.exp(-np.log(cls.pair(x, x)).mean())))
+
+    def constants(self, n: int, d: int, search: bool) -> Constants:
+        gain = self.search_gain() if search else 1.0
+        return Constants(gain, mean=(gain * self.mean) ** d)
+
+    def units(self, n: int, d: int, gain: float) -> Units:
+        return Units(gain ** (-d / 2) / n, 2.0, 0.0)
+
+    def add(self, parts: Energy) -> Energy:
+        return Energy(parts.total.sum(axis=-1), parts.scale[..., 0])
+
+    def rounding(self, incumbent: Energy, n: int, d: int) -> tuple[float, float]:
+        return 2e-5 + 2e-7 * d, 2e-7 * (d + 2) * n * n * self.constants(n, d, True).mean
+
+
+class C2(Discrepancy):
+    name = "c2"
+    kernel = "C2"
+    mean = 13 / 12
+
+    @staticmethod
+    def pair(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return 1 + (abs(x) + abs(y) - abs(x - y)) / 2
+
+    @staticmethod
+    def single(x: np.ndarray) -> np.ndarray:
+        return 1 + (abs(x) - x * x) / 2
+
+
+class WrapAround(Discrepancy):
+    name = "wrap_around"
+    kernel = "WrapAround"
+    mean = 4 / 3
+    weight = 1.2
+
+    @staticmethod
+    def pair(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        t = abs(x - y)
+        return 1.5 - t * (1 - t)
+
+    @staticmethod
+    def single(x: np.ndarray) -> np.ndarray:
+        return np.full_like(x, 4 / 3)
+
+
+class Mixture(Discrepancy):
+    name = "mixture"
+    kernel = "Mixture"
+    mean = 19 / 12
+    weight = 1.6
+
+    @staticmethod
+    def pair(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        t = abs(x - y)
+        return 15 / 8 - (abs(x) + abs(y)) / 4 - 3 * t / 4 + t * t / 2
+
+    @staticmethod
+    def single(x: np.ndarray) -> np.ndarray:
+        return 5 / 3 - (abs(x) + x * x) / 4

@@ -1,0 +1,162 @@
+"""The criteria in which close rows repel. kernels/repulsion.h defines their energy."""
+
+from __future__ import annotations
+
+import math
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ... import _checks
+from .base import Constants, Criterion, Energy, Units
+
+NO_PAIR = 1e308  # the smallest gap of a design with one row
+TOUCHING = 1e-30  # the gap that a search gives two equal rows
+_NEGLIGIBLE = 1e-10  # a term that a search leaves out, where the largest is 1
+
+
+class Repulsion(Criterion):
+    combine: ClassVar[np.ufunc]  # joins the columns' parts into a gap
+
+    @property
+    @abstractmethod
+    def exponent(self) -> float: ...
+
+    @staticmethod
+    @abstractmethod
+    def part(difference: np.ndarray, gain: float) -> np.ndarray:
+        """One column's part of a gap."""
+
+    @abstractmethod
+    def gap_rounding(self, gap: float, n: int, d: int) -> float:
+        """The relative error of such a gap in float32."""
+
+    def gain(self, n: int, d: int) -> float:
+        return 1.0
+
+    def constants(self, n: int, d: int, search: bool) -> Constants:
+        digits = -math.log10(_NEGLIGIBLE) if search else 12 + 2 * math.log10(n)
+        margin = 10 ** min(digits / self.exponent, 37 if search else 300)
+        return Constants(self.gain(n, d), exponent=self.exponent, margin=max(margin, 1 + 1e-6))
+
+    def add(self, parts: Energy) -> Energy:
+        scale = parts.scale.min(axis=-1, keepdims=True)
+        with np.errstate(all="ignore"):
+            weights = np.where(parts.scale > 0, scale / parts.scale, 0.0) ** self.exponent
+        return Energy((parts.total * weights).sum(axis=-1), scale[..., 0])
+
+    def rounding(self, incumbent: Energy, n: int, d: int) -> tuple[float, float]:
+        error = 2 * self.gap_rounding(incumbent.scale, n, d)
+        if self.maximize:
+            return error, 0.0
+        return math.expm1(min(self.exponent * error, 60)) + 2e-5 + 1e-8 * n, _NEGLIGIBLE * n * n
+
+
+class Euclidean(Repulsion):
+    """The gap is the squared distance."""
+
+    combine = np.add
+
+    @property
+    def kernel(self) -> str:
+        return {25: "Phi50", 5: "Phi10"}.get(self.exponent, "PhiP")  # type: ignore[call-overload]
+
+    @staticmethod
+    def part(difference: np.ndarray, gain: float) -> np.ndarray:
+        return difference * difference
+
+    def gap_rounding(self, gap: float, n: int, d: int) -> float:
+        return 5e-7 * math.sqrt(d / gap) + 1e-7 * (d + 8)
+
+
+@dataclass(frozen=True)
+class PhiP:
+    """The criterion ``(sum over pairs of distance^-p)^(1/p)``. Lower is better.
+
+    ``p`` is any real number above 0. ``"phi_p"`` stands for ``PhiP(p=50)``.
+    """
+
+    name = "phi_p"
+    maximize = False
+    p: float = 50
+
+    def __post_init__(self) -> None:
+        _checks.positive("p", self.p)
+
+    def __str__(self) -> str:
+        return f"phi_{self.p:g}"
+
+
+@dataclass(frozen=True)
+class Phi(Euclidean):
+    """The formulas behind the public `PhiP`."""
+
+    name = PhiP.name
+    p: float = PhiP.p
+
+    def __str__(self) -> str:
+        return str(PhiP(self.p))
+
+    @property
+    def exponent(self) -> float:
+        return float(self.p) / 2
+
+    def units(self, n: int, d: int, gain: float) -> Units:
+        return Units(1.0, float(self.p), 0.5)
+
+
+class MinDist(Euclidean):
+    """Annealing follows phi_50, which every pair affects, and keeps the best separation it sees."""
+
+    name = "mindist"
+    maximize = True
+    exponent = 25.0
+
+    def constants(self, n: int, d: int, search: bool) -> Constants:
+        constants = super().constants(n, d, search)
+        return constants if search else constants._replace(margin=1.0)  # a score needs no terms
+
+    def units(self, n: int, d: int, gain: float) -> Units:
+        return Units(1.0, -2 * self.exponent, -0.5)  # 1 / phi_p, which tends to mindist
+
+    def value(self, energy: Energy, n: int, d: int, search: bool = False) -> np.ndarray:
+        return np.where(energy.scale < NO_PAIR, np.sqrt(energy.scale), np.inf)
+
+
+class MaxPro(Repulsion):
+    name = "maxpro"
+    kernel = "MaxPro"
+    allows_ties = False
+    combine = np.multiply
+    exponent = 2.0
+
+    @staticmethod
+    def part(difference: np.ndarray, gain: float) -> np.ndarray:
+        return gain * abs(difference)
+
+    def gain(self, n: int, d: int) -> float:
+        """Puts 1 midway between the smallest gap of a random design and its typical gap.
+
+        In one column, log |x - y| has a variance of about 5/4, and this mean for two different cells.
+        """
+        mean = -1.5 + math.log(n) / max(n - 1, 1)
+        return float(np.float32(math.exp(math.sqrt(1.25 * math.log(n) / max(d, 16)) - mean)))
+
+    def units(self, n: int, d: int, gain: float) -> Units:
+        return Units(gain**2 / max(1, n * (n - 1) // 2) ** (1 / d), float(d), 2 / d)
+
+    def gap_rounding(self, gap: float, n: int, d: int) -> float:
+        return min(2.5e-7 * n * (1000 + d), 1.0)  # allows one difference of a thousandth of a cell
+
+    def recheck(self, designs: Any, values: np.ndarray) -> np.ndarray:
+        """Designs far from uniform can underflow in hundreds of columns; those are summed in logs."""
+        for which in np.flatnonzero(np.isinf(values) | (values == 0)):
+            x = _checks.floats("designs", designs[int(which)])
+            n, d = x.shape
+            if n > 1 and np.diff(np.sort(x, axis=0), axis=0).all():
+                rows = [np.logaddexp.reduce(-2 * np.log(abs(x[:i] - x[i])).sum(axis=1)) for i in range(1, n)]
+                with np.errstate(over="ignore"):
+                    values[which] = np.exp((np.logaddexp.reduce(rows) - math.log(n * (n - 1) / 2)) / d)
+        return values

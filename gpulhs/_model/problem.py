@@ -1,0 +1,78 @@
+"""What a search arranges: the values on offer in each column, below some fixed rows.
+
+Centred and randomised designs, a user's start, discrete factors and growth differ only in here.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from . import random
+
+
+class Starts(NamedTuple):
+    slots: np.ndarray  # (batch, d, slots): each free row's slot, then each spare row's
+    values: np.ndarray  # (batch, d, slots): each slot's value
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Slot s of column k has the value ``base[k, s] + width[k] * jitter``, rising with s."""
+
+    fixed: np.ndarray  # (rows that stay, d)
+    free: int  # rows to place
+    base: np.ndarray  # (d, slots)
+    width: np.ndarray  # (d,)
+    counts: np.ndarray  # (d,): slots in use, at least `free`
+    discrete: tuple[int, ...] = ()  # columns whose values are levels, and may be equal
+    initial: np.ndarray | None = None  # (d, slots): the start of every chain
+
+    @property
+    def n(self) -> int:
+        return len(self.fixed) + self.free
+
+    @property
+    def d(self) -> int:
+        return len(self.base)
+
+    @property
+    def trivial(self) -> bool:
+        """Whether every arrangement gives the same set of points."""
+        return self.base.shape[1] == 1 or (self.d == 1 and self.counts[0] == self.free)
+
+    @property
+    def whole_grid(self) -> bool:
+        """Whether this is a new design, with one value in each of n cells."""
+        return not len(self.fixed) and self.initial is None
+
+    def starts(self, seed: int, indices: np.ndarray) -> Starts:
+        """The candidates with these indices, which are also where those chains start."""
+        size = self.base.shape[1]
+        slots, jitter = random.candidates(seed, indices, size, self.d)
+        if self.initial is not None:
+            slots[:] = self.initial
+        elif size > self.free:  # move the slots that a column does not have to the end
+            unused = slots >= self.counts[:, None]
+            slots = np.take_along_axis(slots, np.argsort(unused, axis=-1, kind="stable"), axis=-1)
+        jitter *= self.width[:, None]
+        jitter += self.base
+        return Starts(slots, jitter)
+
+    def designs(self, slots: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The (batch, n, d) designs in which the free rows take these slots."""
+        batch, d, size = values.shape
+        columns = np.empty((batch, d, self.n))
+        columns[:, :, : len(self.fixed)] = self.fixed.T
+        offsets = np.arange(0, values.size, size).reshape(batch, d, 1)
+        columns[:, :, len(self.fixed) :] = values.take(slots[:, :, : self.free] + offsets)
+        return columns.transpose(0, 2, 1)
+
+    def narrowest_windows(self) -> np.ndarray:
+        """Per column, a distance in slots that reaches past any run of equal values."""
+        windows = np.ones(self.d, np.int32)
+        for k in self.discrete:
+            windows[k] = 2 * np.unique(self.base[k, : self.counts[k]], return_counts=True)[1].max()
+        return windows

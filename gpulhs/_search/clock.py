@@ -1,0 +1,32 @@
+"""The one clock of a run. It starts when the call does."""
+
+from __future__ import annotations
+
+import copy
+import math
+import time
+
+
+class Clock:
+    def __init__(self, time_limit: float | None = None) -> None:
+        self._began = time.perf_counter()
+        self.limit = math.inf if time_limit is None else time_limit
+        self.start_up = 0.0  # seconds before a backend or a worker was ready to search
+
+    @property
+    def timed(self) -> bool:
+        return self.limit < math.inf
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._began
+
+    def left(self) -> float:
+        return self.limit - self.elapsed()
+
+    def part(self, share: float, reserve: float = 0.0) -> Clock:
+        """The same clock with an earlier limit: this share of what is left, after ``reserve`` seconds."""
+        earlier = copy.copy(self)
+        if self.timed:
+            now = self.elapsed()
+            earlier.limit = now + (self.limit - now - reserve) * share
+        return earlier

@@ -1,0 +1,1 @@
+"""The stages of a search. None knows of the clock, of executors or of another stage."""
