@@ -5,11 +5,14 @@ from __future__ import annotations
 import argparse
 import contextlib
 import importlib.metadata
+import multiprocessing
 import platform
 import re
 import statistics
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -22,6 +25,7 @@ import gpulhs
 from gpulhs._backends.cpu.backend import available_cores
 
 T = TypeVar("T")
+_DISCREPANCIES = {"c2": "CD", "wrap_around": "WD", "mixture": "MD"}
 
 
 def options(description: str | None, **extra: dict[str, Any]) -> argparse.Namespace:
@@ -41,7 +45,7 @@ def backends(args: argparse.Namespace) -> list[str]:
     names = [args.backend, "cpu"] if args.backend.startswith("cuda") else [args.backend]
     for name in names:
         for criterion in ("c2", "phi_p", gpulhs.PhiP(10), "wrap_around", "mixture", "maxpro"):
-            gpulhs.anneal(20, 3, criterion=criterion, steps=64, chains=2, backend=name)
+            gpulhs.anneal(20, 3, criterion=criterion, relax=2, steps=64, chains=2, backend=name)
     return names
 
 
@@ -56,10 +60,13 @@ def median_seconds(repeats: int, function: Callable[..., Any], *args: Any, **key
 
 def independent_score(x: np.ndarray, criterion: Any) -> float:
     """By SciPy alone."""
-    if criterion == "c2":
-        return float(np.sqrt(qmc.discrepancy(x)))
+    if criterion in _DISCREPANCIES:
+        return float(np.sqrt(qmc.discrepancy(x, method=_DISCREPANCIES[criterion])))
+    if criterion == "maxpro":
+        logs = sum(np.log(pdist(column[:, None])) for column in x.T)
+        return float(np.exp(-2 * logs).mean() ** (1 / x.shape[1]))
     if criterion == "mindist":
-        return float(KDTree(x).query(x, 2)[0][:, 1].min())
+        return float(KDTree(x).query(x, 2, workers=-1)[0][:, 1].min())
     p, distances = getattr(criterion, "p", 50), pdist(x)
     return float(((distances.min() / distances) ** p).sum() ** (1 / p) / distances.min())
 
@@ -73,6 +80,28 @@ def check(result: gpulhs.Result) -> gpulhs.Result:
     if affordable and not np.isclose(result.value, independent_score(x, result.criterion), rtol=1e-5, atol=0):
         raise SystemExit(f"SciPy gives another value: {result}")
     return result
+
+
+def _measure(search: str, n: int, d: int, keywords: dict[str, Any]) -> tuple[gpulhs.Result, float, str]:
+    function = getattr(gpulhs, search)
+    function(
+        4, 2, **keywords | {"time_limit": 1.0, "steps" if search == "anneal" else "candidates": 9}
+    )  # loads the kernels
+    result, seconds = timed(function, n, d, **{"rng": 0} | keywords)
+    peak = "not measured"
+    if sys.platform == "linux":  # getrusage would report the parent's peak, if that was higher
+        with open("/proc/self/status") as status:
+            peak = f"{int(next(line for line in status if line.startswith('VmHWM')).split()[1]) / 1e3:.0f} MB"
+    if cupy := sys.modules.get("cupy") if result.backend.startswith("cuda") else None:
+        peak += f", GPU {cupy.get_default_memory_pool().total_bytes() / 1e6:.0f} MB"
+    return result, seconds, peak
+
+
+def alone(search: str, n: int, d: int, **keywords: Any) -> tuple[gpulhs.Result, float, str]:
+    """The result, seconds and peak memory of a search in a process of its own, imports included."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        result, seconds, peak = pool.submit(_measure, search, n, d, keywords).result()
+    return check(result), seconds, peak
 
 
 def seconds_to_reach(

@@ -34,7 +34,7 @@ def main() -> None:
             "dask": {"executor": client.get_executor()},
         }
         for search, keyword, fixed in (
-            (gpulhs.anneal, "steps", {"chains": 2}),
+            (gpulhs.anneal, "steps", {"chains": 2, "relax": 0}),
             (gpulhs.monte_carlo, "candidates", {}),
         ):
             common = {"rng": 0, "backend": args.backend, **fixed}

@@ -1,21 +1,35 @@
 """Registers, shared memory and theoretical occupancy of each CUDA kernel. It needs NVRTC, but no GPU.
 
-It fails if a kernel spills or uses local memory, or if a search kernel has float64 arithmetic.
+It fails if a kernel spills or uses local memory, if a search kernel has float64 arithmetic, or if the
+loop of the phi_p force has grown too long.
 """
 
 from __future__ import annotations
 
+import importlib.metadata
+import math
 import re
+import subprocess
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
+from pathlib import Path
 from typing import NamedTuple
 
 from gpulhs._backends.compiled import jobs
 from gpulhs._backends.cuda.shape import shape_for
-from gpulhs._backends.cuda.source import KERNELS, name_expression, source
+from gpulhs._backends.cuda.source import MOST_HELD_COLUMNS, force_variant, name_expression, source
 
 CUPY_OPTIONS = ("--std=c++17", "--device-as-default-execution-space", "-ftz=true")
 STRUCTS = re.findall(r"^struct (\w+) final", source(), re.M)
+_FORCES = [struct for struct in STRUCTS if struct not in ("Phi10", "Phi50")]  # PhiP serves for those
+VARIANTS = {
+    **dict.fromkeys(("score", "monte_carlo", "anneal"), STRUCTS),
+    "force": [force_variant(struct, d) for struct in _FORCES for d in (10, 12, MOST_HELD_COLUMNS, 1000)],
+    **dict.fromkeys(("move", "settle"), ("float",)),
+    **dict.fromkeys(("order_keys", "gather", "bound"), ("float", "double")),
+}
+MOST_FORCE_INSTRUCTIONS = 50  # per ordered pair, for phi_p in ten columns
 # Per multiprocessor: threads, blocks, KiB of shared memory, and KiB of that reserved per block.
 ARCHITECTURES = {
     75: (1024, 16, 64, 0),
@@ -31,6 +45,7 @@ class Resources(NamedTuple):
     registers: int
     local_bytes: int  # stack frames and spills
     float64: int  # instructions in the PTX
+    binary: bytes
 
 
 def attributes(architecture: int) -> dict[str, int]:
@@ -45,13 +60,13 @@ def attributes(architecture: int) -> dict[str, int]:
     }
 
 
-def compile_kernel(kernel: str, struct: str, architecture: int) -> Resources:
+def compile_kernel(kernel: str, variant: str, architecture: int) -> Resources:
     """Through the bindings under CuPy's compiler, which need no driver."""
     from cupy.cuda import nvrtc
 
     program = nvrtc.createProgram(source(), "gpulhs.cu", (), ())
     try:
-        nvrtc.addNameExpression(program, name_expression(kernel, struct))
+        nvrtc.addNameExpression(program, name_expression(kernel, variant))
         try:
             # A cached binary would come with no report.
             flags = ("--no-cache",) if nvrtc.getVersion() >= (12, 9) else ()
@@ -61,6 +76,7 @@ def compile_kernel(kernel: str, struct: str, architecture: int) -> Resources:
         except nvrtc.NVRTCError as error:
             raise RuntimeError(nvrtc.getProgramLog(program)) from error
         log, ptx = nvrtc.getProgramLog(program), nvrtc.getPTX(program).decode()
+        binary = nvrtc.getCUBIN(program) + b"\0"  # CuPy drops the last byte, as if it were text
     finally:
         nvrtc.destroyProgram(program)
     local = re.findall(r"(\d+) bytes (?:stack frame|spill stores|spill loads)", log)
@@ -70,42 +86,93 @@ def compile_kernel(kernel: str, struct: str, architecture: int) -> Resources:
         int(re.search(r"Used (\d+) registers", log)[1]),
         sum(map(int, local)),
         len(re.findall(r"\.f64\b", ptx)),
+        binary,
     )
 
 
-def faults(kernel: str, resources: Resources) -> list[str]:
+def faults(kernel: str, variant: str, resources: Resources) -> list[str]:
+    wanted = kernel == "score" or variant == "double"
     return ["local memory"] * bool(resources.local_bytes) + ["float64"] * bool(
-        kernel != "score" and resources.float64
+        resources.float64 and not wanted
     )
+
+
+def force_instructions(binary: bytes) -> float:
+    """Machine instructions per ordered pair, in the phi_p force's loop over all tiles.
+
+    A pair takes one exponential. So the shortest way round the loop that passes the exponentials is that of
+    a tile which is in reach, and not at an edge.
+    """
+    nvdisasm = next(f for f in importlib.metadata.files("nvidia-cuda-nvdisasm") or () if f.stem == "nvdisasm")
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "force.cubin")).write_bytes(binary)
+        text = subprocess.run(
+            [nvdisasm.locate(), "-c", path], capture_output=True, text=True, check=True
+        ).stdout
+    code, labels = [], {}
+    for label, instruction in re.findall(r"^(\.L_\w+):|^\s+/\*[0-9a-f]+\*/\s+(.*?);", text, re.M):
+        if label:
+            labels[label] = len(code)
+        else:
+            code.append(instruction)
+
+    def following(i: int) -> list[int]:
+        target = re.search(r"BRA.*\((\.L_\w+)\)", code[i])
+        leaves = re.match(r"(BRA `|EXIT)", code[i]) or i + 1 == len(code)
+        return ([labels[target[1]]] if target else []) + ([] if leaves else [i + 1])
+
+    def shortest_loop(start: int) -> float:
+        """The fewest instructions that lead from this one back to it."""
+        reached, frontier = set(), {start}
+        for length in range(1, len(code) + 1):
+            frontier = {j for i in frontier for j in following(i)} - reached
+            if start in frontier:
+                return length
+            reached |= frontier
+        return math.inf
+
+    exponentials = [i for i, instruction in enumerate(code) if "MUFU.EX2" in instruction]
+    return min(shortest_loop(i) for i in exponentials[:: jobs.TILE_ROWS]) / jobs.TILE_ROWS
 
 
 def main() -> None:
     from common import Report, options
 
     args = options(__doc__)
-    architectures, structs = ([86], STRUCTS[:1]) if args.quick else (list(ARCHITECTURES), STRUCTS)
-    cases = list(product(KERNELS, structs, architectures))
+    architectures = [86] if args.quick else list(ARCHITECTURES)
+    variants = {kernel: names[:1] if args.quick else names for kernel, names in VARIANTS.items()}
+    counted = [("force", force_variant("PhiP", 10), architecture) for architecture in architectures]
+    cases = [
+        (kernel, name, arch) for kernel in variants for name in variants[kernel] for arch in architectures
+    ]
+    cases = list(dict.fromkeys(cases + counted))
     with ProcessPoolExecutor() as pool:
         found = dict(zip(cases, pool.map(compile_kernel, *zip(*cases, strict=True)), strict=True))
+
+    def registers(kernel: str, architecture: int) -> list[int]:
+        return [found[kernel, name, architecture].registers for name in variants[kernel]]
+
+    report, columns = Report(args), [f"sm_{architecture}" for architecture in architectures]
+    rows = [
+        [k, *(f"{min(r)} to {max(r)}" for r in (registers(k, a) for a in architectures))] for k in variants
+    ]
+    report.table("Registers, over all variants", ["kernel", *columns], rows)
     rows = []
-    for kernel, architecture in product(KERNELS, architectures):
-        registers = [found[kernel, struct, architecture].registers for struct in structs]
-        row = [kernel, f"sm_{architecture}", f"{min(registers)} to {max(registers)}"]
-        for n, d in ((100, 10), (1000, 10)):
-            device = attributes(architecture)
-            shape = shape_for(device, max(registers), n, jobs.team_words(kernel, jobs.round_up(n), d))
-            place = f"{shape.shared_bytes / 1024:.1f} KiB" if shape.team_words else "global"
-            row.append(f"{shape.teams_per_block} x {shape.team_size}, {place}, {shape.occupancy(device):.0%}")
-        rows.append(row)
-    Report(args).table(
-        "Registers over all criteria; then teams x threads per block, working memory and occupancy",
-        ["kernel", "architecture", "registers", "100 x 10", "1000 x 10"],
-        rows,
+    for kernel, (n, d) in product(("monte_carlo", "anneal"), ((100, 10), (1000, 10))):
+        rows.append([f"{kernel}, {n} x {d}"])
+        for architecture in architectures:
+            device, words = attributes(architecture), jobs.team_words(kernel, jobs.round_up(n), d)
+            shape = shape_for(device, max(registers(kernel, architecture)), n, words)
+            rows[-1].append(f"{'shared' if shape.team_words else 'global'}, {shape.occupancy(device):.0%}")
+    report.table("Working memory and theoretical occupancy", ["kernel", *columns], rows)
+    counts = [force_instructions(found[case].binary) for case in counted]
+    report.table(
+        "Instructions per ordered pair of the phi_p force, d = 10", columns, [[f"{c:.1f}" for c in counts]]
     )
-    if broken := {
-        case: faults(case[0], resources) for case, resources in found.items() if faults(case[0], resources)
-    }:
+    if broken := {case: faults(*case[:2], found[case]) for case in cases if faults(*case[:2], found[case])}:
         raise SystemExit(f"faults: {broken}")
+    if not max(counts) <= MOST_FORCE_INSTRUCTIONS:
+        raise SystemExit(f"the force loop has over {MOST_FORCE_INSTRUCTIONS} instructions a pair")
 
 
 if __name__ == "__main__":

@@ -37,7 +37,9 @@ def main() -> None:
         ("move, recomputed", gpulhs.anneal, 2000, 10, "c2", 150_000, 2000 * (9 * 4 + 20)),
     ):
         count = 50 if args.quick else count
-        effort = {"steps": count, "chains": 1} if search is gpulhs.anneal else {"candidates": count}
+        effort = (
+            {"steps": count, "relax": 0, "chains": 1} if search is gpulhs.anneal else {"candidates": count}
+        )
         keywords = {"criterion": criterion, "workers": 1, "rng": 0, "backend": "cpu", **effort}
         check(search(n, d, **keywords))
         rate = count / median_seconds(5, search, n, d, **keywords)

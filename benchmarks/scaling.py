@@ -2,54 +2,23 @@
 
 from __future__ import annotations
 
-import multiprocessing
 import statistics
-import sys
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-from common import Report, backends, check, duration, independent_score, options, timed
+from common import Report, alone, backends, duration, independent_score, options, timed
 
 import gpulhs
 
 CRITERIA = ("c2", "phi_p", "mindist", "maxpro", "wrap_around", "mixture")
 
 
-def _measure(search: str, n: int, d: int, keywords: dict[str, Any]) -> tuple[gpulhs.Result, float, str]:
-    function = getattr(gpulhs, search)
-    function(4, 2, **keywords | {"time_limit": 0.01})  # loads the kernels
-    result, seconds = timed(function, n, d, rng=0, **keywords)
-    peak = "not measured"
-    if sys.platform == "linux":  # getrusage would report the parent's peak, if that was higher
-        with open("/proc/self/status") as status:
-            peak = f"{int(next(line for line in status if line.startswith('VmHWM')).split()[1]) / 1e3:.0f} MB"
-    if cupy := sys.modules.get("cupy") if result.backend.startswith("cuda") else None:
-        peak += f", GPU {cupy.get_default_memory_pool().total_bytes() / 1e6:.0f} MB"
-    return result, seconds, peak
-
-
-def alone(search: str, n: int, d: int, **keywords: Any) -> tuple[gpulhs.Result, float, str]:
-    """The result, seconds and peak memory of a search in a process of its own, imports included."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        result, seconds, peak = pool.submit(_measure, search, n, d, keywords).result()
-    return check(result), seconds, peak
-
-
 def points(backend: str, quick: bool) -> list[list[Any]]:
-    cases = [(100, 10, None), (1000, 10, None), (10_000, 10, None), (10_000, 5, 20), (100_000, 5, 20)]
     rows = []
-    for n, d, limit in [(20, 3, None), (500, 5, 0.2)] if quick else cases:
-        result, seconds, peak = alone("anneal", n, d, time_limit=limit, backend=backend)
-        start = gpulhs.monte_carlo(n, d, criterion=gpulhs.Custom(len), candidates=1, rng=0).design
-        rows.append(
-            [
-                f"{n:,} x {d}",
-                f"{limit} s" if limit else "default",
-                duration(seconds),
-                peak,
-                *(f"{independent_score(x, 'mindist'):.4f}" for x in (start, result.design)),
-            ]
-        )
+    sizes = [(100, 10), (1000, 10), (10_000, 10), (100_000, 5), (1_000_000, 5)]
+    for n, d in [(20, 3), (100, 2)] if quick else sizes:
+        result, seconds, peak = alone("anneal", n, d, backend=backend)
+        gaps = (f"{independent_score(x, 'mindist'):.4f}" for x in (gpulhs.sample(n, d, rng=0), result.design))
+        rows.append([f"{n:,} x {d}", duration(seconds), peak, f"{result.value:.5g}", *gaps])
     return rows
 
 
@@ -68,7 +37,7 @@ def counts(backend: str, quick: bool) -> list[list[Any]]:
         )
     steps = 100 if quick else 20_000
     for count in (2, 8) if quick else (2, 32, 512, 2048):
-        result, seconds, peak = alone("anneal", 100, 10, chains=count, steps=steps, backend=backend)
+        result, seconds, peak = alone("anneal", 100, 10, chains=count, relax=0, steps=steps, backend=backend)
         rows.append(
             [
                 f"{count:,} chains of {steps:,} steps",
@@ -94,6 +63,7 @@ def move_costs(backend: str, quick: bool) -> list[list[Any]]:
                     d,
                     criterion=criterion,
                     steps=steps,
+                    relax=0,
                     chains=1,
                     workers=1,
                     rng=seed,
@@ -117,8 +87,8 @@ def threads(quick: bool) -> list[list[Any]]:
     for name, search, effort in (
         ("Monte Carlo, c2", gpulhs.monte_carlo, {"criterion": "c2", "candidates": 100 * scale}),
         ("Monte Carlo, phi_p", gpulhs.monte_carlo, {"candidates": 400 * scale}),
-        ("2 chains", gpulhs.anneal, {"chains": 2, "steps": 3000 * scale}),
-        ("16 chains", gpulhs.anneal, {"chains": 16, "steps": 400 * scale}),
+        ("2 chains", gpulhs.anneal, {"chains": 2, "relax": 0, "steps": 3000 * scale}),
+        ("16 chains", gpulhs.anneal, {"chains": 16, "relax": 0, "steps": 400 * scale}),
     ):
         pairs = [
             [timed(search, 100, 10, workers=w, rng=0, backend="cpu", **effort)[1] for w in (1, 2)]
@@ -133,8 +103,8 @@ def main() -> None:
     report = Report(args)
     for backend in backends(args):
         report.table(
-            f"Points, phi_p, {backend}",
-            ["n x d", "effort", "time", "peak memory", "mindist at the start", "mindist"],
+            f"Default effort, phi_p, {backend}",
+            ["n x d", "time", "peak memory", "phi_50", "mindist of a plain design", "mindist"],
             points(backend, args.quick),
         )
         report.table(

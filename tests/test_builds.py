@@ -41,7 +41,7 @@ def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
     chosen = "not numpy and not default_effort and not memory and not time_limit and not degenerate"
     files = [
         f"tests/test_{name}.py"
-        for name in ("score", "monte_carlo", "anneal", "updates", "augment", "factors")
+        for name in ("score", "monte_carlo", "anneal", "updates", "augment", "factors", "forces", "relax")
     ]
     run(
         sys.executable,
@@ -65,7 +65,7 @@ def test_the_scalar_build_for_compilers_without_vector_types(checkout):
         "#define GPULHS_LANES 1\n" + (ROOT / "kernels/cpu/portable.cpp").read_text()
     )
     run(sys.executable, "setup.py", "build_ext", "--inplace", cwd=checkout, GPULHS_CXXFLAGS="-O1")
-    files = [f"tests/test_{name}.py" for name in ("score", "monte_carlo", "updates")]
+    files = [f"tests/test_{name}.py" for name in ("score", "monte_carlo", "updates", "forces")]
     run(sys.executable, "-m", "pytest", "-xq", "-k", "portable", *files, cwd=checkout, CI="true")
 
 

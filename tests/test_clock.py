@@ -9,10 +9,12 @@ import pytest
 from oracles import assert_latin
 
 from gpulhs import anneal, monte_carlo
+from gpulhs._backends.compiled import jobs
 from gpulhs._backends.cpu.backend import CpuBackend
 from gpulhs._backends.cpu.costs import cpu_costs
-from gpulhs._search import run, split
-from gpulhs._search.stages import periodic
+from gpulhs._model.criteria import resolve
+from gpulhs._search import placing, split
+from gpulhs._search.stages.base import StartSearch
 
 
 class FakeTime:
@@ -30,22 +32,26 @@ class FakeTime:
 
 @pytest.fixture
 def fake(native, monkeypatch):
-    fake, launch, probe = FakeTime(), CpuBackend.launch, periodic.PeriodicSearch.advance
+    fake, launch, probe = FakeTime(), CpuBackend.launch, StartSearch.advance
 
-    def timed_launch(self, kernel, criterion, job, *arrays):
+    def timed_launch(self, kernel, variant, job, *arrays):
         n, d, count = (int(job[name][0]) for name in ("n", "d", "count"))
-        costs = cpu_costs(n, d, criterion)
+        costs = cpu_costs(n, d, resolve("phi_p"))
         if kernel == "anneal":
             states = arrays[1].reshape(count, -1)  # each begins with its step
             before = states[:, 0].sum()
-            launch(self, kernel, criterion, job, *arrays)
+            launch(self, kernel, variant, job, *arrays)
             passes = (states[:, 0].sum() - before) / 2 or min(int(job["budget"][0]), n)
             return fake.spend("search", 1e-5 + passes * costs.move)
         if kernel == "score":
             fake.spend("score", count / int(job["units_per_design"][0]) * costs.score)
-        else:
+        elif kernel == "force":
+            fake.spend(
+                "search", costs.relax_call + count * jobs.FORCE_ROWS / int(job["stride"][0]) * costs.relax
+            )
+        elif kernel == "monte_carlo":
             fake.spend("search", 1e-5 + count * costs.candidate)
-        launch(self, kernel, criterion, job, *arrays)
+        launch(self, kernel, variant, job, *arrays)
 
     def timed_probe(self, budget):
         fake.spend("starts", 3e-4)
@@ -53,7 +59,7 @@ def fake(native, monkeypatch):
 
     monkeypatch.setattr(time, "perf_counter", fake.now)
     monkeypatch.setattr(CpuBackend, "launch", timed_launch)
-    monkeypatch.setattr(periodic.PeriodicSearch, "advance", timed_probe)
+    monkeypatch.setattr(StartSearch, "advance", timed_probe)
     return fake
 
 
@@ -86,7 +92,7 @@ def test_a_slow_start_up_is_named_with_the_time_that_is_needed(fake, monkeypatch
         fake.spent["start-up"] = start_up
         return CpuBackend(1)
 
-    monkeypatch.setattr(split if remote else run, "select", slow_select)
+    monkeypatch.setattr(placing, "select", slow_select)
     monkeypatch.setattr(time, "time", fake.now)
     with ThreadPoolExecutor(1) as pool:
         options = {"rng": 0, "executor": pool if remote else None}

@@ -15,6 +15,8 @@ from gpulhs._backends.cuda import backend as cuda
 from gpulhs._backends.cuda import devices
 from gpulhs._backends.cuda.source import source
 from gpulhs._cli import main
+from gpulhs._model.schedule import TRACE
+from gpulhs._search import placing, planning
 
 JOB = {"criterion": "c2", "steps": 300, "chains": 4, "rng": 0}
 
@@ -24,12 +26,29 @@ def unchecked(emulated, monkeypatch):
     """A GPU at its first use, which "auto" wants for the smallest job."""
     monkeypatch.setattr(devices, "_checked", set())
     monkeypatch.setattr(choice, "_GPU_WORTH", 0)
+    monkeypatch.setattr(placing, "GPU_CHAINS", 1)
+    monkeypatch.setattr(planning, "GPU_CHAINS", 1)
     return emulated
 
 
 def wrong_scores(name, arguments):
     if name.startswith("score"):
         arguments[-1]._data[...] *= 1.001
+
+
+def stuck_schedule(name, arguments):
+    if name.startswith("anneal"):
+        arguments[-1]._data.view(TRACE)["temperature"] = arguments[0]["t0"]
+
+
+def wrong_forces(name, arguments):
+    if name.startswith("force"):
+        arguments[-1]._data[:, -1] = 0  # the last part of the other rows is lost
+
+
+def no_move(name, arguments):
+    if name.startswith("move"):
+        arguments[-3]._data[..., 3] = 0.5  # the stretch
 
 
 FAULTS = {
@@ -63,6 +82,18 @@ FAULTS = {
         "self-check failed: a score",
         1,
     ),
+    **{
+        fault.__name__: (
+            lambda state, patch, fault=fault: setattr(state, "after_launch", fault),
+            f"failed: {what}",
+            1,
+        )
+        for fault, what in (
+            (stuck_schedule, "the schedule"),
+            (wrong_forces, "a force"),
+            (no_move, "a step of"),
+        )
+    },
     "no memory": (lambda state, patch: setattr(state, "memory", 0), "no free memory", 1),
 }
 
@@ -198,7 +229,7 @@ def test_a_short_scratch_buffer_fails(emulated, monkeypatch, d, fault):
     ("change", "fault"),
     [
         (lambda call: call["args"].__setitem__(1, 32), "has 8 bytes, and its parameter 4"),
-        (lambda call: call["args"].pop(), "4 arguments were passed for 5"),
+        (lambda call: call["args"].pop(), "5 arguments were passed for 6"),
         (lambda call: call["args"].__setitem__(3, np.zeros(64)), "host array"),
         (lambda call: call["args"].__setitem__(3, call["args"][3].transpose(0, 2, 1)), "not contiguous"),
         (lambda call: call.update(grid=(0,)), "past the limits"),

@@ -8,9 +8,12 @@ from gpu_resources import ARCHITECTURES, attributes
 from oracles import P, assert_close, expected
 
 from gpulhs import anneal, augment, monte_carlo, sample, score
+from gpulhs._backends import choice
 from gpulhs._backends.compiled import jobs
 from gpulhs._backends.cuda import devices
+from gpulhs._backends.cuda.backend import CudaBackend
 from gpulhs._backends.cuda.shape import shape_for
+from gpulhs._search import placing
 
 # A warp in shared memory, a warp with stored pairs in global memory, and blocks of 128 and 256 threads.
 SIZES = [(40, 3), (70, 33), (260, 3), (1030, 6)]
@@ -53,6 +56,73 @@ def test_no_races_conflicts_or_scattered_reads(emulated, n, d, criterion):
         assert (counts["bank_conflicts"], counts["scattered_reads"]) == (0, 0), launch
         if launch.name.startswith("anneal"):  # no thread does much more than its share
             assert counts["busiest_thread"] < 2 * counts["accesses"] / min(launch.threads, 96), launch
+
+
+def relaxations(criterion):
+    """A warp and a block for each column, held and loose rows, fixed rows, and ordered rows."""
+    options = {"criterion": criterion, "relax": 2, "steps": 0, "chains": 3, "rng": 1, "backend": "cuda"}
+    return [anneal(40, 17, **options), augment(sample(200, 3, rng=0), 70, **options)]
+
+
+@pytest.fixture
+def ordered(monkeypatch):
+    monkeypatch.setattr(CudaBackend, "orders_rows", lambda self, n, d: n > 100)
+
+
+@pytest.mark.parametrize("criterion", ["c2", "mindist", "maxpro"])
+def test_relaxation_is_the_same_in_any_order_and_on_any_card(emulated, ordered, criterion):
+    runs = []
+    for emulated.order, count in ((FORWARD, 2), (BACKWARD, 1), (SHUFFLED, 100)):
+        emulated.attributes["MultiProcessorCount"] = count
+        devices._devices.clear()
+        runs.append([(r.design.tobytes(), r.history.tobytes()) for r in relaxations(criterion)])
+    assert runs[0] == runs[1] == runs[2]
+
+
+@pytest.mark.parametrize("criterion", ["mindist", "maxpro"])
+def test_relaxation_has_no_races_and_its_forces_no_scattered_reads(emulated, ordered, criterion):
+    score(P, criterion, backend="cuda")
+    devices._devices.clear()
+    emulated.watched, emulated.launches = True, []
+    relaxations(criterion)  # a race raises
+    kernels = {launch.name.split("_kernel")[0] for launch in emulated.launches}
+    assert kernels >= {"force", "move", "settle"} | (
+        {"order_keys", "gather", "bound"} if criterion == "mindist" else set()
+    )
+    for launch in emulated.launches:
+        # The watcher cannot match up the reads of lanes that leave out different tiles or rows.
+        if criterion == "maxpro" and launch.name.startswith(("force", "move")):
+            assert (launch.counts["global_reads"] > 0, launch.counts["scattered_reads"]) == (True, 0), launch
+
+
+def test_one_design_of_1000_rows_fills_a_large_card_and_stays_on_it(emulated):
+    emulated.attributes["MultiProcessorCount"] = 170
+    downloads = []
+    emulated.after_launch = lambda name, _: (
+        name.startswith("force_kernel<PhiP, 10") and downloads.append(emulated.downloaded)
+    )
+    anneal(1000, 10, relax=3, steps=0, chains=1, backend="cuda")
+    assert (len(downloads), len(set(downloads))) == (3, 1)
+    assert min(launch.blocks for launch in emulated.launches if "PhiP, 10" in launch.name) >= 2 * 170
+
+
+def test_auto_gives_the_gpu_the_forces_and_the_cpu_the_swaps(emulated, native, monkeypatch):
+    monkeypatch.setattr(choice, "_GPU_WORTH", 1e-4)
+    assert anneal(40, 3, steps=10**5, workers=2).backend == "cpu"
+    monkeypatch.setattr(placing, "_GPU_STEP_SECONDS", 0)
+    score(P, "phi_p", backend="cuda")
+    emulated.launches = []
+    result = anneal(100, 3, relax=10, steps=1000, workers=2)
+    assert {launch.name.split("_kernel")[0] for launch in emulated.launches} == {
+        "force",
+        "move",
+        "settle",
+        "score",
+    }
+    assert (result.backend, result.history.step[-1]) == ("cuda", 1010)
+    assert (anneal(100, 3, **result.settings).design == result.design).all()
+    anneal(100, 3, relax=10, steps=100, backend="cuda")
+    assert any(launch.name.startswith("anneal") for launch in emulated.launches)
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ import os
 
 import pytest
 from emulator import cupy as stand_in
-from gpu_resources import CUPY_OPTIONS, STRUCTS, compile_kernel, faults
+from gpu_resources import CUPY_OPTIONS, VARIANTS, compile_kernel, faults
 
-from gpulhs._backends.cuda.source import KERNELS, source
+from gpulhs._backends.cuda.source import source
 
 
 @pytest.fixture(scope="module")
@@ -23,13 +23,12 @@ def cupy():
     return module
 
 
-@pytest.mark.parametrize("struct", STRUCTS)
-@pytest.mark.parametrize("kernel", KERNELS)
-def test_nvrtc_compiles_without_spills_or_float64(cupy, kernel, struct):
+@pytest.mark.parametrize(("kernel", "variant"), [(k, name) for k in VARIANTS for name in VARIANTS[k]])
+def test_nvrtc_compiles_without_spills_or_float64(cupy, kernel, variant):
     """benchmarks/gpu_resources.py does the same for every architecture."""
-    resources = compile_kernel(kernel, struct, 75)
-    assert not faults(kernel, resources)
-    assert (resources.float64 > 0) == (kernel == "score")
+    resources = compile_kernel(kernel, variant, 75)
+    assert not faults(kernel, variant, resources)
+    assert resources.float64 > 0 or kernel != "score"
 
 
 def test_the_source_is_self_contained_ascii():

@@ -68,10 +68,18 @@ CASES = {
             5, 2, **(s := g.anneal(5, 2, steps=9).settings) | {"plan": s["plan"] | {"steps": -1}}
         ),
     ],
+    "^relax (must be|does not go with schedule|needs a built-in)": [
+        lambda: g.anneal(5, 2, relax=-1),
+        lambda: g.anneal(5, 2, relax=True),
+        lambda: g.anneal(5, 2, relax=9, schedule=g.Linear()),
+        lambda: g.augment(P, 2, relax=9, criterion=None),
+        lambda: g.augment(P, 2, relax=9, criterion=g.Custom(len)),
+    ],
     "moves must be": [lambda: g.anneal(5, 2, moves="near")],
     "schedule must be": [lambda: g.anneal(5, 2, schedule="linear")],
     "^(steps|chains|candidates|workers) must be": [
         lambda: g.anneal(5, 2, steps=0),
+        lambda: g.anneal(5, 2, steps=0, relax=0),
         lambda: g.anneal(5, 2, chains=1.5),
         lambda: g.monte_carlo(5, 2, candidates=-1),
         lambda: g.anneal(5, 2, workers=0),
@@ -123,17 +131,32 @@ def test_the_error_names_the_cause(message, call):
 
 @pytest.mark.parametrize(
     ("kernel", "struct", "buffers"),
-    [("score", jobs.SCORE, 2), ("monte_carlo", jobs.MONTE_CARLO, 3), ("anneal", jobs.ANNEAL, 6)],
+    [
+        ("score", jobs.SCORE, 3),
+        ("monte_carlo", jobs.MONTE_CARLO, 3),
+        ("anneal", jobs.ANNEAL, 6),
+        ("force", jobs.FORCE, 4),
+        ("move", jobs.MOVE, 5),
+        ("settle", jobs.MOVE, 4),
+        ("order_keys", jobs.ORDER, 2),
+        ("gather", jobs.ORDER, 3),
+        ("bound", jobs.ORDER, 2),
+    ],
 )
 def test_the_extension_refuses_buffers_that_are_too_small(native, kernel, struct, buffers):
     fields = dict.fromkeys(struct.names, 0) | {
         "n": 32,
         "d": 2,
         "stride": 32,
-        "count": 1,
+        "count": 2,
+        "parts": 1,
+        "arrays": 2,
+        "slab_bits": 30,
+        "box_stride": 8,
         "unit_rows": 32,
         "units_per_design": 1,
     }
+    getattr(native, kernel)("best", "C2", 1, jobs.pack(struct, **fields), *np.zeros((buffers, 2**13)))
     for job in (jobs.pack(struct, **fields).tobytes(), b"short"):
         with pytest.raises(ValueError, match="does not fit"):
             getattr(native, kernel)("best", "C2", 1, job, *[np.zeros(2) for _ in range(buffers)])

@@ -17,6 +17,7 @@ SPAWN = multiprocessing.get_context("spawn")
 JOBS = {
     "anneal": functools.partial(anneal, 20, 3, steps=400, chains=7),
     "periodic": functools.partial(anneal, 40, 2, criterion="mindist", steps=300_000, chains=4),
+    "relaxed": functools.partial(anneal, 70, 3, criterion="maxpro", relax=10, steps=200, chains=7),
     "augment": functools.partial(augment, P, 7, criterion="c2", steps=400, chains=5),
     "monte_carlo": functools.partial(monte_carlo, 100, 3, criterion="c2", candidates=6000),
     "ties": functools.partial(monte_carlo, 6, 2, criterion="mindist", candidates=10**6, centered=True),
@@ -67,15 +68,15 @@ def test_default_effort_is_the_local_one(executor):
     )
 
 
-@pytest.mark.parametrize("search", [anneal, monte_carlo])
-def test_a_time_limit_is_replayed_locally(executor, search, capsys):
-    result = search(30, 6, time_limit=0.5, executor=executor, progress=True)
+@pytest.mark.parametrize(("search", "n"), [(anneal, 30), (anneal, 150), (monte_carlo, 30)])
+def test_a_time_limit_is_replayed_locally(executor, search, n, capsys):
+    result = search(n, 6, time_limit=0.5, executor=executor, progress=True)
     assert result.stop_reason == "time_limit"
     assert "%|" in capsys.readouterr().err
-    assert (search(30, 6, **result.settings).design == result.design).all()
+    assert (search(n, 6, **result.settings).design == result.design).all()
 
 
-@pytest.mark.parametrize("job", ["anneal", "augment", "monte_carlo"])
+@pytest.mark.parametrize("job", ["anneal", "relaxed", "augment", "monte_carlo"])
 def test_two_gpus(emulated, job):
     fewer = {"candidates": 1500} if job == "monte_carlo" else {}
     second = JOBS[job](rng=1, backend="cuda:1", **fewer)

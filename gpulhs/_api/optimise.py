@@ -21,6 +21,7 @@ from .._search.monte_carlo import MonteCarlo
 from .._search.options import Options
 from .._search.outcome import unsearched
 from .._search.plan import MAX_CHAINS, from_data
+from .._search.planning import plan_annealing
 from .._search.run import Ending, run_search
 from .frame import Frame
 from .plain_factors import to_plain
@@ -72,6 +73,7 @@ def anneal(
     criterion: Any = "phi_p",
     chains: int | None = None,
     steps: int | None = None,
+    relax: int | None = None,
     schedule: Geometric | Linear | None = None,
     moves: str = "local",
     initial: Any = None,
@@ -94,7 +96,9 @@ def anneal(
     ----------
     factors : a count for the unit cube, or anything else that `Space` takes.
     criterion : "phi_p", "mindist", "maxpro", "c2", "wrap_around", "mixture" or `PhiP`.
-    chains, steps : independent chains, and moves per chain. The defaults follow from the problem.
+    chains, steps : independent chains, and swaps per chain. The defaults follow from the problem.
+    relax : steps that move all points at once, before the swaps. 0 leaves them out, as does a schedule.
+        With it, ``steps=0`` leaves out the swaps.
     schedule : None to tune itself, or `Geometric` or `Linear`.
     moves : "local" swaps values a few ranks apart; "uniform" swaps any two, as the classic method does.
     initial : a design to start from, in the factors' units. Each column keeps its values.
@@ -117,7 +121,7 @@ def anneal(
             "anneal needs a built-in criterion, which it can update move by move; use monte_carlo for Custom"
         )
     _checks.design_size(n := _checks.count("n", n), len(frame))
-    request = _request(n, len(frame), options, chains, steps, schedule)
+    request = _request(n, len(frame), options, chains, relax, steps, schedule)
     _checks.choice("moves", moves, ("local", "uniform"))
     centered = _checks.flag("centered", centered)
     study = new_design(n, frame, centered) if initial is None else rearranged(n, frame, initial)
@@ -141,6 +145,7 @@ def augment(
     criterion: Any = "phi_p",
     chains: int | None = None,
     steps: int | None = None,
+    relax: int | None = None,
     centered: bool = False,
     rng: Any = None,
     backend: str = "auto",
@@ -175,11 +180,13 @@ def augment(
     if len(positions) + m > _checks.MAX_ROWS:
         raise ValueError(f"m = {m:,} would take the design past the limit of {_checks.MAX_ROWS:,} rows")
     _checks.design_size(len(positions) + m, len(frame))
-    request = _request(len(positions) + m, len(frame), options, chains, steps)
+    request = _request(len(positions) + m, len(frame), options, chains, relax, steps)
     centered = _checks.flag("centered", centered)
     study = grown(frame, old, positions, m, centered, options.rng)
     settings = {"factors": _plain(factors, frame), "criterion": criterion, "centered": centered}
 
+    if request.relax and not isinstance(measure, Criterion):
+        raise ValueError("relax needs a built-in criterion, whose forces it follows; leave it out")
     if measure is None or m == 0:
         name = select("auto" if executor else backend, workers, None).name
         outcome = unsearched(study.problem, options.rng)
@@ -190,13 +197,20 @@ def augment(
     return _annealed(study, measure, request, plan, options, settings)
 
 
-def _request(n: int, d: int, options: Options, chains: Any, steps: Any, schedule: Any = None) -> Request:
-    steps = None if steps is None else _checks.count("steps", steps)
+def _request(
+    n: int, d: int, options: Options, chains: Any, relax: Any, steps: Any, schedule: Any = None
+) -> Request:
+    relax = None if relax is None else _checks.count("relax", relax, low=0)
+    steps = None if steps is None else _checks.count("steps", steps, low=0 if relax else 1)
     chains = None if chains is None else _checks.count("chains", chains, high=MAX_CHAINS)
     effort.check_memory(n, d, chains)
     if not isinstance(schedule, Geometric | Linear | None):
         raise TypeError(f"schedule must be None, Geometric(t0, c) or Linear(t0), not {schedule!r}")
-    return Request(options.time_limit, chains=chains, steps=steps, schedule=schedule)
+    if relax and schedule is not None:
+        raise ValueError(
+            "relax does not go with schedule, which is the classic method of swaps alone; leave one out"
+        )
+    return Request(options.time_limit, True, chains=chains, relax=relax, steps=steps, schedule=schedule)
 
 
 def _plain(factors: Any, frame: Frame) -> Any:
@@ -216,7 +230,7 @@ def _best_of(
     keyword: str = "candidates",
 ) -> Result:
     study.check(criterion)
-    problem, request = study.problem, Request(options.time_limit, candidates)
+    problem, request = study.problem, Request(options.time_limit, False, candidates)
 
     def search_on(machine: Machine) -> MonteCarlo:
         count = effort.plan_candidates(problem, criterion, request, machine)
@@ -240,11 +254,11 @@ def _annealed(
 ) -> Result:
     study.check(criterion)
     problem, local = study.problem, settings.get("moves", "local") == "local"
-    call = call_of(problem, criterion, request.chains, request.steps)
+    call = call_of(problem, criterion, request.chains, request.relax, request.steps)
     recorded = None if plan is None or options.clock.timed else from_data(plan, call)
 
     def search_on(machine: Machine) -> Annealing:
-        plan = recorded or effort.plan_annealing(problem, criterion, request, machine)
+        plan = recorded or plan_annealing(problem, criterion, request, machine)
         return Annealing(problem, criterion, options.rng, plan, request.schedule, local)
 
     finish = functools.partial(_result, study, options, settings)

@@ -8,8 +8,11 @@ import numpy as np
 
 from .. import _checks
 from .._backends.choice import check_name, select, surviving_the_gpu
+from .._backends.cpu.backend import available_cores
 from .._backends.cpu.costs import cpu_costs
+from .._backends.interface import Backend
 from .._model import criteria
+from .._search.effort import announce
 
 
 def score(designs: Any, criterion: Any, *, backend: str = "auto") -> Any:
@@ -49,11 +52,19 @@ def score(designs: Any, criterion: Any, *, backend: str = "auto") -> Any:
             )
         with x.device:
             _checks.inside_cube("designs", x)
-        values = select(f"cuda:{x.device.id}", None, measure).values(batch, measure)
+        values = _values(select(f"cuda:{x.device.id}", None, measure), batch, measure)
     else:
         _checks.inside_cube("designs", x)
         seconds = len(batch) * cpu_costs(n, d, measure).score
         values = surviving_the_gpu(
-            backend == "auto", lambda: select(backend, None, measure, seconds).values(batch, measure)
+            backend == "auto", lambda: _values(select(backend, None, measure, seconds), batch, measure)
         )
     return values if x.ndim == 3 else float(values[0])
+
+
+def _values(backend: Backend, batch: Any, criterion: criteria.Criterion) -> np.ndarray:
+    _, n, d = batch.shape
+    costs = backend.costs(n, d, criterion)
+    cores = available_cores() / costs.lanes if backend.name == "cpu" else 1
+    announce(len(batch) * costs.score / cores, f"{criterion} is a sum over all pairs of {n:,} rows")
+    return backend.values(batch, criterion)

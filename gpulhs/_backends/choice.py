@@ -67,7 +67,9 @@ def select(
         from .cuda.devices import open_device
 
         try:
-            return open_device(int(name[5:]) if name[5:].isdigit() else None, built_in)
+            gpu = open_device(int(name[5:]) if name[5:].isdigit() else None, built_in)
+            gpu.beside = host_backend(workers)
+            return gpu
         except DeviceError as error:
             if name != "auto":
                 raise

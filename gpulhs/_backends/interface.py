@@ -10,7 +10,11 @@ import numpy as np
 
 from .._model.criteria import Criterion, Energy
 from .._model.problem import Problem, Starts
+from .._model.relaxation import Field, Motion
 from .._model.schedule import Ramp, Rules
+
+# Fitted for near_rows. The widths are in sides of one row's share of the cube.
+_TILE_FACTOR, _TILE_WIDTH, _REACH_WIDTH = 24, 1.0, 1.0
 
 
 class DeviceError(RuntimeError):
@@ -27,7 +31,16 @@ class Costs(NamedTuple):
     move: float  # one step of one chain
     candidate: float  # one Monte Carlo candidate, with the whole backend at work
     score: float  # one design in float64, likewise
+    relax: float  # one step of relaxing one design, likewise
+    relax_call: float  # what a step costs beside that, however many designs take it
+    rebuild: float  # what one chain needs before its first move
     lanes: int  # chains that advance in the time of one
+
+
+def near_rows(n: int, d: int, margin: float) -> float:
+    """About how many rows share a tile with those within reach of one row, in a well-spread design."""
+    unbounded = _TILE_FACTOR * (_TILE_WIDTH + _REACH_WIDTH * min(margin, 1e6) ** 0.5) ** min(d, 30)
+    return 1 / (1 / n + 1 / unbounded)
 
 
 @dataclass(frozen=True)
@@ -65,17 +78,57 @@ class Chains(ABC):
         """(count, TRACE_ROWS): these chains' TRACE rows. Unused ones have step 0."""
 
 
+@dataclass(frozen=True)
+class CloudSetup:
+    problem: Problem
+    criterion: Criterion
+    seed: int
+    first: int  # the first cloud's index
+    points: np.ndarray  # (clouds, d, free rows): where the free rows start
+    slots: np.ndarray  # the same values, with each column in rising order
+    scale: float  # a guess at the gap from a row to its nearest
+
+
+class Clouds(ABC):
+    """Designs that relax together. A step is `push` over all rows, and then `move`."""
+
+    @abstractmethod
+    def push(self, field: Field, first: float, last: float) -> None:
+        """Find the forces on a part of the rows. The parts of a step run from 0 to 1, in order."""
+
+    @abstractmethod
+    def move(self, motion: Motion) -> None: ...
+
+    @abstractmethod
+    def set_heat(self, heat: np.ndarray) -> None:
+        """From now on, multiply each cloud's pushes and noise by its number here. At first all are 1."""
+
+    @abstractmethod
+    def ranks(self) -> np.ndarray:
+        """(clouds, d, free rows): each value's rank in its column. Call it straight after `move`."""
+
+    @abstractmethod
+    def forces(self) -> np.ndarray:
+        """(clouds, d, free rows): what `push` found, for checking."""
+
+
 class Backend(ABC):
     name: str
+
+    @property
+    def host(self) -> Backend:
+        """The backend for work that is to stay off a GPU."""
+        return self
 
     @abstractmethod
     def costs(self, n: int, d: int, criterion: Criterion) -> Costs: ...
 
     @abstractmethod
-    def energies(self, designs: Any, criterion: Criterion, first_row: int = 0) -> Energy:
+    def energies(self, designs: Any, criterion: Criterion, first_row: int = 0, rough: bool = False) -> Energy:
         """The float64 energies of a (batch, n, d) array.
 
-        For a repulsion, pairs of two rows before ``first_row`` are left out.
+        For a repulsion, pairs of two rows before ``first_row`` are left out. A ``rough`` energy may
+        leave out all the pairs that a search does, and is good to about eight digits.
         """
 
     @abstractmethod
@@ -86,6 +139,9 @@ class Backend(ABC):
 
     @abstractmethod
     def chains(self, setup: ChainSetup) -> Chains: ...
+
+    @abstractmethod
+    def clouds(self, setup: CloudSetup) -> Clouds: ...
 
     def values(self, designs: Any, criterion: Criterion) -> np.ndarray:
         _, n, d = designs.shape

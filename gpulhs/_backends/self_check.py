@@ -2,52 +2,77 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
-from .._model.criteria import Criterion, Energy
+from .._model.criteria import Criterion, Energy, Repulsion, loss_of
 from .._model.problem import Problem
-from .._model.schedule import Ramp, Rules
-from .interface import Backend, ChainSetup, DeviceError
+from .._model.relaxation import Field, Motion
+from .._model.schedule import LINEAR, ROUND, Ramp, Rules
+from .interface import Backend, ChainSetup, CloudSetup, DeviceError
 from .numpy.backend import NumpyBackend
 
 _SIZES = (37, 260)  # a team is a warp for the first, and a block for the second
-_STEPS = 64
+_COLUMNS, _STEPS, _FIRST_TEMPERATURE = 3, 64, 1e-3
+_REFERENCE = NumpyBackend()
+_Findings = Iterator[tuple[str, Any]]  # what was checked, and whether it held
 
 
 def self_check(backend: Backend, criterion: Criterion) -> None:
-    """Raise DeviceError unless the backend scores, screens and anneals correctly."""
-
-    def require(holds: np.bool_ | bool, what: str) -> None:
-        if not holds:
-            raise DeviceError(
-                f"the self-check failed: {what} for {criterion} differs from the reference; use another "
-                "backend, and report the output of `gpulhs doctor`"
-            )
-
-    reference, d, sign = NumpyBackend(), 3, -1 if criterion.maximize else 1
+    """Raise DeviceError unless every kernel gives the reference's answer."""
     for n in _SIZES:
-        grid = np.tile(np.arange(n) / n, (d, 1))
-        problem = Problem(np.empty((0, d)), n, grid, np.full(d, 1 / n), np.full(d, n))
-        starts = problem.starts(1, np.arange(5))
-        designs = problem.designs(*starts)
-        energies = reference.energies(designs, criterion)
-        values = criterion.value(energies, n, d)
-        require(np.allclose(backend.values(designs[:2], criterion), values[:2], rtol=1e-8, atol=0), "a score")
+        grid = np.tile(np.arange(n) / n, (_COLUMNS, 1))
+        problem = Problem(np.empty((0, _COLUMNS)), n, grid, np.full(_COLUMNS, 1 / n), np.full(_COLUMNS, n))
+        for check in (_scores, _swaps, _relaxation):
+            for what, holds in check(backend, criterion, problem):
+                if not holds:
+                    raise DeviceError(
+                        f"the self-check failed: {what} for {criterion} differs from the reference; use "
+                        "another backend, and report the output of `gpulhs doctor`"
+                    )
 
-        worst = int(np.argmax(sign * values))
-        survivors = backend.screen(
-            problem, criterion, 1, 0, 5, Energy(energies.total[worst], energies.scale[worst])
-        )
-        require(np.argmin(sign * values) in survivors, "the best candidate")
 
-        starts = problem.starts(1, np.arange(2))
-        chains = backend.chains(
-            ChainSetup(problem, criterion, Rules(focus=0.5), _STEPS, 1, 0, starts, np.zeros(2))
-        )
-        require(
-            chains.advance(Ramp(0, 0.0, 1 / _STEPS), _STEPS, _STEPS, 100 * n) == _STEPS,
-            "the number of steps",
-        )
-        annealed = reference.values(problem.designs(chains.best_slots(0, 2), starts.values), criterion)
-        running = criterion.value(chains.best_energies(), n, d, True)
-        require(np.allclose(running, annealed, rtol=5e-3, atol=0), "an annealed energy")
+def _scores(backend: Backend, criterion: Criterion, problem: Problem) -> _Findings:
+    designs = problem.designs(*problem.starts(1, np.arange(5)))
+    energies = _REFERENCE.energies(designs, criterion)
+    values = criterion.value(energies, problem.n, problem.d)
+    yield "a score", np.allclose(backend.values(designs[:2], criterion), values[:2], rtol=1e-8, atol=0)
+    worst = int(np.argmax(loss_of(criterion, values)))
+    survivors = backend.screen(
+        problem, criterion, 1, 0, 5, Energy(energies.total[worst], energies.scale[worst])
+    )
+    yield "the best candidate", np.argmin(loss_of(criterion, values)) in survivors
+
+
+def _swaps(backend: Backend, criterion: Criterion, problem: Problem) -> _Findings:
+    starts, rules = problem.starts(1, np.arange(2)), Rules(LINEAR, t0=_FIRST_TEMPERATURE, focus=0.5)
+    chains = backend.chains(ChainSetup(problem, criterion, rules, _STEPS, 1, 0, starts, np.zeros(2)))
+    yield (
+        "the number of steps",
+        chains.advance(Ramp(0, 0.0, 1 / _STEPS), _STEPS, _STEPS, 100 * problem.n) == _STEPS,
+    )
+    annealed = _REFERENCE.values(problem.designs(chains.best_slots(0, 2), starts.values), criterion)
+    running = criterion.value(chains.best_energies(), problem.n, problem.d, True)
+    yield "an annealed energy", np.allclose(running, annealed, rtol=5e-3, atol=0)
+    trace = chains.traces(1, 1)[0]
+    rows = trace[trace["step"] > 0]
+    cooled = np.allclose(rows["temperature"] / _FIRST_TEMPERATURE, 1 - rows["step"] / _STEPS, atol=1e-4)
+    yield "the schedule", cooled and len(rows) == _STEPS // ROUND
+
+
+def _relaxation(backend: Backend, criterion: Criterion, problem: Problem) -> _Findings:
+    slots, values = problem.starts(1, np.arange(1))
+    spacing = problem.n ** (-1 / problem.d)
+    setup = CloudSetup(problem, criterion, 1, 0, np.take_along_axis(values, slots, -1), values, spacing**2)
+    field = Field(exponent=4, margin=4, cap=4) if criterion.local else Field(soft=0.1)
+    rate = 0.2 if isinstance(criterion, Repulsion) else 5
+    both = backend.clouds(setup), _REFERENCE.clouds(setup)
+    for what in ("a force", "a step of relaxation"):  # the second forces show where the step went
+        for clouds in both:
+            clouds.push(field, 0, 1)
+        ours, theirs = (clouds.forces() for clouds in both)
+        yield what, abs(ours - theirs).mean() < 0.01 * abs(theirs).mean()
+        for clouds in both:
+            clouds.move(Motion(rate, cushion=1, longest=0.1, momentum=0.5, noise=0.02, pull=0.5))

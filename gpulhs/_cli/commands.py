@@ -74,6 +74,7 @@ def design(args: Namespace) -> int:
         raise ValueError(f"-d is {args.d}, but {args.factors or args.initial} has {len(frame)} factors")
     annealing = {
         "chains": args.chains,
+        "relax": args.relax,
         "steps": args.steps,
         "schedule": args.schedule,
         "moves": args.moves,
@@ -107,7 +108,13 @@ def augment(args: Namespace) -> int:
 
     def search(**run: Any) -> Result:
         return optimise.augment(
-            sheet.table, args.m, factors=sheet.frame, chains=args.chains, steps=args.steps, **run
+            sheet.table,
+            args.m,
+            factors=sheet.frame,
+            chains=args.chains,
+            relax=args.relax,
+            steps=args.steps,
+            **run,
         )
 
     return _run(

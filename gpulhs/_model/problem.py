@@ -48,6 +48,13 @@ class Problem:
         """Whether this is a new design, with one value in each of n cells."""
         return not len(self.fixed) and self.initial is None
 
+    @property
+    def evenly_filled(self) -> bool:
+        """Whether every row is free, and every column's slots lie one in each cell."""
+        if len(self.fixed) or self.discrete:
+            return False
+        return self.initial is None or bool((np.floor(self.base * self.n) == np.arange(self.n)).all())
+
     def starts(self, seed: int, indices: np.ndarray) -> Starts:
         """The candidates with these indices, which are also where those chains start."""
         size = self.base.shape[1]

@@ -1,4 +1,4 @@
-"""Seeds, and the counter-based generator of kernels/philox.h and kernels/candidate.h in NumPy."""
+"""Seeds, and the counter-based generator of philox.h and candidate.h in kernels/, in NumPy."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks
 from .._extension import native
 
-CANDIDATE_STREAM, MOVE_STREAM = 0, 1
+CANDIDATE_STREAM, MOVE_STREAM, NOISE_STREAM = range(3)
 _WORD = np.uint64(0xFFFFFFFF)
 _32 = np.uint64(32)
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from .. import _checks
 
-ROUND = 32  # kRound in kernels/jobs.h
+ROUND = 32  # kRound in kernels/shared/jobs.h
 TRACE_ROWS = 256  # kTraceRows
 SELF_TUNING, GEOMETRIC, LINEAR = range(3)
-# TraceRow in kernels/jobs.h: what a chain notes about itself as it cools.
+# TraceRow in kernels/shared/jobs.h: what a chain notes about itself as it cools.
 TRACE = np.dtype(
     [("step", "i8")]
     + [(name, "f4") for name in ("total", "scale", "best", "best_scale", "temperature", "acceptance")]
@@ -46,7 +46,7 @@ class Linear:
 
 
 class Rules(NamedTuple):
-    """Constant over a run. AnnealJob and ChainState in kernels/jobs.h explain the fields."""
+    """Constant over a run. AnnealJob and ChainState in kernels/shared/jobs.h explain the fields."""
 
     cooling: int = SELF_TUNING
     local: bool = True

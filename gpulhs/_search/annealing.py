@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,16 @@ from .._model.criteria import Criterion
 from .._model.problem import Problem
 from .._model.schedule import Geometric, Linear
 from .base import TRIVIAL_SECONDS, Search
+from .effort import Machine
 from .outcome import Outcome
 from .plan import Plan, to_data
+from .planning import estimated_seconds
 from .stages.base import Goal, Runner
+from .stages.lattice import LatticeSearch, wants_lattice
 from .stages.periodic import PeriodicSearch, wants_periodic
+from .stages.relax import FEWEST_RELAX, Relaxation
 from .stages.score import Scoring
-from .stages.start import start
+from .stages.start import Found, start
 from .stages.swap import Swaps
 from .tuning import swap_rules
 
@@ -31,33 +35,54 @@ class Annealing(Search):
     plan: Plan
     schedule: Geometric | Linear | None
     local: bool  # whether swaps are between near ranks
-    found: np.ndarray = field(default_factory=lambda: np.empty(0))  # (starts, d, n): slots of good starts
+    found: Found = Found()  # noqa: RUF009
     completed = "steps"
 
     @property
     def count(self) -> int:
         return self.plan.chains
 
+    def seconds(self, machine: Machine) -> float:
+        return estimated_seconds(self.problem, self.plan, machine)
+
     def prepared(self, runner: Runner, threads: int | None) -> Annealing:
-        problem, criterion, plan = self.problem, self.criterion, self.plan
-        if self.schedule is not None or plan.chains == 1 or not wants_periodic(problem, criterion):
+        """Search for good starts."""
+        goal, plan = Goal(self.problem, self.criterion, self.seed), self.plan
+        kinds: list[type[LatticeSearch | PeriodicSearch]] = []
+        if self.schedule is None and (plan.chains > 1 or plan.relax) and wants_lattice(*goal[:2]):
+            kinds.append(LatticeSearch)
+        if self.schedule is None and plan.chains > 1 and wants_periodic(*goal[:2], relaxed=plan.relax > 0):
+            kinds.append(PeriodicSearch)
+        if not kinds:
             return self
-        search = PeriodicSearch(problem.n, problem.d, criterion, plan.start_seconds, host_backend(threads))
-        stopped = runner.repeat(search, plan.start_steps)
-        return replace(self, plan=replace(plan, start_steps=stopped), found=search.found())
+        found, stopped = {}, {}
+        for kind in kinds:
+            search = kind(goal, plan.start_seconds / len(kinds), host_backend(threads))
+            search.share /= len(kinds)
+            if (steps := runner.repeat(search, plan.start_steps.get(kind.name))) is not None:
+                stopped[kind.name] = steps
+            found[kind.name] = search.found()
+        return replace(self, plan=replace(plan, start_steps=stopped), found=Found(**found))
 
     def run(
         self, backend: Backend, first: int, count: int, runner: Runner, before: Outcome | None = None
     ) -> Outcome:
         goal, plan = Goal(self.problem, self.criterion, self.seed), self.plan
-        designs = start(goal, first, count, self.found, classic=self.schedule is not None)
+        sharing = plan.sharing if plan.relax else 0
+        designs, clouds = start(
+            goal, range(first, first + count), sharing, self.found, self.schedule is not None
+        )
         scoring = Scoring(goal, backend, count)
         if self.problem.trivial:
             quick = scoring.seconds < TRIVIAL_SECONDS * count
             return scoring.outcome(designs) if quick else designs.outcome(self.problem)
         runner.begin(self.problem, designs, scoring)
-        rules = swap_rules(self.problem, self.criterion, plan.steps, self.schedule, self.local)
-        designs = runner.run(Swaps(goal, backend, designs, rules, plan.steps))
+        if plan.relax:
+            designs = runner.run(Relaxation(goal, backend, designs, clouds, plan))
+        if plan.steps:
+            rules = swap_rules(self.problem, self.criterion, plan, self.schedule, self.local)
+            place = backend.host if plan.swaps_on_host else backend
+            designs = runner.run(Swaps(goal, place, designs, rules, plan.steps))
         return runner.finish(scoring, designs)
 
     def merge(self, outcomes: list[Outcome]) -> Outcome:
@@ -71,19 +96,28 @@ class Annealing(Search):
 
     def settings(self, outcome: Outcome) -> dict[str, Any]:
         plan = replace(self.plan, courses=outcome.courses or self.plan.courses)
-        steps = max([course.steps(Swaps.name) for course in plan.courses] or [plan.steps])
-        effort = {"chains": plan.chains, "steps": max(steps, 1)}
+        effort = {"chains": plan.chains, "relax": plan.relax, "steps": plan.steps}
+        if plan.courses:
+            effort["relax"] = max(course.steps(Relaxation.name) for course in plan.courses)
+            effort["steps"] = max(course.steps(Swaps.name) for course in plan.courses)
+        effort["steps"] = effort["steps"] or int(not effort["relax"])  # a call cannot ask for nothing
         return effort | {"plan": to_data(plan, call_of(self.problem, self.criterion, **effort))}
 
     def cut_short(self, outcome: Outcome) -> bool:
-        as_planned = {Swaps.name: [(self.plan.steps, 1 / self.plan.steps)]}
-        changed = any(course.ended or course.ramps != as_planned for course in outcome.courses)
-        return self.plan.elastic or self.plan.start_steps is not None or changed
+        planned = {Relaxation.name: self.plan.relax, Swaps.name: self.plan.steps}
+        full = {stage: [(steps, 1 / steps)] for stage, steps in planned.items() if steps}
+        changed = any(course.ended or course.ramps != full for course in outcome.courses)
+        return bool(self.plan.elastic or self.plan.start_steps or changed)
 
     def searched(self, outcome: Outcome) -> bool:
-        return any(course.steps(stage) for course in outcome.courses for stage in course.ramps)
+        stepped = any(
+            c.steps(Swaps.name) or c.steps(Relaxation.name) >= FEWEST_RELAX for c in outcome.courses
+        )
+        return stepped or bool(len(self.found.lattice))
 
 
-def call_of(problem: Problem, criterion: Criterion, chains: int | None, steps: int | None) -> list[Any]:
+def call_of(
+    problem: Problem, criterion: Criterion, chains: int | None, relax: int | None, steps: int | None
+) -> list[Any]:
     """What a recorded plan must share with a call, to replay it."""
-    return [problem.n, problem.free, problem.d, str(criterion), chains, steps]
+    return [problem.n, problem.free, problem.d, str(criterion), chains, relax, steps]

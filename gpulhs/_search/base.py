@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 from .._backends.interface import Backend
 from .._model.criteria import Criterion, Custom
 from .._model.problem import Problem
+from .effort import Machine
 from .outcome import Outcome
 from .stages.base import Runner
 
@@ -24,6 +25,10 @@ class Search(ABC):
     @abstractmethod
     def count(self) -> int:
         """Of candidates or chains."""
+
+    @abstractmethod
+    def seconds(self, machine: Machine) -> float:
+        """An estimate of its time there, with no limit."""
 
     def prepared(self, runner: Runner, threads: int | None) -> Search:
         """The search after the work that is done once, before any range of it runs."""

@@ -12,6 +12,7 @@ from .._model.criteria import Criterion, Custom, loss_of
 from .._model.problem import Problem
 from .._model.schedule import TRACE_ROWS
 from .base import TRIVIAL_SECONDS, Search
+from .effort import Machine
 from .outcome import HISTORY, Outcome, history_of
 from .stages.base import Runner
 from .stages.candidates import Candidates, beats
@@ -28,6 +29,14 @@ class MonteCarlo(Search):
     @property
     def count(self) -> int:
         return self.candidates
+
+    def seconds(self, machine: Machine) -> float:
+        costs = machine.costs
+        return (
+            self.count * costs.candidate * costs.lanes / machine.lanes
+            if costs and not self.problem.trivial
+            else 0.0
+        )
 
     def run(
         self, backend: Backend, first: int, count: int, runner: Runner, before: Outcome | None = None

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._model.criteria import Criterion, Energy
 from .._model.problem import Problem
+from .._model.schedule import TRACE_ROWS
 from .plan import Course
 
 HISTORY = np.dtype(
@@ -24,6 +25,7 @@ class Trace(NamedTuple):
     n: int
     d: int
     tuned: bool  # whether the temperatures are shares of the energy
+    earlier: np.ndarray = np.zeros(0, HISTORY)  # the history of the stages before
 
 
 @dataclass
@@ -44,9 +46,9 @@ class Outcome:
 def history_of(record: np.ndarray | Trace) -> np.ndarray:
     if isinstance(record, np.ndarray):
         return record
-    trace, criterion, n, d, tuned = record
+    trace, criterion, n, d, tuned, earlier = record
     if trace is None or trace["scale"][0] == 0:
-        return np.zeros(0, HISTORY)
+        return earlier
     used = trace["step"] > 0
     used[0] = True
     trace = trace[used]
@@ -60,7 +62,11 @@ def history_of(record: np.ndarray | Trace) -> np.ndarray:
     if tuned:  # from a share of the energy to the units of the value
         power = abs(criterion.units(n, d, 1.0).power)
         history["temperature"] *= np.minimum(history["criterion"], 1e300) / power
-    return history
+    if not len(earlier):
+        return history
+    history["step"] += earlier["step"][-1]
+    kept = np.linspace(len(history) - 1, 1, min(len(history) - 1, TRACE_ROWS - len(earlier))).round()
+    return np.concatenate([earlier, history[kept[::-1].astype(int)]])
 
 
 def unsearched(problem: Problem, seed: int, index: int = 0) -> Outcome:

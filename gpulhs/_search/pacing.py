@@ -8,7 +8,7 @@ ramps, and where time ran out, are all that the clock decides, so they are all t
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple, NoReturn
 
 from .._backends.batches import LAUNCH_SECONDS, Batcher
@@ -29,11 +29,13 @@ _TRIAL_MARGIN = 1.3  # on a measured time
 _ESTIMATE_MARGIN, _CALL_SECONDS = 2, 5e-4  # on an estimated one
 _FINAL_SHARE = 1 / 3  # a final stage that needs more of the time than this is left out
 _SETUP_SHARE = 1.2  # likewise a stage's setting up; its estimate has a margin already
+_FIXED_SHARE = 0.9  # of the time left, which a stage may take for steps that the caller asked for
 _RESULT_SECONDS = 3e-8  # per value, to turn the winner into a Result
 
 _CHECKS = 200  # a long stage looks at the clock this often, and a short one after each launch
 _CHECK_SHARE = 1 / 3  # of its remaining time, between two looks; so they come closer towards the end
 _LAST_SHARE, _LAST_SECONDS = 0.01, 0.002  # with so little left, the next look is the end
+_MEMORY = 0.7  # the weight that a measure of speed keeps at the next look
 _FAIR_SHARE = 0.05  # of its time, before a stage's speed is known well enough to cut its steps
 _GRACE_SECONDS, _GRACE_SHARE = 0.05, 0.01  # a stage may overrun this much to reach its next look
 
@@ -66,7 +68,7 @@ class Pace(Runner):
         self._keep(designs)
 
     def run(self, stage: ScheduledStage) -> Designs:
-        batcher, step = Batcher(stage.step_seconds), -1
+        batcher, step = Batcher(stage.budget_seconds), -1
         for aim in self._aims(stage):
             while True:
                 budget = batcher.begin(_LARGEST_BUDGET)
@@ -135,9 +137,9 @@ class Pace(Runner):
 
 
 class TimedPace(Pace):
-    """Fits the stages to a clock, and notes what it decided. An ``elastic`` run may gain steps."""
+    """Fits the stages to a clock, and notes what it decided. The ``elastic`` stages may gain steps."""
 
-    def __init__(self, monitor: Observer, clock: Clock, elastic: bool = False) -> None:
+    def __init__(self, monitor: Observer, clock: Clock, elastic: Collection[str] = ()) -> None:
         super().__init__(monitor)
         self._clock, self._elastic = clock, elastic
         self._ramps: dict[str, list[tuple[int, float]]] = {}
@@ -173,11 +175,13 @@ class TimedPace(Pace):
         return _TRIAL_MARGIN * (self._clock.elapsed() - began) / share
 
     def _aims(self, stage: ScheduledStage) -> Iterator[_Aim]:
-        clock = self._clock.part(stage.share, self._reserve)
+        elastic = stage.name in self._elastic
+        share = stage.share if elastic else max(stage.share, _FIXED_SHARE)
+        clock = self._clock.part(share, self._reserve + stage.closing_seconds * self._slowness)
         setup = stage.setup_seconds * self._slowness
         if not stage.steps or setup > max(_SETUP_SHARE * clock.left(), _BRIEF_SECONDS):
             return
-        last = _NO_END if self._elastic else stage.steps
+        last = _NO_END if elastic else stage.steps
         ramp = Ramp(0, 0.0, 1 / stage.steps)
         yield _Aim(ramp, 0, last)  # setting up, whose time says nothing about a step's
 
@@ -185,16 +189,17 @@ class TimedPace(Pace):
             return max(1, int(steps / stage.granule)) * stage.granule
 
         available = clock.left()
-        step, speed, measured = 0, 1 / stage.step_seconds, False
+        step, speed = 0, 1 / stage.step_seconds
+        recent_steps = recent_seconds = 0.0
         while step < last:
             left = clock.left()
-            if measured:
+            if step:
                 seconds = min(_CHECK_SHARE * left, max(LAUNCH_SECONDS, available / _CHECKS))
             else:
                 seconds = min(available / _CHECKS, LAUNCH_SECONDS / 4)
             stop = step + whole(speed * seconds)
             too_slow = speed * left < last - step and left < (1 - _FAIR_SHARE) * available
-            if self._elastic or too_slow or ramp.origin or left <= 0:
+            if elastic or too_slow or ramp.origin or left <= 0:
                 steps_left = min(whole(speed * left), last - step)
                 progress = ramp.at(step)
                 ramp = Ramp(step, progress, max(1 - progress, 1 / _NO_END) / steps_left)
@@ -203,8 +208,9 @@ class TimedPace(Pace):
             stop = min(stop, last)
             began = clock.elapsed()
             yield _Aim(ramp, stop, last)
-            latest = (stop - step) / max(clock.elapsed() - began, 1e-9)
-            step, speed, measured = stop, (speed + latest) / 2 if measured else latest, True
+            recent_steps = _MEMORY * recent_steps + stop - step
+            recent_seconds = _MEMORY * recent_seconds + clock.elapsed() - began
+            step, speed = stop, recent_steps / max(recent_seconds, 1e-9)
 
     def _between_launches(self, stage: ScheduledStage) -> None:
         """Only an aim's stop can be replayed, so nothing is kept here."""

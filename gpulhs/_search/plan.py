@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from .. import _checks, _version
 
 MAX_CHAINS = 2**20
+_POLISHED_SHARE = 0.2  # with less of the time, relaxation is only a start, which the swaps may melt
+_KEPT = ("chains", "start_seconds", "relax", "sharing", "steps", "swaps_on_host", "relax_share")
 
 
 class Course(NamedTuple):
@@ -27,12 +29,21 @@ class Course(NamedTuple):
 @dataclass(frozen=True)
 class Plan:
     chains: int
-    steps: int  # the swaps of one chain, for which its schedule is tuned
-    start_seconds: float  # the estimated time that the search for starts is sized for
-    elastic: bool = False  # whether a clock may add steps, as well as take them away
+    start_seconds: float  # the estimated time that the searches for starts are sized for
+    relax: int  # the steps of relaxation, for which its recipe is tuned
+    sharing: int  # chains that start from one relaxed design
+    steps: int  # the swaps of one chain, likewise
+    swaps_on_host: bool = False  # whether they leave a GPU for the CPU
+    relax_share: float = 0.0  # of the estimated time of relaxation and swaps
+    elastic: tuple[str, ...] = ()  # the stages to which a clock may add steps, as well as take them away
     # What a clock decided, in a run that is to be replayed:
-    start_steps: int | None = None  # where it stopped the search for starts
+    start_steps: dict[str, int] = field(default_factory=dict)  # where it stopped a search for starts
     courses: tuple[Course, ...] = ()
+
+    @property
+    def polishes(self) -> bool:
+        """Whether the swaps only have to finish what relaxation did, and so stay cool."""
+        return self.relax_share >= _POLISHED_SHARE
 
     def course_of(self, chain: int) -> Course | None:
         return next((course for course in self.courses if chain < course.first + course.chains), None)
@@ -49,7 +60,8 @@ def to_data(plan: Plan, call: list[Any]) -> dict[str, Any]:
         [c.first, c.chains, {stage: [list(ramp) for ramp in c.ramps[stage]] for stage in c.ramps}, c.ended]
         for c in plan.courses
     ]
-    fields = {name: getattr(plan, name) for name in ("chains", "steps", "start_seconds", "start_steps")}
+    fields = {name: getattr(plan, name) for name in _KEPT}
+    fields["start_steps"] = dict(plan.start_steps)
     return {"version": _version.__version__, "call": call, **fields, "courses": courses}
 
 
@@ -60,12 +72,17 @@ def from_data(data: Any, call: list[Any]) -> Plan | None:
             raise TypeError(f"it is of type {type(data).__name__}")
         if data["version"] != _version.__version__ or data["call"] != call:
             return None
-        stopped = data["start_steps"]
         return Plan(
             chains=_checks.count("chains", data["chains"], high=MAX_CHAINS),
             steps=_checks.count("steps", data["steps"], low=0),
             start_seconds=_checks.real("start_seconds", data["start_seconds"]),
-            start_steps=None if stopped is None else _checks.count("start_steps", stopped, low=0),
+            relax=_checks.count("relax", data["relax"], low=0),
+            sharing=_checks.count("sharing", data["sharing"]),
+            relax_share=_checks.real("relax_share", data["relax_share"]),
+            swaps_on_host=_checks.flag("swaps_on_host", data["swaps_on_host"]),
+            start_steps={
+                name: _checks.count(name, steps, low=0) for name, steps in data["start_steps"].items()
+            },
             courses=tuple(_course(*course) for course in data["courses"]),
         )
     except (KeyError, TypeError, ValueError, AttributeError) as error:

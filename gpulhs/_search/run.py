@@ -7,18 +7,18 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeVar
 
 from .. import _checks
-from .._backends.choice import select, surviving_the_gpu
-from .._backends.cpu.backend import available_cores
+from .._backends.choice import surviving_the_gpu
 from .._model.criteria import Criterion, Custom
 from .._model.problem import Problem
 from .base import Search
-from .effort import Machine, Request, cpu_seconds
+from .effort import Machine, Request, announce
 from .groups import pace_for, run_range
 from .monitor import Monitor
 from .monte_carlo import MonteCarlo
 from .options import Options
 from .outcome import Outcome, unsearched
 from .pacing import shortfall
+from .placing import backend_for
 
 T = TypeVar("T")
 
@@ -55,6 +55,11 @@ def run_search(
             search: Search = MonteCarlo(problem, criterion, options.rng, 1)  # if planning is interrupted
             try:
                 search = search_on(machine)
+                if not clock.timed:
+                    announce(
+                        search.seconds(machine),
+                        "time_limit= would bound it, and Ctrl-C keeps the best so far",
+                    )
                 search = search.prepared(pace_for(clock, monitor), options.workers)
                 outcome = run(search)
             except (KeyboardInterrupt, Exception) as error:
@@ -96,14 +101,7 @@ def _place(
         from .split import workers_for  # a plain call need not import it
 
         with workers_for(options) as workers:
-            yield workers.machine(problem, criterion), lambda search: workers.run(search, monitor)
+            yield workers.machine(problem, criterion, request), lambda search: workers.run(search, monitor)
         return
-    backend = select(options.backend, options.workers, criterion, cpu_seconds(problem, criterion, request))
-    costs = None if isinstance(criterion, Custom) else backend.costs(problem.n, problem.d, criterion)
-    lanes = costs.lanes if costs else 1
-    if backend.name == "cpu":
-        lanes = options.workers or available_cores()
-    yield (
-        Machine(backend.name, costs, lanes),
-        lambda search: run_range(search, backend, 0, search.count, options.clock, monitor),
-    )
+    backend, machine = backend_for(options.backend, options.workers, problem, criterion, request)
+    yield machine, lambda search: run_range(search, backend, 0, search.count, options.clock, monitor)

@@ -19,17 +19,17 @@ from typing import Any
 from .. import _version
 from .._backends.choice import select
 from .._backends.cpu.backend import available_cores
-from .._backends.interface import Costs
 from .._model.criteria import Criterion, Custom
 from .._model.problem import Problem
 from .annealing import Annealing
 from .base import Search
 from .clock import Clock
-from .effort import Machine
+from .effort import Machine, Request
 from .groups import run_range
 from .monitor import Monitor
 from .options import Options
 from .outcome import Outcome, unsearched
+from .placing import backend_for
 
 _GRACE_SECONDS = 0.4  # for interrupted tasks to hand in what they have
 _RETURN_SECONDS = 0.02  # before the limit, for a task's result to come back
@@ -63,10 +63,9 @@ def _on_worker(version: str, payload: Any, nonce: str) -> Any:
 
 
 def _describe(
-    backend: str, threads: int, n: int, d: int, criterion: Criterion | Custom
-) -> tuple[str, Costs | None]:
-    chosen = select(backend, threads, criterion)
-    return chosen.name, None if isinstance(criterion, Custom) else chosen.costs(n, d, criterion)
+    backend: str, threads: int, problem: Problem, criterion: Criterion | Custom, request: Request
+) -> Machine:
+    return backend_for(backend, threads, problem, criterion, request)[1]
 
 
 def _search(
@@ -133,18 +132,20 @@ class Workers:
                 ) from error
         return self._executor.submit(_on_worker, _version.__version__, payload, uuid.uuid4().hex)
 
-    def machine(self, problem: Problem, criterion: Criterion | Custom) -> Machine:
-        """Ask a worker for its backend, since this machine may have none like it."""
-        future = self._submit(_describe, self._backend, self._threads, problem.n, problem.d, criterion)
+    def machine(self, problem: Problem, criterion: Criterion | Custom, request: Request) -> Machine:
+        """Ask a worker for its backend, since this machine may have none like it. All tasks then use that."""
+        future = self._submit(_describe, self._backend, self._threads, problem, criterion, request)
         try:
-            name, costs = future.result()
+            one: Machine = future.result()
         finally:
             future.cancel()
-        self._on_gpu, self._width = name.startswith("cuda"), _width(self._executor)
-        lanes = (costs.lanes if costs and self._on_gpu else self._threads) * self._width
+        self._backend, self._width = one.backend, _width(self._executor)
+        self._on_gpu = one.backend.startswith("cuda")
+        lanes = (one.lanes if self._on_gpu else self._threads) * self._width
+        host = one.host and one.host._replace(lanes=self._threads * self._width)
         if self._every_card:
-            return Machine("cuda:all", costs and costs._replace(lanes=lanes), lanes)
-        return Machine(name, costs, lanes)
+            return Machine("cuda:all", one.costs and one.costs._replace(lanes=lanes), lanes, self._width)
+        return one._replace(lanes=lanes, workers=self._width, host=host)
 
     def _task_size(self, search: Search, first: int, rate: float | None) -> int:
         """The items from ``first`` for the next task, or 0. ``rate`` is a worker's items a second."""
@@ -152,7 +153,12 @@ class Workers:
         if isinstance(search, Annealing):
             # Under a clock all tasks must run at once, and a GPU wants all its chains at once.
             tasks = self._width * (1 if self._on_gpu or self._clock.timed else _TASKS_PER_WORKER)
-            return min(math.ceil(search.count / tasks), search.plan.group_end(first) - first, left)
+            sharing = search.plan.sharing  # two tasks with one cloud would each have to relax it
+            return min(
+                math.ceil(search.count / tasks / sharing) * sharing,
+                search.plan.group_end(first) - first,
+                left,
+            )
         if rate is None:
             custom = isinstance(search.criterion, Custom)
             return 1 if custom else min(left, max(1, _FIRST_TASK_PAIRS // search.problem.n**2))

@@ -7,6 +7,7 @@ import math
 from .._model.criteria import Criterion, Discrepancy
 from .._model.problem import Problem
 from .._model.schedule import Geometric, Linear, Rules, with_schedule
+from .plan import Plan
 
 # A short run does best almost greedy, and a long one can afford to melt and freeze. Each pair of
 # constants is for the two, and runs between them get a geometric mean. A sweep is one step per value.
@@ -30,15 +31,18 @@ _WIDENING_ROOT, _WIDENING_COLUMNS, _WIDENING_DIVISOR = 4, 8, 3.5
 _AGILITY, _AGILITY_STEPS, _AGILITY_POWER, _MOST_AGILITY = 6, 6400, 0.6, 3.5
 _LEAST_DISCREPANCY_AGILITY, _LEAST_REPULSION_AGILITY = 0.4, 1.0
 
+# After relaxation, what is left to mend is a few ranks wide.
+_POLISH_WINDOW, _POLISH_DISCREPANCY_WINDOW, _POLISH_TEMPERATURE = 2.5, 5.0, 1e-3
+
 
 def _clamp(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)
 
 
 def swap_rules(
-    problem: Problem, criterion: Criterion, steps: int, schedule: Geometric | Linear | None, local: bool
+    problem: Problem, criterion: Criterion, plan: Plan, schedule: Geometric | Linear | None, local: bool
 ) -> Rules:
-    n, discrepancy = problem.free, isinstance(criterion, Discrepancy)
+    n, steps, discrepancy = problem.free, plan.steps, isinstance(criterion, Discrepancy)
     sweeps = steps / (n * problem.d)
     length = _clamp(math.log(sweeps / _SHORT_SWEEPS) / math.log(_LONG_OVER_SHORT), 0.0, 1.0)
 
@@ -65,4 +69,7 @@ def swap_rules(
         temperature=_FIRST_TEMPERATURE / n,
         agility=_clamp(agility, least_agility, _MOST_AGILITY),
     )
+    if plan.polishes:
+        window = _POLISH_DISCREPANCY_WINDOW if discrepancy else _POLISH_WINDOW
+        rules = rules._replace(narrowest=window, temperature=_POLISH_TEMPERATURE / n)
     return with_schedule(rules, schedule, steps)

@@ -55,6 +55,8 @@ KERNEL_FN bool any_lane(Mask mask) {
 
 KERNEL_FN Floats unless(Mask mask, Floats value) { return (Floats)(~mask & (Ints)value); }
 KERNEL_FN Floats to_floats(Words a) { return __builtin_convertvector((Ints)a, Floats); }
+KERNEL_FN Words to_words(Floats a) { return (Words) __builtin_convertvector(a, Ints); }
+KERNEL_FN u32 first_lane(Words a) { return a[0]; }
 KERNEL_FN Floats magnitude(Floats a) { return (Floats)((Words)a & 0x7fffffffu); }
 KERNEL_FN Doubles magnitude(Doubles a) { return (Doubles)((WideInts)a & 0x7fffffffffffffffll); }
 KERNEL_FN Floats with_sign(Floats positive, Floats sign) {

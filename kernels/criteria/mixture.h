@@ -1,6 +1,6 @@
 // The mixture discrepancy (Zhou, Fang and Ning 2013).
 #pragma once
-#include "../discrepancy.h"
+#include "../shared/discrepancy.h"
 
 struct Mixture final : Discrepancy<Mixture> {
     template <class T>
@@ -11,4 +11,11 @@ struct Mixture final : Discrepancy<Mixture> {
 
     template <class T>
     static KERNEL_FN T single(T x) { return (T{} + 5) / 3 - 0.25f * (magnitude(x) + x * x); }
+
+    static KERNEL_FN Floats log_slope(Floats x, Floats y, Floats soft) {
+        const Floats slope = (x - y) - with_sign(splat<Floats>(0.25f), x) - 0.75f * side(x, y, soft);
+        return quotient(slope, pair(x, y, splat<Floats>(1.f)));
+    }
+
+    static KERNEL_FN Floats single_slope(Floats x) { return -with_sign(splat<Floats>(0.25f), x) - 0.5f * x; }
 };

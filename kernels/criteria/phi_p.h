@@ -1,9 +1,10 @@
 // phi_p (Morris and Mitchell 1995), which is also the smooth stand-in for maximin.
 // The gap is the squared distance, so the exponent is p / 2.
 #pragma once
-#include "../repulsion.h"
+#include "../shared/repulsion.h"
 
 struct Euclidean : Repulsion {
+    static constexpr bool local = true, stiff_by_value = false;
     static constexpr int empty = 0;
 
     template <class T>
@@ -12,6 +13,14 @@ struct Euclidean : Repulsion {
     static KERNEL_FN void unfold(Floats& gap_a, Floats& gap_b, Floats a, Floats b, Floats y, Floats) {
         gap_a -= (a - y) * (a - y);
         gap_b -= (b - y) * (b - y);
+    }
+
+    static KERNEL_FN Floats soft_fold(Floats gap, Floats x, Floats y, Floats gain, Floats) {
+        return fold(gap, x, y, gain);
+    }
+
+    static KERNEL_FN void add_push(Floats& push, Floats&, Floats weight, Floats x, Floats y, Floats) {
+        push += weight * (x - y);
     }
 
     template <class T>

@@ -1,6 +1,6 @@
 // The wrap-around L2 discrepancy (Hickernell 1998).
 #pragma once
-#include "../discrepancy.h"
+#include "../shared/discrepancy.h"
 
 struct WrapAround final : Discrepancy<WrapAround> {
     // 3/2 - t (1 - t) with t = |x - y|, as a square plus a constant.
@@ -12,4 +12,10 @@ struct WrapAround final : Discrepancy<WrapAround> {
 
     template <class T>
     static KERNEL_FN T single(T) { return (T{} + 4) / 3; }
+
+    static KERNEL_FN Floats log_slope(Floats x, Floats y, Floats soft) {
+        return quotient(2.f * (x - y) - side(x, y, soft), pair(x, y, splat<Floats>(1.f)));
+    }
+
+    static KERNEL_FN Floats single_slope(Floats) { return Floats{}; }
 };

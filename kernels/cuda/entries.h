@@ -1,18 +1,20 @@
 // The CUDA entry points. Each finds its team, gives it fast memory if the host granted any
 // (`team_words` > 0), and calls the algorithm that the CPU runs too.
 #pragma once
-#include "../anneal.h"
-#include "../monte_carlo.h"
-#include "../score.h"
+#include "../anneal/anneal.h"
+#include "../monte_carlo/monte_carlo.h"
+#include "../relax/force.h"
+#include "../relax/move.h"
+#include "../score/score.h"
 #include "team.h"
 
 template <class C>
 __global__ void __launch_bounds__(kLargestBlock, 1)
-    score_kernel(ScoreJob job, int team_size, int, const double* designs, double* out) {
+    score_kernel(ScoreJob job, int team_size, int, const double* designs, const double* boxes, double* out) {
     const CudaTeam team(team_size);
     // Later units have more pairs, so they start first.
     for (i64 item = job.count - 1 - team.index; item >= 0; item -= team.count)
-        score_unit<C>(team, job, item, designs, out);
+        score_unit<C>(team, job, item, designs, boxes, out);
 }
 
 template <class C>
@@ -41,4 +43,52 @@ __global__ void __launch_bounds__(kLargestBlock, 1)
     copy_words(team, home, mine, team_words);
     advance_chain<C>(team, job, team.index, columns, states, mine, pairs, best, traces);
     copy_words(team, mine, home, team_words);
+}
+
+// A team is a warp. D is the number of columns, or 0 for a kernel that takes any number.
+template <class C, int D>
+__global__ void __launch_bounds__(kLargestBlock, 1)
+    force_kernel(ForceJob job, int, int, const float* clouds, const float* scales, const float* boxes, float* sums) {
+    const CudaTeam team(kWarp);
+    constexpr int most_held = C::local ? 16 : C::stiff_by_value ? 10 : 12;  // more would spill
+    if (team.index >= job.count) return;
+    force_item<C, (D <= most_held ? D : 0)>(team, job, job.first + team.index, clouds, scales, boxes, sums);
+}
+
+// The rest are the same for every criterion. They are templates so that each is compiled only when used.
+template <class Real>
+__global__ void __launch_bounds__(kLargestBlock, 1)
+    move_kernel(MoveJob job, int team_size, int, const Real* clouds, const Real* sums, ColumnState* columns,
+                Real* scales, i64* keys) {
+    const CudaTeam team(team_size);
+    if (team.index < job.count) move_column(team, job, team.index, clouds, sums, columns, scales, keys);
+}
+
+template <class Real>
+__global__ void __launch_bounds__(kLargestBlock, 1)
+    settle_kernel(MoveJob job, int team_size, int, const i64* keys, const Real* slots, const ColumnState* columns,
+                  Real* clouds) {
+    const CudaTeam team(team_size);
+    if (team.index < job.count) settle_column(team, job, team.index, keys, slots, columns, clouds);
+}
+
+template <class Real>
+__global__ void __launch_bounds__(kLargestBlock, 1)
+    order_keys_kernel(OrderJob job, int team_size, int, const Real* arrays, i64* keys) {
+    const CudaTeam team(team_size);
+    if (team.index < job.count) write_order_keys(team, job, team.index, arrays, keys);
+}
+
+template <class Real>
+__global__ void __launch_bounds__(kLargestBlock, 1)
+    gather_kernel(OrderJob job, int team_size, int, const Real* arrays, const i64* keys, Real* ordered) {
+    const CudaTeam team(team_size);
+    if (team.index < job.count) gather_rows(team, job, team.index, arrays, keys, ordered);
+}
+
+template <class Real>
+__global__ void __launch_bounds__(kLargestBlock, 1)
+    bound_kernel(OrderJob job, int team_size, int, const Real* arrays, Real* boxes) {
+    const CudaTeam team(team_size);
+    if (team.index < job.count) bound_boxes(team, job, team.index, arrays, boxes);
 }

@@ -2,7 +2,7 @@
 // cpu/team.h has the same members. A sum or a minimum gives every member the same bits, and is also
 // a barrier.
 #pragma once
-#include "../lanes.h"
+#include "../shared/lanes.h"
 
 constexpr int kWarp = 32;
 constexpr int kLargestBlock = 256;
@@ -35,6 +35,7 @@ struct CudaTeam {
     KERNEL_FN T sum(T value) const { return reduce(value, [](T a, T b) { return a + b; }); }
     template <class T>
     KERNEL_FN T min(T value) const { return reduce(value, [](T a, T b) { return lesser(a, b); }); }
+    KERNEL_FN u32 join_bits(u32 bits) const { return reduce(bits, [](u32 a, u32 b) { return a | b; }); }
 
 private:
     template <class T, class Combine>

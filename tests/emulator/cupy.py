@@ -150,6 +150,9 @@ class ndarray:
     def transpose(self, *axes):
         return self._view(self._data.transpose(*axes))
 
+    def sort(self, axis):
+        self._here().sort(axis)
+
     def min(self):
         return self._view(self._here().min())
 

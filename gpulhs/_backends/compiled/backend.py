@@ -10,12 +10,15 @@ from ..._model.criteria import Criterion, Discrepancy, Energy
 from ..._model.criteria.repulsion import TOUCHING
 from ..._model.problem import Problem
 from ..batches import LAUNCH_SECONDS, Batcher
-from ..interface import Chains, ChainSetup
+from ..interface import Chains, ChainSetup, Clouds, CloudSetup
 from . import jobs
 from .chains import CompiledChains
+from .clouds import CompiledClouds
 from .device import Device
+from .ordering import Ordering
 
 _STAGED_VALUES = 2**22  # values of a batch that are copied for scoring at a time
+_LARGEST_MARGIN = 1e4  # a hundred times the smallest distance; with a longer reach, few tiles are skipped
 
 
 class CompiledBackend(Device):
@@ -23,7 +26,11 @@ class CompiledBackend(Device):
         with self.on_device():
             return CompiledChains(self, setup)
 
-    def energies(self, designs: Any, criterion: Criterion, first_row: int = 0) -> Energy:
+    def clouds(self, setup: CloudSetup) -> Clouds:
+        with self.on_device():
+            return CompiledClouds(self, setup)
+
+    def energies(self, designs: Any, criterion: Criterion, first_row: int = 0, rough: bool = False) -> Energy:
         batch, n, d = designs.shape
         out = np.empty((2, batch))
         done, size = 0, max(1, _STAGED_VALUES // (d * jobs.round_up(n)))
@@ -31,7 +38,7 @@ class CompiledBackend(Device):
             try:
                 with self.on_device():
                     out[:, done : done + size] = self._score(
-                        designs[done : done + size], criterion, first_row
+                        designs[done : done + size], criterion, first_row, rough
                     )
                 done += size
             except MemoryError:
@@ -40,7 +47,7 @@ class CompiledBackend(Device):
                     raise
         return Energy(*out)
 
-    def _score(self, designs: Any, criterion: Criterion, first_row: int) -> Energy:
+    def _score(self, designs: Any, criterion: Criterion, first_row: int, rough: bool) -> Energy:
         batch, n, d = designs.shape
         stride = jobs.round_up(n)
         columns = self.empty((batch, d, stride), np.float64)
@@ -49,12 +56,20 @@ class CompiledBackend(Device):
         if isinstance(criterion, Discrepancy):
             columns -= 0.5
             first_row = 0
-        rows = self.unit_rows(n, d)
+        constants = criterion.constants(n, d, False)._replace(margin=criterion.margin(n, d, rough))
+        boxes, box_stride = self.empty((0,), np.float64), 0
+        if criterion.local and constants.margin < _LARGEST_MARGIN and self.orders_rows(n, d):
+            ordering, scattered = Ordering(self, columns, n, d, 0.0), columns
+            columns = self.empty(scattered.shape, np.float64)
+            columns[:, :, n:] = 0.5
+            ordering.order(scattered, columns, first_row)
+            boxes, box_stride = ordering.boxes(columns), ordering.box_stride
+        rows = self.unit_rows(n, d, bool(box_stride))
         units = -(-(n - first_row) // rows)
         out = self.xp.empty((batch, units, 2), np.float64)
         job = jobs.pack(
             jobs.SCORE,
-            **criterion.constants(n, d, False)._asdict(),
+            **constants._asdict(),
             first=0,
             count=0,
             n=n,
@@ -63,6 +78,7 @@ class CompiledBackend(Device):
             first_row=first_row,
             unit_rows=rows,
             units_per_design=units,
+            box_stride=box_stride,
         )
         # From the last unit down, so that within a design a launch is no slower than the one before.
         left = batch * units
@@ -70,7 +86,7 @@ class CompiledBackend(Device):
         while left:
             job["count"] = count = batcher.begin(left)
             job["first"] = left = left - count
-            self.launch("score", criterion, job, columns, out)
+            self.launch("score", criterion.kernel, job, columns, boxes, out)
             batcher.end(count)
         parts = self.to_host(out)
         if units == 1:
@@ -117,7 +133,7 @@ class CompiledBackend(Device):
         with self.on_device():
             scratch = self.empty((self.scratch_words(criterion, job),), np.float32)
             out = self.xp.empty(count, np.float32)
-            self.launch("monte_carlo", criterion, job, self.xp.asarray(levels), scratch, out)
+            self.launch("monte_carlo", criterion.kernel, job, self.xp.asarray(levels), scratch, out)
             energies = self.to_host(out)
         survivors = np.flatnonzero(energies != np.inf)
         energies = energies[survivors].astype(np.float64)

@@ -1,4 +1,4 @@
-"""The memory of annealing chains on a compiled backend, laid out as kernels/chain.h expects."""
+"""The memory of annealing chains on a compiled backend, laid out as kernels/anneal/chain.h expects."""
 
 from __future__ import annotations
 
@@ -59,9 +59,7 @@ class CompiledChains(Chains):
         self._host_states = states
         self._states = xp.asarray(states.view(np.int64))
 
-        work = _working_memory(setup, stride)
-        self._work = backend.empty(work.shape, np.float32)
-        self._work[...] = xp.asarray(work)
+        self._work = backend.upload(_working_memory(setup, stride))
         self._columns = xp.asarray(np.array([problem.counts, problem.narrowest_windows()], np.int32).T.copy())
         self._pairs = backend.empty((count, problem.free + jobs.GUARD_ROWS, pitch), np.float32)
         self._best = xp.empty((count, d, stride), np.int32)
@@ -94,7 +92,7 @@ class CompiledChains(Chains):
         )
         arrays = self._columns, self._states, self._work, self._pairs, self._best, self._traces
         with self._backend.on_device():
-            self._backend.launch("anneal", self._setup.criterion, job, *arrays)
+            self._backend.launch("anneal", self._setup.criterion.kernel, job, *arrays)
             self._host_states = self._backend.to_host(self._states).view(jobs.STATE)
         return int(self._host_states["closed"].min())
 

@@ -17,8 +17,20 @@ class Device(Backend):
     xp: Any  # the array module: NumPy or CuPy
 
     @abstractmethod
-    def launch(self, kernel: str, criterion: Criterion, job: np.ndarray, *arrays: Any) -> None:
-        """Run one kernel to its end."""
+    def launch(self, kernel: str, variant: str, job: np.ndarray, *arrays: Any) -> None:
+        """Run one kernel to its end. ``variant`` is a criterion's struct, or "float" or "double"."""
+
+    @abstractmethod
+    def sort(self, keys: Any, run: int) -> None:
+        """Sort each row of a 2-D array in place. Its runs of this length are already in order as wholes."""
+
+    @abstractmethod
+    def orders_rows(self, n: int, d: int) -> bool:
+        """Whether it pays to order the rows in space, and skip the tiles that are out of reach."""
+
+    @abstractmethod
+    def force_parts(self, n: int) -> int:
+        """Parts into which the other rows are cut, for enough items of work. It fixes a sum's order."""
 
     @abstractmethod
     def to_host(self, array: Any) -> np.ndarray: ...
@@ -32,12 +44,18 @@ class Device(Backend):
         """Words of scratch memory that a Monte Carlo launch needs."""
 
     @abstractmethod
-    def unit_rows(self, n: int, d: int) -> int:
+    def unit_rows(self, n: int, d: int, ordered: bool) -> int:
         """Rows in one unit of scoring, a multiple of TILE_ROWS."""
 
     @abstractmethod
     def stores_pairs(self, n: int, d: int, steps_per_row: float) -> bool:
         """Whether an O(n) move from stored pairs beats recomputing two rows."""
+
+    def upload(self, array: np.ndarray) -> Any:
+        """A copy that starts on a cache line."""
+        copy = self.empty(array.shape, array.dtype)
+        copy[...] = self.xp.asarray(array)
+        return copy
 
     def check_slots(self, slots: np.ndarray, problem: Problem) -> None:
         """A chance to distrust what the device returned."""

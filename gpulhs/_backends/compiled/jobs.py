@@ -1,4 +1,4 @@
-"""The structs of kernels/jobs.h as NumPy types, field for field."""
+"""The structs of kernels/shared/jobs.h as NumPy types, field for field."""
 
 from __future__ import annotations
 
@@ -8,9 +8,11 @@ import numpy as np
 
 TILE_ROWS = 8
 GUARD_ROWS = 32
+FORCE_ROWS = 32
+ORDER_ROWS = 4096
 KEY_WORDS = 4
 ROW_ARRAYS = 4
-NEAREST = 1  # the row array kNearest of kernels/repulsion_chain.h
+NEAREST = 1  # the row array kNearest of kernels/anneal/repulsion_chain.h
 FAR = 1e37
 
 
@@ -20,8 +22,25 @@ def _struct(*groups: tuple[Any, str]) -> np.dtype:
 
 _CONSTANTS = "gain mean exponent margin"
 SCORE = _struct(
-    ("i8", "first count"), ("f8", _CONSTANTS), ("i4", "n d stride first_row unit_rows units_per_design")
+    ("i8", "first count"),
+    ("f8", _CONSTANTS),
+    ("i4", "n d stride first_row unit_rows units_per_design box_stride"),
 )
+ORDER = _struct(
+    ("i8", "first count"),
+    ("f4", "origin"),
+    ("i4", "n d stride arrays column slab_bits fresh divide box_stride"),
+)
+FORCE = _struct(
+    ("i8", "first count"), ("f4", f"{_CONSTANTS} cap soft"), ("i4", "n d stride fixed parts box_stride")
+)
+MOVE = _struct(
+    ("u8", "seed"),
+    ("i8", "first count step"),
+    ("f4", "rate cushion longest momentum noise pull"),
+    ("i4", "n d stride fixed parts stiff_by_value"),
+)
+COLUMN_STATE = _struct(("f4", "mean spread centre stretch trust heat"))
 MONTE_CARLO = _struct(
     ("u8", "seed"),
     ("i8", "first count"),

@@ -8,7 +8,7 @@ from __future__ import annotations
 import functools
 
 from ..._model.criteria import Criterion, Discrepancy
-from ..interface import Costs
+from ..interface import Costs, near_rows
 
 _CORES = 2
 # Seconds on one core.
@@ -20,6 +20,17 @@ _MOVE = 35e-9  # to propose a move and decide
 _DESIGN = 1e-7  # to begin a candidate or a score
 _VALUE = 2e-9  # to make one value of a candidate
 _SCORED_SHARE = 0.3  # of a repulsion's pairs, before the average candidate is dropped
+_REBUILT_PAIR = 0.25e-9  # beside its columns
+_ORDERED_VALUE = 60e-9  # to order one value for a score
+_NEAR_PAIR, _NEAR_COLUMN = 0.06e-9, 0.03e-9  # a score's pair of ordered rows, and each of its columns
+_BOX_OVERHEAD = 1.6  # for finding the near tiles, as a factor on visiting them
+# Relaxation.
+_RELAX_STEP, _RELAXED_VALUE = 28e-6, 11e-9  # Python's part of a step; moving and sorting one value
+_SHARING = 30e-6  # to share a launch between threads
+_PRODUCT_FORCE = 0.22e-9  # one column of one pair, for a discrepancy or MaxPro
+_FORCE_PAIR, _FORCE_COLUMN = 0.14e-9, 0.03e-9  # measuring a pair's distance
+_PUSH_PAIR, _PUSH_COLUMN = 0.2e-9, 0.045e-9  # and adding its push, if it is in reach
+_NEIGHBOURS_PER_COLUMN = 1.25  # to the power d, about the rows at the nearest distance
 
 # Stored pairs fit in L2 cache up to the first size and in L3 up to the second. Past the third they
 # take too much memory. The slower they are to write, the more columns they must save.
@@ -27,6 +38,8 @@ _L2_ROWS, _L3_ROWS, _MOST_STORED_ROWS = 320, 1200, 4096
 _L2_COLUMNS, _L3_COLUMNS, _MEMORY_COLUMNS = 4, 8, 30
 # A short run takes a third of its moves, and each of those writes a column of the stored pairs.
 _SHORT_STEPS_PER_ROW, _SHORT_COLUMNS = 200, 20
+# Tiles are out of reach of each other only once every column has been cut a few times.
+_FEWEST_ORDERED_ROWS, _ORDERED_ROWS_PER_CORNER = 500, 16
 
 
 def pairs_pay(n: int, d: int) -> bool:
@@ -37,6 +50,10 @@ def pairs_pay(n: int, d: int) -> bool:
 
 def stores_pairs(n: int, d: int, steps_per_row: float) -> bool:
     return pairs_pay(n, d) and (n <= _L2_ROWS or d >= _SHORT_COLUMNS or steps_per_row > _SHORT_STEPS_PER_ROW)
+
+
+def orders_rows(n: int, d: int) -> bool:
+    return n >= max(_FEWEST_ORDERED_ROWS, _ORDERED_ROWS_PER_CORNER * 2**d)
 
 
 @functools.lru_cache(256)
@@ -52,5 +69,29 @@ def cpu_costs(n: int, d: int, criterion: Criterion) -> Costs:
     move = _MOVE + n * (term + (stored if pairs_pay(n, d) else recomputed))
     pairs = n * (n + 8) / 2  # with the padding of a pack
     candidate = _DESIGN + _VALUE * (n + 8) * d + pairs * fold * (d + 1) * scored
-    score = _DESIGN + pairs * (recomputed + 2 * term)
-    return Costs(move, candidate / _CORES, score / _CORES, lanes=_CORES)
+    dense = _DESIGN + pairs * (recomputed + 2 * term)
+    score = _near_score(n, d, criterion, dense) if criterion.local and orders_rows(n, d) else dense
+    # A repulsion's chain meets every pair from both sides, in float32. A discrepancy's needs a score.
+    rebuild = n * n * (_REBUILT_PAIR + 2 * fold * d) if criterion.local else 2 * dense
+    return Costs(
+        move, candidate / _CORES, score / _CORES, _relax(n, d, criterion), _RELAX_STEP, rebuild, lanes=_CORES
+    )
+
+
+def _near_score(n: int, d: int, criterion: Criterion, dense: float) -> float:
+    met = near_rows(n, d, criterion.margin(n, d, False))
+    return min(dense, n * (_ORDERED_VALUE * d + _BOX_OVERHEAD * met * (_NEAR_PAIR + _NEAR_COLUMN * d)))
+
+
+def _relax(n: int, d: int, criterion: Criterion) -> float:
+    if not criterion.local:
+        forces = n * n * d * _PRODUCT_FORCE * criterion.weight
+    else:
+        margin = criterion.force_margin(d)
+        met = _BOX_OVERHEAD * near_rows(n, d, margin) if orders_rows(n, d) else n
+        pushed = min(
+            n, 8 * (_NEIGHBOURS_PER_COLUMN * min(margin, 1e6) ** 0.5) ** min(d, 20)
+        )  # in packs of eight
+        forces = n * (met * (_FORCE_PAIR + _FORCE_COLUMN * d) + pushed * (_PUSH_PAIR + _PUSH_COLUMN * d))
+    shared = forces / _CORES + _SHARING if forces > 2 * _SHARING else forces
+    return _RELAXED_VALUE * n * d + shared

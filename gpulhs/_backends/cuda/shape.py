@@ -63,3 +63,9 @@ def shape_for(device: Mapping[str, int], registers: int, n: int, words: int) -> 
 
     shape = fullest(round_up(words))
     return shape if shape.blocks_per_multiprocessor * shape.block >= _FEWEST_WARPS * WARP else fullest(0)
+
+
+def warps_shape(device: Mapping[str, int], teams: int) -> Shape:
+    """For teams that are warps and need no memory. Blocks are small until every multiprocessor has two."""
+    per_block = next((size for size in (4, 2) if teams >= 2 * size * device["MultiProcessorCount"]), 1)
+    return Shape(WARP, per_block, 0, 0)

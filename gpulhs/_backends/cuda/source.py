@@ -6,7 +6,7 @@ import functools
 import re
 from pathlib import Path
 
-KERNELS = ("score", "monte_carlo", "anneal")
+MOST_HELD_COLUMNS = 16
 
 
 def kernel_folder() -> Path:
@@ -41,5 +41,10 @@ def source() -> str:
     return "\n".join(lines) + "\n"
 
 
-def name_expression(kernel: str, struct: str) -> str:
-    return f"{kernel}_kernel<{struct}>"
+def name_expression(kernel: str, variant: str) -> str:
+    return f"{kernel}_kernel<{variant}>"
+
+
+def force_variant(struct: str, d: int) -> str:
+    """The force kernel is compiled for the number of columns, if a row fits in registers."""
+    return f"{struct}, {d if d <= MOST_HELD_COLUMNS else 0}"

@@ -9,16 +9,24 @@ import numpy as np
 from ..._model.criteria import Criterion, Discrepancy, Energy, Repulsion
 from ..._model.criteria.repulsion import NO_PAIR
 from ..._model.problem import Problem
-from ..interface import Backend, Chains, ChainSetup, Costs
+from ..interface import Backend, Chains, ChainSetup, Clouds, CloudSetup, Costs, near_rows
 from .chains import NumpyChains
+from .clouds import NumpyClouds
+from .near import NearPairs, tree_pays
 
 _BLOCK_PAIRS = 2**15  # small enough for the temporaries to stay in cache
+_NEAR_SHARE = 0.01  # of the rows within reach of each, at most, for a tree to pay in a score
 # Fitted to one core.
 _DISCREPANCY_SECONDS, _REPULSION_SECONDS = 4e-9, 2e-9  # one column of one pair
 _PAIR_SECONDS = 8e-9  # the rest of a pair's work in a score
 _ROW_SECONDS = 1e-8  # and in a move
 _STEP_SECONDS = 1.2e-4  # Python's own part of a move
 _VALUE_SECONDS = 3e-8  # to make one value of a candidate
+_RELAX_SECONDS, _RELAXED_VALUE_SECONDS = 5e-4, 8e-8  # a step of relaxation, and each value in it
+_PRODUCT_FORCE_SECONDS = 7e-9  # one column of one pair, for a discrepancy or MaxPro
+_DISTANCE_SECONDS, _PUSH_SECONDS = 6e-10, 8e-9  # likewise for phi_p: measuring a pair, and adding its push
+_PUSHED_SHARE = 0.06  # of the rows that a tree offers, those in reach
+_TREE_OVERHEAD, _TREE_ROW_SECONDS, _FOUND_SECONDS = 1.5, 3e-6, 1.5e-7  # a factor; per row; per pair found
 _BLOCKED_ROWS, _BLOCKED_SHARE = 200, 0.6  # from this size, a score leaves out most of the upper triangle
 
 
@@ -51,6 +59,20 @@ def _repulsion_of_rows(x: np.ndarray, criterion: Repulsion, first: int, last: in
     return Energy(np.where(scale > 0, total, 0.0), scale)
 
 
+def _near_repulsion(
+    x: np.ndarray, criterion: Repulsion, first_row: int, margin: float
+) -> tuple[float, float]:
+    """The total and the scale, from the pairs that are within ``margin`` times the smallest gap."""
+    near = NearPairs(x)
+    scale, total = near.least_gap(first_row), 0.0
+    if criterion.maximize or scale == 0:
+        return float(criterion.maximize), scale
+    for first in range(first_row, len(x), near.block_rows):
+        i, j, gaps = near.within(scale * margin * (1 + 1e-9), first, first + near.block_rows)
+        total += ((scale / gaps[j < i]) ** criterion.exponent).sum()
+    return total, scale
+
+
 class NumpyBackend(Backend):
     name = "numpy"
 
@@ -59,10 +81,23 @@ class NumpyBackend(Backend):
         fold = criterion.weight * column
         score = n * n * (fold * d + _PAIR_SECONDS) * (1 if n < _BLOCKED_ROWS else _BLOCKED_SHARE)
         move = _STEP_SECONDS + 4 * n * (fold * d + _ROW_SECONDS)  # two rows, before and after
-        return Costs(move, score + _VALUE_SECONDS * n * d, score, lanes=2)
+        dense, relax = score, n * n * d * _PRODUCT_FORCE_SECONDS * criterion.weight
+        if criterion.local:
+            met, pushed = float(n), min(n, near_rows(n, d, criterion.force_margin(d)) * _PUSHED_SHARE)
+            if tree_pays(n, d):
+                met = near_rows(n, d, criterion.force_margin(d)) * _TREE_OVERHEAD
+                near = near_rows(n, d, criterion.margin(n, d, False)) * _PUSHED_SHARE
+                score = min(dense, n * (_TREE_ROW_SECONDS + near * _FOUND_SECONDS * (not criterion.maximize)))
+            relax = n * d * (met * _DISTANCE_SECONDS + pushed * _PUSH_SECONDS)
+        relax += _RELAXED_VALUE_SECONDS * n * d
+        return Costs(move, score + _VALUE_SECONDS * n * d, score, relax, _RELAX_SECONDS, 4 * dense, lanes=2)
 
-    def energies(self, designs: Any, criterion: Criterion, first_row: int = 0) -> Energy:
-        batch, n, _ = designs.shape
+    def energies(self, designs: Any, criterion: Criterion, first_row: int = 0, rough: bool = False) -> Energy:
+        batch, n, d = designs.shape
+        margin = criterion.margin(n, d, rough)
+        if criterion.local and tree_pays(n, d) and margin ** (d / 2) < _NEAR_SHARE * n:
+            assert isinstance(criterion, Repulsion)
+            return Energy(*np.transpose([_near_repulsion(x, criterion, first_row, margin) for x in designs]))
         of_rows: Any = _discrepancy_of_rows if isinstance(criterion, Discrepancy) else _repulsion_of_rows
         rows = min(n, max(1, _BLOCK_PAIRS // n))
         size = max(1, _BLOCK_PAIRS // (rows * n))
@@ -78,6 +113,9 @@ class NumpyBackend(Backend):
         self, problem: Problem, criterion: Criterion, seed: int, first: int, count: int, incumbent: Energy
     ) -> np.ndarray:
         return np.arange(first, first + count)  # there is no cheaper test than the score itself
+
+    def clouds(self, setup: CloudSetup) -> Clouds:
+        return NumpyClouds(setup)
 
     def chains(self, setup: ChainSetup) -> Chains:
         return NumpyChains(self, setup)

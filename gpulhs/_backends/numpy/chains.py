@@ -1,4 +1,4 @@
-"""Annealing in NumPy, one step of all chains at a time: kernels/anneal.h and kernels/schedule.h."""
+"""Annealing in NumPy, one step of all chains at a time: anneal.h and schedule.h in kernels/anneal."""
 
 from __future__ import annotations
 

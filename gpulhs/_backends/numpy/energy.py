@@ -1,4 +1,4 @@
-"""Incremental updates in NumPy: kernels/discrepancy_chain.h and kernels/repulsion_chain.h.
+"""Incremental updates in NumPy: kernels/anneal/discrepancy_chain.h and kernels/anneal/repulsion_chain.h.
 
 Every array has the chains on its first axis. Rows a and b of a move lie side by side on the second.
 """

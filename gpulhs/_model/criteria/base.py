@@ -9,7 +9,7 @@ import numpy as np
 
 
 class Constants(NamedTuple):
-    """See kernels/jobs.h."""
+    """See kernels/shared/jobs.h."""
 
     gain: float = 1.0
     mean: float = 0.0
@@ -41,6 +41,10 @@ class Criterion(ABC):
     name: ClassVar[str]
     maximize: ClassVar[bool] = False
     allows_ties: ClassVar[bool] = True
+    local: ClassVar[bool] = False  # whether rows that are far apart in the cube count for nothing
+    stiff_by_value: ClassVar[bool] = False  # as in its struct
+    suits_lattices: ClassVar[bool] = False  # whether a rank-1 lattice can be a good start
+    feels_shifts: ClassVar[bool] = True  # whether moving a column round the torus changes it
     weight: ClassVar[float] = 1.0  # the cost of a pair term beside C2's, for the default effort
 
     def __init_subclass__(cls) -> None:
@@ -54,6 +58,16 @@ class Criterion(ABC):
     @abstractmethod
     def kernel(self) -> str:
         """The struct in kernels/criteria."""
+
+    @property
+    def relaxed_rows(self) -> float:
+        """From about this many, relaxation does better than swaps."""
+        return 500
+
+    @property
+    def force_kernel(self) -> str:
+        """The struct that gives its forces."""
+        return self.kernel
 
     @abstractmethod
     def constants(self, n: int, d: int, search: bool) -> Constants:
@@ -69,6 +83,18 @@ class Criterion(ABC):
     @abstractmethod
     def rounding(self, incumbent: Energy, n: int, d: int) -> tuple[float, float]:
         """Relative and absolute bounds on the difference of two float32 energies near the incumbent's."""
+
+    def torus_factor(self, t: np.ndarray) -> np.ndarray:
+        """One column's factor for two rows t apart on a circle, over all shifts. Lattice starts need it."""
+        raise NotImplementedError
+
+    def force_margin(self, d: int) -> float:
+        """A typical Field.margin, for estimates."""
+        return 1e37
+
+    def margin(self, n: int, d: int, rough: bool) -> float:
+        """That of a float64 score."""
+        return min(self.constants(n, d, search).margin for search in {False, rough})
 
     def value(self, energy: Energy, n: int, d: int, search: bool = False) -> np.ndarray:
         unit, power, scale_power = self.units(n, d, self.constants(n, d, search).gain)

@@ -1,4 +1,4 @@
-"""The L2 discrepancies, as roots. kernels/discrepancy.h defines their energy."""
+"""The L2 discrepancies, as roots. kernels/shared/discrepancy.h defines their energy."""
 
 from __future__ import annotations
 
@@ -25,6 +25,16 @@ class Discrepancy(Criterion):
         """One column's factor for one row."""
 
     @classmethod
+    @abstractmethod
+    def log_slope(cls, x: np.ndarray, y: np.ndarray, side: np.ndarray) -> np.ndarray:
+        """The derivative of log(pair) by x, where ``side`` is the sign of x - y, perhaps rounded."""
+
+    @staticmethod
+    @abstractmethod
+    def single_slope(x: np.ndarray) -> np.ndarray:
+        """The derivative of `single`."""
+
+    @classmethod
     @functools.cache
     def search_gain(cls) -> float:
         """Makes the largest terms, those of a row with itself, about 1 whatever d is."""
@@ -49,6 +59,7 @@ class C2(Discrepancy):
     name = "c2"
     kernel = "C2"
     mean = 13 / 12
+    relaxed_rows = 150
 
     @staticmethod
     def pair(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -58,12 +69,24 @@ class C2(Discrepancy):
     def single(x: np.ndarray) -> np.ndarray:
         return 1 + (abs(x) - x * x) / 2
 
+    @classmethod
+    def log_slope(cls, x: np.ndarray, y: np.ndarray, side: np.ndarray) -> np.ndarray:
+        return (np.copysign(1, x) - side) / (2 + 2 * abs(x))
+
+    @staticmethod
+    def single_slope(x: np.ndarray) -> np.ndarray:
+        return np.copysign(0.5, x) - x
+
 
 class WrapAround(Discrepancy):
     name = "wrap_around"
     kernel = "WrapAround"
     mean = 4 / 3
     weight = 1.2
+    suits_lattices, feels_shifts = True, False
+
+    def torus_factor(self, t: np.ndarray) -> np.ndarray:
+        return 1.5 - t * (1 - t)
 
     @staticmethod
     def pair(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -74,12 +97,24 @@ class WrapAround(Discrepancy):
     def single(x: np.ndarray) -> np.ndarray:
         return np.full_like(x, 4 / 3)
 
+    @classmethod
+    def log_slope(cls, x: np.ndarray, y: np.ndarray, side: np.ndarray) -> np.ndarray:
+        return (2 * (x - y) - side) / cls.pair(x, y)
+
+    @staticmethod
+    def single_slope(x: np.ndarray) -> np.ndarray:
+        return np.zeros_like(x)
+
 
 class Mixture(Discrepancy):
     name = "mixture"
     kernel = "Mixture"
     mean = 19 / 12
     weight = 1.6
+    suits_lattices = True
+
+    def torus_factor(self, t: np.ndarray) -> np.ndarray:
+        return 1.75 - t * (1 - t)
 
     @staticmethod
     def pair(x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -89,3 +124,11 @@ class Mixture(Discrepancy):
     @staticmethod
     def single(x: np.ndarray) -> np.ndarray:
         return 5 / 3 - (abs(x) + x * x) / 4
+
+    @classmethod
+    def log_slope(cls, x: np.ndarray, y: np.ndarray, side: np.ndarray) -> np.ndarray:
+        return (x - y - np.copysign(0.25, x) - 0.75 * side) / cls.pair(x, y)
+
+    @staticmethod
+    def single_slope(x: np.ndarray) -> np.ndarray:
+        return -np.copysign(0.25, x) - x / 2

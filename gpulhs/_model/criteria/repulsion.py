@@ -1,4 +1,4 @@
-"""The criteria in which close rows repel. kernels/repulsion.h defines their energy."""
+"""The criteria in which close rows repel. kernels/shared/repulsion.h defines their energy."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ from .base import Constants, Criterion, Energy, Units
 NO_PAIR = 1e308  # the smallest gap of a design with one row
 TOUCHING = 1e-30  # the gap that a search gives two equal rows
 _NEGLIGIBLE = 1e-10  # a term that a search leaves out, where the largest is 1
+NEGLIGIBLE_FORCE = 1 / 200  # a weight that relaxation leaves out, where the nearest pair's is 1
+_SHORT_P = 9  # above this, far pairs can be left out in any number of columns
 
 
 class Repulsion(Criterion):
@@ -58,6 +60,8 @@ class Euclidean(Repulsion):
     """The gap is the squared distance."""
 
     combine = np.add
+    local = True
+    force_kernel = "PhiP"  # its exponent changes as relaxation goes on
 
     @property
     def kernel(self) -> str:
@@ -66,6 +70,13 @@ class Euclidean(Repulsion):
     @staticmethod
     def part(difference: np.ndarray, gain: float) -> np.ndarray:
         return difference * difference
+
+    def force_margin(self, d: int) -> float:
+        """Where p is small and not above d, the far pairs are so many that they count too."""
+        return NEGLIGIBLE_FORCE ** (-1 / (0.7 * self.exponent + 1)) if self.has_short_forces(d) else 1e37
+
+    def has_short_forces(self, d: int) -> bool:
+        return 2 * self.exponent > min(d, _SHORT_P)
 
     def gap_rounding(self, gap: float, n: int, d: int) -> float:
         return 5e-7 * math.sqrt(d / gap) + 1e-7 * (d + 8)
@@ -100,6 +111,10 @@ class Phi(Euclidean):
         return str(PhiP(self.p))
 
     @property
+    def relaxed_rows(self) -> float:
+        return 70 * max(1, PhiP.p / self.p)  # swaps find a smoother criterion easier
+
+    @property
     def exponent(self) -> float:
         return float(self.p) / 2
 
@@ -112,6 +127,8 @@ class MinDist(Euclidean):
 
     name = "mindist"
     maximize = True
+    relaxed_rows = 90
+    suits_lattices = True
     exponent = 25.0
 
     def constants(self, n: int, d: int, search: bool) -> Constants:
@@ -129,12 +146,17 @@ class MaxPro(Repulsion):
     name = "maxpro"
     kernel = "MaxPro"
     allows_ties = False
+    stiff_by_value = suits_lattices = True
+    relaxed_rows = 40
     combine = np.multiply
     exponent = 2.0
 
     @staticmethod
     def part(difference: np.ndarray, gain: float) -> np.ndarray:
         return gain * abs(difference)
+
+    def torus_factor(self, t: np.ndarray) -> np.ndarray:
+        return (1 - t) / t**2 + t / (1 - t) ** 2
 
     def gain(self, n: int, d: int) -> float:
         """Puts 1 midway between the smallest gap of a random design and its typical gap.

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -52,11 +53,13 @@ class ScheduledStage(ABC):
     steps: int  # as planned
     share: float  # of the time that it and the later stages have
     setup_seconds: float  # estimated, before the first step
-    step_seconds: float  # estimated, for one unit of budget
+    closing_seconds: float = 0.0  # and after the last
+    step_seconds: float
+    budget_seconds: float  # for one unit of budget, which may be less than a step
 
     @abstractmethod
     def advance(self, ramp: Ramp, stop: int, last: int, budget: int) -> int:
-        """Work towards step ``stop`` for about ``budget`` steps' time. ``last`` is the final step.
+        """Work towards step ``stop`` for about ``budget`` units of time. ``last`` is the final step.
 
         Returns the step that all designs have reached, or -1 while it is setting up.
         """
@@ -81,6 +84,27 @@ class OpenStage(ABC):
     @abstractmethod
     def advance(self, budget: int) -> int:
         """Make at most ``budget`` steps, and return how many: 0 if there are no more."""
+
+
+class StartSearch(OpenStage):
+    """A search for good starts, sized for a time. Each ``yield`` of `_search` is a step."""
+
+    name: ClassVar[str]
+    share = 0.3  # a little above the plan's, so that only a slow machine is cut short
+    step_seconds = 1e-3
+
+    def __init__(self) -> None:
+        self._steps = self._search()
+
+    def advance(self, budget: int) -> int:
+        return sum(1 for _ in itertools.islice(self._steps, 1))  # their lengths differ too much for more
+
+    @abstractmethod
+    def _search(self) -> Iterator[None]: ...
+
+    @abstractmethod
+    def found(self) -> np.ndarray:
+        """(starts, d, n): the cells of the best designs so far, the best first."""
 
 
 class FinalStage(ABC):

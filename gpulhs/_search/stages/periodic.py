@@ -16,10 +16,12 @@ from ..._backends.interface import Backend
 from ..._model.criteria import Criterion, Euclidean, loss_of
 from ..._model.criteria.repulsion import MinDist
 from ..._model.problem import Problem
-from .base import OpenStage
+from .base import Goal, StartSearch
 
 _FEWEST_ROWS = 8  # below this, swaps find the optimum at once
-_MOST_DISTANCE_COLUMNS, _MOST_OTHER_COLUMNS = 5, 2  # in more, annealing does better by itself
+_MOST_ROWS = 12_000  # no plan has the time for more
+_MOST_COLUMNS = 5  # for a distance criterion; in more, swaps do better by themselves
+_MOST_RELAXED_COLUMNS, _RIVAL_ROWS = 3, 200  # and from this many rows, relaxation does better in fewer
 # Estimated seconds, so that the result follows from the plan and not from the clock.
 _TERM_SECONDS = 4e-9  # one neighbour of one probe, in one column
 _PAIR_SECONDS, _SCORE_SECONDS = 1e-10, 2e-6  # an exact score: per column of a pair, and per call
@@ -37,31 +39,28 @@ _PACKING = 1.3  # no separation exceeds this many times the side of a row's shar
 _MOST_PADDING = 1.5  # times the root of n: more added points than this no longer fit along the edges
 
 
-def wants_periodic(problem: Problem, criterion: Criterion) -> bool:
-    most = _MOST_DISTANCE_COLUMNS if isinstance(criterion, Euclidean) else _MOST_OTHER_COLUMNS
-    return (
-        problem.whole_grid and not problem.discrete and problem.n >= _FEWEST_ROWS and 2 <= problem.d <= most
-    )
+def wants_periodic(problem: Problem, criterion: Criterion, relaxed: bool) -> bool:
+    n, d = problem.n, problem.d
+    if not problem.whole_grid or problem.discrete or not _FEWEST_ROWS <= n <= _MOST_ROWS:
+        return False
+    if not isinstance(criterion, Euclidean):
+        return d == 2
+    return 2 <= d <= (_MOST_RELAXED_COLUMNS if relaxed and n > _RIVAL_ROWS else _MOST_COLUMNS)
 
 
-class PeriodicSearch(OpenStage):
-    """A search that is sized for ``seconds``. Each ``yield`` below is a step after which it can end."""
+class PeriodicSearch(StartSearch):
+    name = "periodic"
 
-    share = 0.25  # a little above the plan's, so that only a slow machine is cut short
-    step_seconds = 1e-3
-
-    def __init__(self, n: int, d: int, criterion: Criterion, seconds: float, host: Backend) -> None:
-        self._n, self._d, self._criterion, self._seconds, self._host = n, d, criterion, seconds, host
-        self._rng = np.random.default_rng(n)
+    def __init__(self, goal: Goal, seconds: float, host: Backend) -> None:
+        super().__init__()
+        self._n, self._d, self._criterion = goal.problem.n, goal.problem.d, goal.criterion
+        self._seconds, self._host = seconds, host
+        self._rng = np.random.default_rng(self._n)
         self._scored: list[tuple[float, np.ndarray]] = []  # separations and designs of the full size
         self._ranked: np.ndarray | None = None
-        self._steps = self._search()
-
-    def advance(self, budget: int) -> int:
-        return sum(1 for _ in itertools.islice(self._steps, 1))  # their lengths differ too much for more
 
     def found(self) -> np.ndarray:
-        """(starts, d, n) cells, the best first: for the criterion, or by separation if it ended early."""
+        """By the criterion, or by separation if the search ended early."""
         if self._ranked is not None:
             return self._ranked
         return np.array(_leaders(self._scored)[::-1][:_STARTS], np.int32).reshape(-1, self._d, self._n)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._model.criteria import Discrepancy
@@ -12,21 +14,38 @@ _HEAD_START = 0.75  # the share of the schedule that a chain skips, so as not to
 _DIGITAL_ROWS = 32  # up to here, swaps soon do better than a digital sequence
 
 
-def start(goal: Goal, first: int, count: int, found: np.ndarray, classic: bool) -> Designs:
-    """Chains 1, 3, 5, ... take the ``found`` slots, or treat the caller's design gently.
+class Found(NamedTuple):
+    """The slots of good starts, each (starts, d, n) with the best first."""
 
-    The others are free to find something better. A ``classic`` run starts at random.
+    periodic: np.ndarray = np.empty(0)
+    lattice: np.ndarray = np.empty(0)
+
+
+def start(goal: Goal, chains: range, sharing: int, found: Found, classic: bool) -> tuple[Designs, np.ndarray]:
+    """The designs, and the number of each one's cloud, or -1 if it is not to be relaxed.
+
+    Each ``sharing`` chains start alike and share a cloud; with 0 there is no relaxation. Chains 1, 3, 5
+    and so on take a good start gently, and leave the others free to find a better one. A ``classic`` run
+    starts at random.
     """
     problem, criterion, seed = goal
-    indices = np.arange(first, first + count)
-    slots, values = problem.starts(seed, indices)
-    head_start, odd = np.zeros(count), indices % 2 == 1
+    indices = np.arange(chains.start, chains.stop)
+    odd = indices % 2 == 1
+    periodic = odd & (indices // 2 < len(found.periodic))
+    clouds = np.where(periodic, -1, indices // sharing) if sharing else np.full(len(chains), -1)
+    slots, values = problem.starts(
+        seed, np.where(clouds < 0, indices, clouds * sharing) if sharing else indices
+    )
+    head_start = np.zeros(len(chains))
     digital = isinstance(criterion, Discrepancy) and problem.n > _DIGITAL_ROWS and problem.d > 1
     if problem.initial is not None:
         head_start[odd] = _HEAD_START
     elif digital and problem.whole_grid and not classic:
         slots = digital_starts(slots)
-    if len(found):
-        chosen = odd & (indices // 2 < len(found))
-        slots[chosen], head_start[chosen] = found[indices[chosen] // 2], _HEAD_START
-    return Designs(first, slots, values, head_start, np.full(count, np.inf))
+    if len(found.lattice):
+        # Relaxation does better from a lattice than from anything else, so every cloud takes one.
+        chosen, turn = (clouds >= 0, clouds) if sharing else (odd, indices // 2)
+        slots[chosen], head_start[chosen] = found.lattice[turn[chosen] % len(found.lattice)], _HEAD_START
+    if len(found.periodic):
+        slots[periodic], head_start[periodic] = found.periodic[indices[periodic] // 2], _HEAD_START
+    return Designs(chains.start, slots, values, head_start, np.full(len(chains), np.inf)), clouds

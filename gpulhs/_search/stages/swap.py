@@ -9,7 +9,7 @@ import numpy as np
 from ..._backends.interface import Backend, Chains, ChainSetup
 from ..._model.criteria import loss_of
 from ..._model.schedule import ROUND, SELF_TUNING, Ramp, Rules
-from ..outcome import Trace
+from ..outcome import Trace, history_of
 from .base import Designs, Goal, ScheduledStage
 
 
@@ -24,8 +24,8 @@ class Swaps(ScheduledStage):
         self._step = -1
         costs, count = backend.costs(goal.problem.n, goal.problem.d, goal.criterion), len(designs.slots)
         self.steps = steps
-        self.setup_seconds = costs.score * count
-        self.step_seconds = costs.move * math.ceil(count / costs.lanes)
+        self.setup_seconds = costs.rebuild * math.ceil(count / costs.lanes)
+        self.step_seconds = self.budget_seconds = costs.move * math.ceil(count / costs.lanes)
 
     def advance(self, ramp: Ramp, stop: int, last: int, budget: int) -> int:
         if self._chains is None:
@@ -70,5 +70,7 @@ class Swaps(ScheduledStage):
             given.values[chosen],
             given.head_start[chosen],
             losses[chosen],
-            lambda i: Trace(traces[i].copy(), criterion, problem.n, problem.d, tuned),
+            lambda i: Trace(
+                traces[i].copy(), criterion, problem.n, problem.d, tuned, history_of(given.history(first + i))
+            ),
         )

@@ -3,8 +3,8 @@
 // so such a candidate is dropped as soon as it passes the cutoff. Only its energy is written out.
 #pragma once
 #include "candidate.h"
-#include "discrepancy.h"
-#include "repulsion.h"
+#include "../shared/discrepancy.h"
+#include "../shared/repulsion.h"
 
 KERNEL_FN i64 candidate_words(const MonteCarloJob& job) { return i64(job.d) * (job.stride + kKeyWords); }
 

@@ -1,4 +1,4 @@
-// The loops over pairs of rows. All the arithmetic of the library is in fold_tile.
+// The loops over pairs of rows. The arithmetic of scores and swaps is in fold_tile.
 //
 // A design is stored by column: row j of column k is x[k * stride + j]. A team spreads the rows j
 // over its lanes, so neighbouring lanes read neighbouring words, and the other row of each pair is
@@ -41,6 +41,12 @@ KERNEL_FN void fold_tile(const Design<Real>& design, int skip, const int (&rows)
             }
         }
     }
+}
+
+template <class Pack>
+KERNEL_FN Pack sum_of(const Pack (&terms)[kTileRows]) {
+    static_assert(kTileRows == 8, "a tree of sums is quicker than a chain");
+    return ((terms[0] + terms[1]) + (terms[2] + terms[3])) + ((terms[4] + terms[5]) + (terms[6] + terms[7]));
 }
 
 struct Never {

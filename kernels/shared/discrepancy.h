@@ -1,7 +1,9 @@
-// The family of L2 discrepancies. A member gives two functions of z = x - 1/2:
+// The family of L2 discrepancies. A member gives these functions of z = x - 1/2:
 //
 //   pair(x, y, gain)   gain times one column's factor of the term for a pair of rows
 //   single(x)          one column's factor of the term for one row
+//   log_slope(x, y, soft), single_slope(x)
+//                      the derivatives by x of log(pair), with its kink rounded, and of single
 //
 // The energy is n^2 times the squared discrepancy (times gain^d):
 //   sum_ij (prod_k pair - mean) - 2 n sum_i (prod_k single - mean)
@@ -11,11 +13,25 @@
 
 template <class C>
 struct Discrepancy {
-    static constexpr bool repulsive = false;
+    static constexpr bool repulsive = false, local = false, stiff_by_value = false;
     static constexpr int empty = 1;
 
     template <class T>
     static KERNEL_FN T fold(T product, T x, T y, T gain) { return product * C::pair(x, y, gain); }
+
+    static KERNEL_FN Floats soft_fold(Floats product, Floats x, Floats y, Floats gain, Floats) {
+        return fold(product, x, y, gain);
+    }
+
+    static KERNEL_FN void add_push(Floats& push, Floats&, Floats product, Floats x, Floats y, Floats soft) {
+        push -= product * C::log_slope(x, y, soft);
+    }
+
+    // The sign of x - y, as a ramp from -soft to soft.
+    static KERNEL_FN Floats side(Floats x, Floats y, Floats soft) {
+        const Floats one = splat<Floats>(1.f);
+        return lesser(greater((x - y) * quotient(one, soft), -one), one);
+    }
 
     // Take one column out of the products of rows a and b with the rows y, with one division.
     static KERNEL_FN void unfold(Floats& with_a, Floats& with_b, Floats a, Floats b, Floats y, Floats gain) {

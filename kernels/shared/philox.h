@@ -17,7 +17,7 @@ KERNEL_FN Random philox(Random c, u64 key) {
 }
 
 // The counter's last word says what the bits are for.
-constexpr u32 kCandidateStream = 0, kMoveStream = 1;
+constexpr u32 kCandidateStream = 0, kMoveStream = 1, kNoiseStream = 2;
 
 // A cheap hash, keyed by Philox output. Its high bits are the good ones.
 KERNEL_FN Words scramble(Words value, u32 key) {

@@ -4,6 +4,8 @@
 //   fold(gap, x, y, gain)               the gap with one more column
 //   unfold(gap_a, gap_b, a, b, y, gain) two gaps with one column fewer
 //   raise(ratio, exponent)              ratio^exponent
+//   local                               whether the gap is the squared distance, so that far tiles can be skipped
+//   soft_fold, add_push, stiff_by_value a gap with no pole, and what a pair adds to a force; see relax/force.h
 //
 // The energy is the sum over pairs of (scale / gap)^exponent. The scale is a gap near the smallest,
 // without which the terms would overflow.
@@ -29,29 +31,34 @@ KERNEL_FN Pack smallest_of(const Pack (&gaps)[kTileRows]) {
                   lesser(lesser(gaps[4], gaps[5]), lesser(gaps[6], gaps[7])));
 }
 
-// The energy that rows first..last-1 add to those before, in float64, scaled by their smallest gap.
-// Each member rescales its sum when it meets a smaller gap, so one pass is enough.
-template <class C, class Team>
-KERNEL_FN double repulsion_of_rows(const Team& team, const Design<double>& design, int first, int last,
-                                   double& smallest) {
-    constexpr double none = 1e308;
-    const double exponent = design.constants.exponent, margin = design.constants.margin;
+// A sum of terms in float64, scaled by the smallest gap so far. It is rescaled when it meets a smaller
+// one, so one pass is enough.
+template <class C>
+struct ScaledSum {
+    static constexpr double none = 1e308;  // the gap of a lane that holds no pair
+    const double exponent, margin;
     double scale = none, reach = none;
     Doubles sum{};
-    sweep_triangle<C>(team, design, first, last, none, [&](const Doubles (&gaps)[kTileRows]) {
+
+    KERNEL_FN void add(const Doubles (&gaps)[kTileRows]) {
         const Doubles least = smallest_of(gaps);
         if (!any_lane(least < reach)) return;
         if (any_lane(least < scale)) {
             const double closer = lane_min(least);
             sum *= C::raise(closer / scale, exponent);
             scale = closer;
-            reach = lesser(scale * margin, none);
+            reach = lesser(scale * margin, double(none));
         }
         UNROLL for (int r = 0; r < kTileRows; ++r) {
             if (!any_lane(gaps[r] < reach)) continue;
             sum += gaps[r] < reach ? C::raise(scale / gaps[r], exponent) : Doubles{};
         }
-    });
-    smallest = team.min(scale);
-    return team.sum(scale > 0 ? lane_sum(sum) * C::raise(smallest / scale, exponent) : 0.0);
-}
+    }
+
+    // The whole team's sum, and the gap that it is scaled by.
+    template <class Team>
+    KERNEL_FN double total(const Team& team, double& smallest) const {
+        smallest = team.min(scale);
+        return team.sum(scale > 0 ? lane_sum(sum) * C::raise(smallest / scale, exponent) : 0.0);
+    }
+};

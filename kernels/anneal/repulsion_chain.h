@@ -2,8 +2,8 @@
 // among them cannot hide the progress of the free rows.
 #pragma once
 #include "chain.h"
-#include "philox.h"
-#include "repulsion.h"
+#include "../shared/philox.h"
+#include "../shared/repulsion.h"
 
 // The first index from `first` whose value is at most `bound`, or `last`.
 template <class Team>

@@ -52,6 +52,8 @@ KERNEL_FN double with_sign(double positive, double sign) { return copysign(posit
 template <class T>
 KERNEL_FN T clamp_positive(T value, T low, T high) { return lesser(greater(value, low), high); }
 KERNEL_FN u32 multiply_high(u32 a, u32 b) { return u32((u64(a) * b) >> 32); }
+// Of a number from 1 to 2^24, read from its exponent as a float.
+KERNEL_FN int highest_bit(u32 a) { return (bits_as<int>(float(int(a))) >> 23) - 127; }
 
 #if defined(__CUDACC__)
 KERNEL_FN float lesser(float a, float b) { return fminf(a, b); }
@@ -69,7 +71,7 @@ KERNEL_FN double real_power(double base, double exponent) { return pow(base, exp
 template <class T> KERNEL_FN T quotient(T a, T b) { return a / b; }
 
 #if GPULHS_LANES > 1
-#include "cpu/simd.h"
+#include "../cpu/simd.h"
 #else
 template <class T, class Item> KERNEL_FN T load(const Item* from) { return *from; }
 template <class T, class Item> KERNEL_FN void store(Item* to, T value) { *to = value; }
@@ -79,8 +81,36 @@ template <class T> KERNEL_FN T lane_min(T a) { return a; }
 KERNEL_FN bool any_lane(bool mask) { return mask; }
 KERNEL_FN float unless(bool mask, float value) { return mask ? 0.f : value; }
 KERNEL_FN float to_floats(u32 a) { return float(int(a)); }
+KERNEL_FN u32 to_words(float a) { return u32(int(a)); }
+KERNEL_FN u32 first_lane(u32 a) { return a; }
 KERNEL_FN float gather(const float* table, u32 index) { return table[index]; }
 #endif
+
+// powers = min(top / bottoms, cap)^exponent. A GPU has instructions for the logarithm and the exponential.
+// A CPU does better by squaring, where the exponent is whole.
+template <int Count>
+KERNEL_FN void capped_powers(Floats (&powers)[Count], float top, const Floats (&bottoms)[Count], float cap,
+                             float exponent) {
+#if defined(__CUDACC__)
+    const float log_top = exponent * binary_log(top), log_cap = exponent * binary_log(cap);
+    UNROLL for (int r = 0; r < Count; ++r)
+        powers[r] = binary_exp(lesser(log_top - exponent * binary_log(bottoms[r]), log_cap));
+#else
+    Floats ratios[Count];
+    UNROLL for (int r = 0; r < Count; ++r) powers[r] = ratios[r] = lesser(top / bottoms[r], splat<Floats>(cap));
+    const u32 whole = u32(exponent);
+    if (float(whole) != exponent) {
+        UNROLL for (int r = 0; r < Count; ++r) powers[r] = real_power(ratios[r], exponent);
+        return;
+    }
+    for (int bit = highest_bit(whole) - 1; bit >= 0; --bit) {
+        UNROLL for (int r = 0; r < Count; ++r) powers[r] *= powers[r];
+        if (whole >> bit & 1) {
+            UNROLL for (int r = 0; r < Count; ++r) powers[r] *= ratios[r];
+        }
+    }
+#endif
+}
 
 // Larger than any gap, and small enough for a fast division.
 constexpr float kFar = 1e37f;

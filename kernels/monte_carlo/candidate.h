@@ -4,7 +4,7 @@
 // number, repeated while the result is n or more. Unlike a shuffle it has no serial step, so every
 // lane computes its own row, and the rows of a dropped candidate are never made.
 #pragma once
-#include "philox.h"
+#include "../shared/philox.h"
 
 constexpr int kKeyWords = 4;
 

@@ -2,7 +2,7 @@
 // cannot resolve it in a large design, though it resolves every change well.
 #pragma once
 #include "chain.h"
-#include "discrepancy.h"
+#include "../shared/discrepancy.h"
 
 template <class C>
 struct DiscrepancyChain {

@@ -4,7 +4,7 @@
 // map between the two. Where there are more slots than free rows, the rest belong to spare rows,
 // numbered from n, which count for nothing.
 #pragma once
-#include "pairs.h"
+#include "../shared/pairs.h"
 
 constexpr int kRowArrays = 4;  // per-row floats that the criterion's family may use
 

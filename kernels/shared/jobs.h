@@ -8,6 +8,8 @@ constexpr int kTileRows = 8;     // rows that a full score holds in registers at
 // Unused rows after each chain's stored pairs. A core that writes down a column prefetches past the
 // last row, and would take those cache lines from the next chain's core.
 constexpr int kGuardRows = 32;
+constexpr int kForceRows = 32;    // rows whose forces are one item of work: a warp's
+constexpr int kOrderRows = 4096;  // places that are one item of ordering
 
 // The numbers that a criterion's Python class hands to its kernel file.
 template <class Real>
@@ -24,6 +26,47 @@ struct ScoreJob {
     int n, d, stride;
     int first_row;  // pairs of two earlier rows are left out
     int unit_rows, units_per_design;
+    int box_stride;  // of the design's boxes, or 0 to visit every pair
+};
+
+struct OrderJob {
+    i64 first, count;  // items, from 0
+    float origin;      // added to a value, it gives one in [0, 1]
+    int n, d, stride;
+    int arrays;             // of `stride` words in each design; the first d are its columns
+    int column, slab_bits;  // the next sort orders each 2^slab_bits places by this column
+    int fresh;              // whether it is the first
+    int divide;             // no row crosses this place
+    int box_stride;
+};
+
+struct ForceJob {
+    i64 first, count;            // items: by design, then by kForceRows rows, then by part
+    Constants<float> constants;  // gaps over margin * scale are out of reach
+    float cap;                   // repulsion: on scale / gap, so that a close pair does not hide the others
+    float soft;                  // how far the criterion's kink or pole at equal values is rounded
+    int n, d, stride;
+    int fixed, parts, box_stride;
+};
+
+struct MoveJob {
+    u64 seed;
+    i64 first;  // the first cloud's index
+    i64 count;  // columns of all clouds
+    i64 step;
+    float rate, cushion;  // a push is rate * force / (stiffness + cushion * the mean stiffness)
+    float longest;        // push
+    float momentum, noise;
+    float pull;  // the share of the way to its slot that a value goes
+    int n, d, stride;
+    int fixed, parts, stiff_by_value;
+};
+
+struct ColumnState {
+    float mean, spread;     // of its slots
+    float centre, stretch;  // what maps its moved values back to that mean and spread
+    float trust;            // multiplies the rate
+    float heat;             // multiplies the noise, and every push after its limit
 };
 
 struct MonteCarloJob {

@@ -20,6 +20,16 @@
 #define GPULHS_LANES 1
 #endif
 
+// Promises that a tile starts on 16 bytes, so that a GPU reads it four words at a time.
+template <class T>
+KERNEL_FN const T* aligned(const T* tile) {
+#if defined(__CUDACC__)
+    return static_cast<const T*>(__builtin_assume_aligned(tile, 16));
+#else
+    return tile;
+#endif
+}
+
 typedef unsigned int u32;
 typedef long long i64;
 typedef unsigned long long u64;

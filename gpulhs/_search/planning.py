@@ -1,0 +1,208 @@
+"""Making the plan of an annealing run: how its effort is divided between starts, relaxation and swaps.
+
+Without a time limit, all of it follows from the problem and the backend's estimated costs.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+from .._backends.interface import Costs
+from .._model.criteria import Criterion, Discrepancy
+from .._model.problem import Problem
+from .._model.schedule import Geometric
+from .effort import Machine, Request, default_seconds, relaxed_seconds
+from .plan import Plan
+from .stages.lattice import wants_lattice
+from .stages.periodic import wants_periodic
+from .stages.relax import FEWEST_RELAX, Relaxation
+from .stages.swap import Swaps
+
+_START_SHARE, _LONGEST_START = 0.2, 3.0  # of the search's time, for finding good starts
+
+# Where relaxation wins. Swaps come close to the optimum of a small design, and a row of a very wide one
+# has little to do with the others.
+_FEWEST_VALUES_PER_ROW = 5  # so a design with fewer columns needs more than a criterion's `relaxed_rows`
+_PLANAR_ROWS = 10  # times `relaxed_rows`, in two columns, where good starts leave little to gain
+_OTHERS_OVER_OWN = 4  # a discrepancy's terms between a row and all others, beside its term with itself
+_UNEVEN_ROWS = 20_000  # uneven columns add a large force to a discrepancy's, which pays only from here
+_ROWS_PER_COLUMN = 2.5
+
+_SWAP_SHARE = 0.12  # of the time, after relaxation; more gains under 0.1 %
+_SHARE_WITH_CHOICES = 0.5  # where swaps can also choose among slots, or finish a periodic start
+_RELAX_PER_SWAP = 3.0  # given `steps`, relaxation takes this many times their time
+_MOST_SPARE = 0.5  # slots per free row; with more, the choice of slots decides, and only swaps make it
+_LEAST_DEFAULT_RELAX = 16  # steps, from a random start
+_PAIRED_CHAINS, _MOST_GPU_CLOUDS = 2, 64  # chains that share a cloud on the CPU; clouds on a GPU
+_SWAPPED_MINDIST_ROWS = 150  # past this, swaps never raise a relaxed design's mindist
+
+# Swaps.
+_NUMPY_FREE_VALUES = 1000  # a NumPy step costs as much for chains with this many values in all as for one,
+_NUMPY_ONE_TURN_VALUES = 4000  # and up to this many count as one turn
+_FEWEST_STEPS = 64  # two rounds
+_USEFUL_STEPS = 50.0  # times the squared number of values: past that, another try gains more
+_MOST_TURNS = 2048  # of chains on one core, which bounds their memory
+_GEOMETRIC_FALL = 1e-12  # under a clock, a geometric schedule is stretched to cool by this much
+GPU_CHAINS = 512  # "auto" leaves fewer chains than this to the CPU, where each is some 20 times quicker
+
+
+def relaxation_wins(problem: Problem, criterion: Criterion) -> bool:
+    """Whether it beats swaps that take as long. benchmarks/relaxation.py checks this over many sizes."""
+    n, d = problem.free, problem.d
+    if problem.trivial or d == 1 or problem.base.shape[1] > (1 + _MOST_SPARE) * n:
+        return False
+    if n < criterion.relaxed_rows or n * d < _FEWEST_VALUES_PER_ROW * criterion.relaxed_rows:
+        return False
+    if d == 2 and n < _PLANAR_ROWS * criterion.relaxed_rows:
+        return False
+    if isinstance(criterion, Discrepancy):
+        if not problem.evenly_filled and n < _UNEVEN_ROWS:
+            return False
+        return problem.n * criterion.constants(problem.n, d, True).mean > _OTHERS_OVER_OWN
+    return n > _ROWS_PER_COLUMN * d
+
+
+class _Swapper(NamedTuple):
+    """Where the swaps run."""
+
+    backend: str
+    costs: Costs
+    lanes: int
+
+    def turns(self, problem: Problem, chains: int) -> int:
+        if self.backend == "numpy" and chains * problem.n * problem.d < _NUMPY_ONE_TURN_VALUES:
+            return 1
+        return math.ceil(chains / self.lanes)
+
+
+def plan_annealing(problem: Problem, criterion: Criterion, request: Request, machine: Machine) -> Plan:
+    assert machine.costs is not None
+    on_host = machine.host is not None and (request.chains or 0) < GPU_CHAINS
+    place = machine.host if machine.host and on_host else machine
+    assert place.costs is not None
+    swapper = _Swapper(place.backend, place.costs, place.lanes if request.time_limit else place.costs.lanes)
+    by_default = request.relax is None and request.schedule is None and relaxation_wins(problem, criterion)
+    plan = None
+    if (request.relax or by_default) and not problem.trivial:
+        plan = _with_relaxation(problem, criterion, request, machine, swapper)
+    return replace(plan or _swaps_alone(problem, criterion, request, swapper), swaps_on_host=on_host)
+
+
+def _swaps_alone(problem: Problem, criterion: Criterion, request: Request, swapper: _Swapper) -> Plan:
+    move, limit, steps = swapper.costs.move, request.time_limit, request.steps
+    seconds = limit or default_seconds(problem.free, problem.d, swapper.backend)
+    chains = request.chains or _default_chains(problem, criterion, request, swapper, seconds)
+    turns = swapper.turns(problem, chains)
+    if steps is not None:
+        seconds = min(steps * turns * move, limit or math.inf)
+    elif limit and isinstance(request.schedule, Geometric):
+        steps = math.ceil(math.log(_GEOMETRIC_FALL) / math.log(request.schedule.c))
+    else:
+        steps = int(max(_FEWEST_STEPS, seconds / (move * (turns if limit else min(turns, _MOST_TURNS)))))
+    elastic = (Swaps.name,) if limit and request.steps is None else ()
+    return Plan(chains, min(seconds * _START_SHARE, _LONGEST_START), 0, 1, steps, elastic=elastic)
+
+
+def _default_chains(
+    problem: Problem, criterion: Criterion, request: Request, swapper: _Swapper, seconds: float
+) -> int:
+    if problem.trivial:
+        return 1
+    if swapper.backend.startswith("cuda") or request.steps is not None:
+        chains = swapper.lanes
+    elif swapper.backend == "numpy":
+        chains = swapper.lanes * max(1, _NUMPY_FREE_VALUES // (problem.n * problem.d))
+    else:
+        useful = _USEFUL_STEPS * (problem.free * problem.d) ** 2
+        chains = swapper.lanes * max(1, min(_MOST_TURNS, round(seconds / swapper.costs.move / useful)))
+    return (
+        max(chains, 2)
+        if wants_periodic(problem, criterion, relaxed=False) or wants_lattice(problem, criterion)
+        else chains
+    )
+
+
+def _with_relaxation(
+    problem: Problem, criterion: Criterion, request: Request, machine: Machine, swapper: _Swapper
+) -> Plan | None:
+    """None if the effort is too small for relaxation to start, and swaps can do more with it."""
+    assert machine.costs is not None
+    costs, limit, relax, steps = machine.costs, request.time_limit, request.relax, request.steps
+    seconds = limit or relaxed_seconds(problem.free, problem.d, machine.backend)
+    choices = problem.discrete or problem.base.shape[1] > problem.free
+    periodic = wants_periodic(problem, criterion, relaxed=True)
+    swap_share = _SHARE_WITH_CHOICES if choices or periodic else _SWAP_SHARE
+    if periodic and not limit:  # such a start often wins, so it gets no less time than without relaxation
+        seconds = max(seconds, default_seconds(problem.free, problem.d, swapper.backend))
+    futile = criterion.maximize and problem.free > _SWAPPED_MINDIST_ROWS and not choices
+    swaps = steps != 0 and (steps is not None or not (futile or swapper.costs.rebuild > swap_share * seconds))
+
+    chains, sharing = _clouds(request, machine, swapper, swaps, periodic)
+    clouds = math.ceil(chains / sharing / (machine.workers if limit else 1))
+    step_seconds = Relaxation.seconds_per_step(problem, costs, clouds)
+    move_seconds = swapper.costs.move * swapper.turns(problem, chains)
+    if steps is not None and relax is None:
+        seconds = min((1 + _RELAX_PER_SWAP) * steps * move_seconds, limit or math.inf)
+    elif relax is not None and not (limit and steps is None):
+        seconds = relax * step_seconds + (steps or 0) * move_seconds
+    start_seconds = min(seconds * _START_SHARE, _LONGEST_START)
+
+    if relax is None:
+        if steps is not None:
+            relax = int(_RELAX_PER_SWAP * steps * move_seconds / step_seconds)
+        else:
+            searching = seconds - start_seconds * (periodic or wants_lattice(problem, criterion))
+            relax = int(searching * (1 - swap_share * swaps) / step_seconds)
+            if not limit and not isinstance(criterion, Discrepancy) and not wants_lattice(problem, criterion):
+                relax = max(relax, _LEAST_DEFAULT_RELAX)
+        if relax < FEWEST_RELAX:
+            if swaps:
+                return None
+            relax += 1
+    relax_seconds = relax * step_seconds
+    if steps is None:
+        rest = (
+            seconds - relax_seconds
+            if limit and request.relax
+            else relax_seconds * swap_share / (1 - swap_share)
+        )
+        steps = max(_FEWEST_STEPS, int(rest / move_seconds)) * swaps
+    share = relax_seconds / (relax_seconds + steps * move_seconds)
+    elastic = []
+    if limit and request.steps is None:
+        elastic = [Relaxation.name] * (request.relax is None) + [Swaps.name] * swaps
+    return Plan(chains, start_seconds, relax, sharing, steps, relax_share=share, elastic=tuple(elastic))
+
+
+def _clouds(
+    request: Request, machine: Machine, swapper: _Swapper, swaps: bool, periodic: bool
+) -> tuple[int, int]:
+    """The chains, and how many of them share a cloud."""
+    assert machine.costs is not None
+    workers = machine.workers if request.time_limit else 1
+    if machine.backend.startswith("cuda"):  # as many clouds as double the time of a step's launches
+        clouds = workers * max(1, min(_MOST_GPU_CLOUDS, int(machine.costs.relax_call / machine.costs.relax)))
+        chains = request.chains or min(swapper.lanes, clouds * _PAIRED_CHAINS)
+    elif request.chains:
+        chains, clouds = request.chains, math.ceil(request.chains / _PAIRED_CHAINS)
+    else:
+        chains, clouds = swapper.lanes, workers
+    if not request.chains:
+        chains = max(chains if swaps else clouds, 2 * periodic)
+    return chains, math.ceil(chains / clouds)
+
+
+def estimated_seconds(problem: Problem, plan: Plan, machine: Machine) -> float:
+    assert machine.costs is not None
+    place = machine.host if machine.host and plan.swaps_on_host else machine
+    assert place.costs is not None
+    clouds = math.ceil(plan.chains / plan.sharing)
+    shared = (
+        plan.relax * Relaxation.seconds_per_step(problem, machine.costs, clouds)
+        + plan.chains * machine.costs.score
+    )
+    chain = plan.steps * place.costs.move + place.costs.rebuild * bool(plan.steps)
+    turns = _Swapper(place.backend, place.costs, place.lanes).turns(problem, plan.chains)
+    return 0.0 if problem.trivial else shared * machine.costs.lanes / machine.lanes + chain * turns

@@ -1,0 +1,154 @@
+"""Relaxation: every value moves at once, along the force on it, and a sort keeps each column Latin.
+
+A cloud is a design in this state. It is scored now and then, and its best design so far is kept, so a
+run that goes wrong loses nothing. Chains that start alike share one cloud.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..._backends.interface import Backend, Clouds, CloudSetup, Costs
+from ..._model.criteria import loss_of
+from ..._model.problem import Problem
+from ..._model.schedule import Ramp
+from ..outcome import HISTORY
+from ..plan import Plan
+from .base import Designs, Goal, ScheduledStage
+from .recipe import recipe_for
+
+FEWEST_RELAX = 8  # steps; fewer do not undo a random start
+_PART_SECONDS = 0.005  # a long step is cut into parts of about this length, so that launches stay short
+_CHECKS, _STEPS_PER_CHECK = 16, 16  # a run is scored so often, but a score may take a step's time or two
+# A cloud whose score gets this much worse is melting, so all its motion is cut, down to a floor.
+_MELTING, _COOLING, _LEAST_HEAT = 0.05, 0.6, 0.2
+_FIXED_ROW_SHARE = 0.1  # of a free row's cost: it is sorted, but feels no force
+
+
+class Relaxation(ScheduledStage):
+    name = "relax"
+    granule = 1
+
+    def __init__(
+        self, goal: Goal, backend: Backend, designs: Designs, clouds: np.ndarray, plan: Plan
+    ) -> None:
+        """``clouds`` numbers each chain's cloud, or has -1 for a chain that keeps its start."""
+        problem, criterion, _ = self._goal = goal
+        self._backend, self._given, self._relaxes = backend, designs, clouds >= 0
+        numbers, firsts, self._cloud_of = np.unique(
+            clouds[self._relaxes], return_index=True, return_inverse=True
+        )
+        self._number = int(numbers[0]) if len(numbers) else 0
+        self._chains = np.flatnonzero(self._relaxes)[firsts]  # the first of each cloud
+        self._recipe = recipe_for(problem, plan.relax, criterion)
+        self._head_start = float(plan.polishes)  # of the swaps
+        self._clouds: Clouds | None = None
+        self._step = self._part = 0
+
+        costs, count = backend.costs(problem.n, problem.d, criterion), max(len(numbers), 1)
+        self.steps, self.share = plan.relax * bool(len(numbers)), plan.relax_share
+        self.step_seconds = self.seconds_per_step(problem, costs, count)
+        self.setup_seconds = self.closing_seconds = min(costs.score, 2 * costs.relax) * count
+        self._parts = math.ceil(self.step_seconds / _PART_SECONDS)
+        self.budget_seconds = self.step_seconds / self._parts
+        self._interval = max(plan.relax // _CHECKS, _STEPS_PER_CHECK)
+
+    @staticmethod
+    def seconds_per_step(problem: Problem, costs: Costs, clouds: int) -> float:
+        rows = problem.free + _FIXED_ROW_SHARE * len(problem.fixed)
+        return costs.relax_call + clouds * costs.relax * rows / problem.n
+
+    def advance(self, ramp: Ramp, stop: int, last: int, budget: int) -> int:
+        clouds = self._clouds or self._set_up()
+        while self._step < stop and budget:
+            field, motion = self._recipe.at(self._skipped + (1 - self._skipped) * ramp.at(self._step + 1))
+            end = min(self._part + budget, self._parts)
+            clouds.push(field, self._part / self._parts, end / self._parts)
+            budget -= end - self._part
+            self._part = end % self._parts
+            if not self._part:
+                clouds.move(motion)
+                self._step += 1
+                if self._step % self._interval == 0:
+                    self._check(clouds)
+        return self._step
+
+    def leader(self) -> Designs:
+        if self._clouds is None:
+            return self._given
+        cloud = int(self._losses.argmin())
+        chain, history = self._chains[cloud : cloud + 1], self._history(cloud)
+        slots, losses = self._best[cloud][None].copy(), self._losses[cloud : cloud + 1].copy()
+        given = self._given
+        return Designs(
+            given.first + int(chain[0]),
+            slots,
+            given.values[chain],
+            given.head_start[chain],
+            losses,
+            lambda _: history,
+        )
+
+    def designs(self) -> Designs:
+        if self._clouds is None:
+            return self._given
+        if self._step % self._interval:
+            self._check(self._clouds)
+        given, relaxes, cloud_of = self._given, self._relaxes, self._cloud_of
+        slots, losses, head_start = given.slots.copy(), given.losses.copy(), given.head_start.copy()
+        slots[relaxes], losses[relaxes] = self._best[cloud_of], self._losses[cloud_of]
+        head_start[relaxes] = np.where(self._improved[cloud_of], self._head_start, head_start[relaxes])
+        histories = [self._history(cloud) for cloud in range(len(self._best))]
+        by_chain = dict(zip(np.flatnonzero(relaxes).tolist(), cloud_of.tolist(), strict=True))
+
+        def history(i: int) -> np.ndarray:
+            return histories[by_chain[i]] if i in by_chain else np.zeros(0, HISTORY)
+
+        return replace(given, slots=slots, losses=losses, head_start=head_start, history=history)
+
+    def _set_up(self) -> Clouds:
+        (problem, criterion, seed), given = self._goal, self._given
+        self._best, self._values = given.slots[self._chains], given.values[self._chains]
+        # Where a column has spare slots, the cloud keeps to those of its start. The swaps may change them.
+        starts = self._best[:, :, : problem.free]
+        self._used = np.sort(starts, axis=-1)
+        points, slots = (np.take_along_axis(self._values, which, axis=-1) for which in (starts, self._used))
+        good = problem.initial is None and given.head_start[self._chains[0]] > 0
+        self._skipped = self._recipe.head_start if good else 0.0
+        self._losses, self._improved = self._score(self._best), np.zeros(len(self._best), bool)
+        self._bar, self._heat = np.full(len(self._best), np.inf), np.ones(len(self._best))
+        self._checks = [(0, self._losses.copy(), self._losses.copy())]
+        setup = CloudSetup(problem, criterion, seed, self._number, points, slots, self._recipe.scale)
+        self._clouds = self._backend.clouds(setup)
+        return self._clouds
+
+    def _check(self, clouds: Clouds) -> None:
+        slots = np.take_along_axis(self._used, clouds.ranks(), axis=-1)
+        losses = self._score(slots)
+        better = losses < self._losses
+        self._best[better, :, : self._goal.problem.free], self._losses[better] = slots[better], losses[better]
+        self._improved |= better
+        self._checks.append((self._step, losses, self._losses.copy()))
+        # A good start is expected to get worse at first, so it sets no bar.
+        melting = losses > self._bar + _MELTING * abs(self._bar)
+        self._bar = np.where(melting, losses, np.minimum(self._bar, losses))
+        if melting.any():
+            self._heat[melting] = np.maximum(self._heat[melting] * _COOLING, _LEAST_HEAT)
+            clouds.set_heat(self._heat)
+
+    def _score(self, slots: np.ndarray) -> np.ndarray:
+        problem, criterion, _ = self._goal
+        designs = problem.designs(slots, self._values)
+        energies = self._backend.energies(designs, criterion, len(problem.fixed), rough=True)
+        return loss_of(criterion, criterion.value(energies, problem.n, problem.d))
+
+    def _history(self, cloud: int) -> np.ndarray:
+        """Relaxation has no temperature, and takes every move."""
+        sign = loss_of(self._goal.criterion, 1)
+        checks = self._checks[: -1 : math.ceil(len(self._checks) / (2 * _CHECKS))] + self._checks[-1:]
+        return np.array(
+            [(step, sign * now[cloud], sign * best[cloud], 0, 1) for step, now, best in checks], HISTORY
+        )
