@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
 from .._model.criteria import Criterion, Custom
 from .._model.problem import Problem
 from .._search.outcome import Outcome
@@ -60,7 +59,7 @@ def _on_cells(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Problem.base and Problem.width for slots in these cells, and the cells' centres."""
     centres = (cells + 0.5) / grid
-    base = centres.copy() if _checks.flag("centered", centered) else cells / grid
+    base = centres.copy() if centered else cells / grid
     width = np.full(len(frame), 0.0 if centered else 1 / grid)
     for k in frame.discrete:
         base[k], width[k] = frame.levels(k, grid)[cells[k]], 0.0

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,8 +42,7 @@ def near_rows(n: int, d: int, margin: float) -> float:
     return 1 / (1 / n + 1 / unbounded)
 
 
-@dataclass(frozen=True)
-class ChainSetup:
+class ChainSetup(NamedTuple):
     problem: Problem
     criterion: Criterion
     rules: Rules
@@ -78,8 +76,7 @@ class Chains(ABC):
         """(count, TRACE_ROWS): these chains' TRACE rows. Unused ones have step 0."""
 
 
-@dataclass(frozen=True)
-class CloudSetup:
+class CloudSetup(NamedTuple):
     problem: Problem
     criterion: Criterion
     seed: int

@@ -71,10 +71,12 @@ class Problem:
     def designs(self, slots: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The (batch, n, d) designs in which the free rows take these slots."""
         batch, d, size = values.shape
-        columns = np.empty((batch, d, self.n))
-        columns[:, :, : len(self.fixed)] = self.fixed.T
         offsets = np.arange(0, values.size, size).reshape(batch, d, 1)
-        columns[:, :, len(self.fixed) :] = values.take(slots[:, :, : self.free] + offsets)
+        columns = values.take(slots[:, :, : self.free] + offsets)
+        if len(self.fixed):
+            columns = np.concatenate(
+                [np.broadcast_to(self.fixed.T, (batch, d, len(self.fixed))), columns], -1
+            )
         return columns.transpose(0, 2, 1)
 
     def narrowest_windows(self) -> np.ndarray:

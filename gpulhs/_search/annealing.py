@@ -95,7 +95,7 @@ class Annealing(Search):
         )
 
     def settings(self, outcome: Outcome) -> dict[str, Any]:
-        plan = replace(self.plan, courses=outcome.courses or self.plan.courses)
+        plan = replace(self.plan, courses=outcome.courses) if outcome.courses else self.plan
         effort = {"chains": plan.chains, "relax": plan.relax, "steps": plan.steps}
         if plan.courses:
             effort["relax"] = max(course.steps(Relaxation.name) for course in plan.courses)

@@ -25,8 +25,8 @@ class Clock:
 
     def part(self, share: float, reserve: float = 0.0) -> Clock:
         """The same clock with an earlier limit: this share of what is left, after ``reserve`` seconds."""
-        earlier = copy.copy(self)
-        if self.timed:
-            now = self.elapsed()
-            earlier.limit = now + (self.limit - now - reserve) * share
+        if not self.timed:
+            return self
+        earlier, now = copy.copy(self), self.elapsed()
+        earlier.limit = now + (self.limit - now - reserve) * share
         return earlier

@@ -15,6 +15,7 @@ from .plan import Course
 HISTORY = np.dtype(
     [("step", "i8"), ("criterion", "f8"), ("best", "f8"), ("temperature", "f8"), ("acceptance", "f8")]
 )
+NO_HISTORY = np.zeros(0, HISTORY)
 
 
 class Trace(NamedTuple):
@@ -25,7 +26,7 @@ class Trace(NamedTuple):
     n: int
     d: int
     tuned: bool  # whether the temperatures are shares of the energy
-    earlier: np.ndarray = np.zeros(0, HISTORY)  # the history of the stages before
+    earlier: np.ndarray = NO_HISTORY  # the history of the stages before
 
 
 @dataclass

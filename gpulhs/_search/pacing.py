@@ -40,7 +40,7 @@ _FAIR_SHARE = 0.05  # of its time, before a stage's speed is known well enough t
 _GRACE_SECONDS, _GRACE_SHARE = 0.05, 0.01  # a stage may overrun this much to reach its next look
 
 _REAL_SHARE = 0.2  # with less of the limit left after start-up, there was no real search
-_SCORES_IN_A_SEARCH = 10  # the least search that is worth having takes about this many scores' time
+_SCORES_IN_A_SEARCH = 25  # the least search that is worth having takes about this many scores' time
 
 
 class OutOfTime(Exception):
@@ -151,7 +151,7 @@ class TimedPace(Pace):
 
     def begin(self, problem: Problem, designs: Designs, final: FinalStage) -> None:
         super().begin(problem, designs, final)
-        seconds = self._seconds_for(final, designs)
+        seconds = self._seconds_for(final)
         self._slowness = seconds / final.seconds
         self._finishes = seconds < max(_FINAL_SHARE * self._clock.left(), _BRIEF_SECONDS)
         self._reserve = seconds * self._finishes + _RESULT_SECONDS * problem.n * problem.d
@@ -165,13 +165,13 @@ class TimedPace(Pace):
             self._end_in(stage.name)
         return stage.outcome(designs)
 
-    def _seconds_for(self, final: FinalStage, designs: Designs) -> float:
+    def _seconds_for(self, final: FinalStage) -> float:
         """From a trial, if it matters."""
         if final.seconds < _BRIEF_SECONDS:
             return _ESTIMATE_MARGIN * final.seconds + _CALL_SECONDS
         trial_seconds = min(max(_TRIAL_SHARE * self._clock.left(), _BRIEF_SECONDS / 4), _BRIEF_SECONDS)
         began = self._clock.elapsed()
-        share = final.trial(designs, trial_seconds / final.seconds)
+        share = final.trial(trial_seconds / final.seconds)
         return _TRIAL_MARGIN * (self._clock.elapsed() - began) / share
 
     def _aims(self, stage: ScheduledStage) -> Iterator[_Aim]:
@@ -235,7 +235,9 @@ def shortfall(clock: Clock, searched: bool, n: int, score_seconds: float) -> str
     slow_start = clock.start_up > max((1 - _REAL_SHARE) * clock.limit, _BRIEF_SECONDS)
     if searched and not slow_start:
         return None
-    needed = clock.start_up + max(clock.limit, _SCORES_IN_A_SEARCH * score_seconds, _BRIEF_SECONDS)
+    needed = clock.start_up + max(
+        clock.limit * (1 if slow_start else 2), _SCORES_IN_A_SEARCH * score_seconds, _BRIEF_SECONDS
+    )
     cause = (
         f"start-up (loading a backend, or waiting for a worker) took {clock.start_up:.2g} s"
         if slow_start
@@ -243,5 +245,5 @@ def shortfall(clock: Clock, searched: bool, n: int, score_seconds: float) -> str
     )
     return (
         f"time_limit={clock.limit:g} is too short for a real search, since {cause}, so the design is "
-        f"{'barely' if searched else 'not'} optimised; allow about {float(f'{needed:.2g}'):g} s or more"
+        f"hardly optimised; allow about {float(f'{needed:.2g}'):g} s or more"
     )

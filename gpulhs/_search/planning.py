@@ -32,7 +32,7 @@ _ROWS_PER_COLUMN = 2.5
 
 _SWAP_SHARE = 0.12  # of the time, after relaxation; more gains under 0.1 %
 _SHARE_WITH_CHOICES = 0.5  # where swaps can also choose among slots, or finish a periodic start
-_RELAX_PER_SWAP = 3.0  # given `steps`, relaxation takes this many times their time
+_RELAX_PER_SWAP = 1.0  # given `steps`, relaxation takes this many times their time
 _MOST_SPARE = 0.5  # slots per free row; with more, the choice of slots decides, and only swaps make it
 _LEAST_DEFAULT_RELAX = 16  # steps, from a random start
 _PAIRED_CHAINS, _MOST_GPU_CLOUDS = 2, 64  # chains that share a cloud on the CPU; clouds on a GPU
@@ -87,7 +87,8 @@ def plan_annealing(problem: Problem, criterion: Criterion, request: Request, mac
     plan = None
     if (request.relax or by_default) and not problem.trivial:
         plan = _with_relaxation(problem, criterion, request, machine, swapper)
-    return replace(plan or _swaps_alone(problem, criterion, request, swapper), swaps_on_host=on_host)
+    plan = plan or _swaps_alone(problem, criterion, request, swapper)
+    return replace(plan, swaps_on_host=True) if on_host else plan
 
 
 def _swaps_alone(problem: Problem, criterion: Criterion, request: Request, swapper: _Swapper) -> Plan:

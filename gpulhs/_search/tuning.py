@@ -31,6 +31,9 @@ _WIDENING_ROOT, _WIDENING_COLUMNS, _WIDENING_DIVISOR = 4, 8, 3.5
 _AGILITY, _AGILITY_STEPS, _AGILITY_POWER, _MOST_AGILITY = 6, 6400, 0.6, 3.5
 _LEAST_DISCREPANCY_AGILITY, _LEAST_REPULSION_AGILITY = 0.4, 1.0
 
+# A discrepancy has so few traps that a run shorter than any above does best with no uphill move at all.
+_GREEDY_TEMPERATURE, _GREEDY_ACCEPTANCE = 1e-7, 0.31
+
 # After relaxation, what is left to mend is a few ranks wide.
 _POLISH_WINDOW, _POLISH_DISCREPANCY_WINDOW, _POLISH_TEMPERATURE = 2.5, 5.0, 1e-3
 
@@ -69,6 +72,8 @@ def swap_rules(
         temperature=_FIRST_TEMPERATURE / n,
         agility=_clamp(agility, least_agility, _MOST_AGILITY),
     )
+    if discrepancy and sweeps < _SHORT_SWEEPS and not plan.polishes:
+        rules = rules._replace(hot=rules.cold, temperature=_GREEDY_TEMPERATURE, acceptance=_GREEDY_ACCEPTANCE)
     if plan.polishes:
         window = _POLISH_DISCREPANCY_WINDOW if discrepancy else _POLISH_WINDOW
         rules = rules._replace(narrowest=window, temperature=_POLISH_TEMPERATURE / n)

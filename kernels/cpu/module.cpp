@@ -224,6 +224,13 @@ PyObject* for_each(PyObject*, PyObject* args) {
     return nullptr;
 }
 
+// Bytes from the start of a buffer to the next cache line.
+PyObject* to_cache_line(PyObject*, PyObject* object) {
+    Buffer buffer;
+    if (PyObject_GetBuffer(object, buffer.out(), PyBUF_SIMPLE)) return nullptr;
+    return PyLong_FromSize_t(-reinterpret_cast<uintptr_t>(buffer.buf) % 64);
+}
+
 PyObject* instruction_set(PyObject*, PyObject*) { return PyUnicode_FromString(best_build()->name); }
 
 PyMethodDef methods[] = {{"score", score, METH_VARARGS, nullptr},
@@ -237,6 +244,7 @@ PyMethodDef methods[] = {{"score", score, METH_VARARGS, nullptr},
                          {"bound", bound, METH_VARARGS, nullptr},
                          {"candidates", candidates, METH_VARARGS, nullptr},
                          {"for_each", for_each, METH_VARARGS, nullptr},
+                         {"to_cache_line", to_cache_line, METH_O, nullptr},
                          {"instruction_set", instruction_set, METH_NOARGS, nullptr},
                          {}};
 

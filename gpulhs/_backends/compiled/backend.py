@@ -32,20 +32,18 @@ class CompiledBackend(Device):
 
     def energies(self, designs: Any, criterion: Criterion, first_row: int = 0, rough: bool = False) -> Energy:
         batch, n, d = designs.shape
-        out = np.empty((2, batch))
+        parts: list[Energy] = []
         done, size = 0, max(1, _STAGED_VALUES // (d * jobs.round_up(n)))
         while done < batch:
             try:
                 with self.on_device():
-                    out[:, done : done + size] = self._score(
-                        designs[done : done + size], criterion, first_row, rough
-                    )
+                    parts.append(self._score(designs[done : done + size], criterion, first_row, rough))
                 done += size
             except MemoryError:
                 size = min(size, batch - done) // 2
                 if not size:
                     raise
-        return Energy(*out)
+        return parts[0] if len(parts) == 1 else Energy(*np.concatenate([np.empty((2, 0)), *parts], axis=1))
 
     def _score(self, designs: Any, criterion: Criterion, first_row: int, rough: bool) -> Energy:
         batch, n, d = designs.shape
@@ -56,8 +54,10 @@ class CompiledBackend(Device):
         if isinstance(criterion, Discrepancy):
             columns -= 0.5
             first_row = 0
-        constants = criterion.constants(n, d, False)._replace(margin=criterion.margin(n, d, rough))
-        boxes, box_stride = self.empty((0,), np.float64), 0
+        constants = criterion.constants(n, d, False)
+        if rough:
+            constants = constants._replace(margin=criterion.margin(n, d, rough))
+        boxes, box_stride = self.xp.empty(0), 0
         if criterion.local and constants.margin < _LARGEST_MARGIN and self.orders_rows(n, d):
             ordering, scattered = Ordering(self, columns, n, d, 0.0), columns
             columns = self.empty(scattered.shape, np.float64)
@@ -67,25 +67,14 @@ class CompiledBackend(Device):
         rows = self.unit_rows(n, d, bool(box_stride))
         units = -(-(n - first_row) // rows)
         out = self.xp.empty((batch, units, 2), np.float64)
-        job = jobs.pack(
-            jobs.SCORE,
-            **constants._asdict(),
-            first=0,
-            count=0,
-            n=n,
-            d=d,
-            stride=stride,
-            first_row=first_row,
-            unit_rows=rows,
-            units_per_design=units,
-            box_stride=box_stride,
-        )
+        sizes = (n, d, stride, first_row, rows, units, box_stride)
         # From the last unit down, so that within a design a launch is no slower than the one before.
         left = batch * units
         batcher = Batcher(2 * self.costs(n, d, criterion).score * min(1, rows / n))
         while left:
-            job["count"] = count = batcher.begin(left)
-            job["first"] = left = left - count
+            count = batcher.begin(left)
+            left -= count
+            job = np.array([(left, count, *constants, *sizes)], jobs.SCORE)
             self.launch("score", criterion.kernel, job, columns, boxes, out)
             batcher.end(count)
         parts = self.to_host(out)

@@ -48,8 +48,7 @@ class CompiledChains(Chains):
         constants = criterion.constants(n, d, True)
         units = criterion.units(n, d, constants.gain)
 
-        states = np.zeros(count, jobs.STATE)
-        states[:] = _FIRST_STATE
+        states = _FIRST_STATE.repeat(count)
         states["cursor"], states["head_start"] = fixed, setup.head_start
         states["temperature"] = rules.temperature
         states["window"] = np.where(setup.head_start > 0, rules.narrowest, size)

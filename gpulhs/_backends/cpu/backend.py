@@ -46,7 +46,7 @@ class CpuBackend(CompiledBackend):
 
     def launch(self, kernel: str, variant: str, job: np.ndarray, *arrays: Any) -> None:
         threads = self.threads
-        if threads > 1 and kernel in _ITEM_WORK:
+        if threads > 1 and kernel in _ITEM_WORK and job["count"][0] > 1:
             fields = dict(zip(job.dtype.names or (), job.item(), strict=True))
             threads = min(threads, 1 + int(fields["count"] * _ITEM_WORK[kernel](fields) / _THREAD_WORTH))
         getattr(native, kernel)(self._build, variant, threads, job, *arrays)
@@ -72,7 +72,7 @@ class CpuBackend(CompiledBackend):
 
     def empty(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
         raw = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
-        return np.ndarray(shape, dtype, raw, -raw.__array_interface__["data"][0] % 64)
+        return np.ndarray(shape, dtype, raw, native.to_cache_line(raw))
 
     def scratch_words(self, criterion: Criterion, job: np.ndarray) -> int:
         return self.threads * jobs.round_up(

@@ -48,6 +48,10 @@ class Discrepancy(Criterion):
     def units(self, n: int, d: int, gain: float) -> Units:
         return Units(gain ** (-d / 2) / n, 2.0, 0.0)
 
+    def value(self, energy: Energy, n: int, d: int, search: bool = False) -> np.ndarray:
+        unit = self.units(n, d, self.search_gain() if search else 1.0).unit
+        return unit * np.sqrt(np.maximum(energy.total, 0.0))
+
     def add(self, parts: Energy) -> Energy:
         return Energy(parts.total.sum(axis=-1), parts.scale[..., 0])
 

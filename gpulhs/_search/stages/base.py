@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -13,7 +12,7 @@ import numpy as np
 from ..._model.criteria import Criterion
 from ..._model.problem import Problem, Starts
 from ..._model.schedule import Ramp
-from ..outcome import HISTORY, Outcome, Trace
+from ..outcome import NO_HISTORY, Outcome, Trace
 
 
 class Goal(NamedTuple):
@@ -22,8 +21,7 @@ class Goal(NamedTuple):
     seed: int
 
 
-@dataclass(frozen=True)
-class Designs:
+class Designs(NamedTuple):
     """One design for each chain of a group, all on the host."""
 
     first: int  # the first chain's index
@@ -31,15 +29,15 @@ class Designs:
     values: np.ndarray  # (chains, d, slots)
     head_start: np.ndarray  # (chains,): the share of the swaps' schedule that a good design skips
     losses: np.ndarray  # (chains,): estimates, or infinity where there is none yet
-    history: Callable[[int], np.ndarray | Trace] = lambda _: np.zeros(0, HISTORY)  # of the i-th
+    history: Callable[[int], np.ndarray | Trace] = lambda _: NO_HISTORY  # of the i-th
 
     @property
     def starts(self) -> Starts:
         return Starts(self.slots, self.values)
 
-    def outcome(self, problem: Problem, i: int | None = None) -> Outcome:
-        """The i-th design, or else the one with the best estimate."""
-        i = int(self.losses.argmin()) if i is None else i
+    def outcome(self, problem: Problem) -> Outcome:
+        """The design with the best estimate."""
+        i = int(self.losses.argmin())
         slots = self.slots[i, :, : problem.free]
         design = problem.designs(slots[None], self.values[i : i + 1])[0]
         return Outcome(self.first + i, slots, design, float(self.losses[i]), history=self.history(i))
@@ -114,7 +112,7 @@ class FinalStage(ABC):
     seconds: float  # estimated
 
     @abstractmethod
-    def trial(self, designs: Designs, share: float) -> float:
+    def trial(self, share: float) -> float:
         """Do about this share of the work, for it to be timed. Returns the true share."""
 
     @abstractmethod

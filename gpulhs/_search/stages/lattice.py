@@ -3,6 +3,7 @@
 Row i of a lattice has the cell (i v_k + shift_k) mod n in column k, where each multiplier v_k is coprime
 to n. On a torus every row sees the same neighbours, so the terms between row 0 and rows 1..n/2 score the
 whole design. The search changes one multiplier at a time to the best on offer, and then starts again.
+An n with many divisors has few multipliers, so a lattice of n + 1 rows, less one, may do better.
 """
 
 from __future__ import annotations
@@ -24,11 +25,15 @@ _MOST_MINDIST_COLUMNS = 6  # in more, most rows lie near a face of the cube, whi
 _ROWS_PER_COLUMN = 10  # with fewer, there are too few multipliers to choose from
 
 _TABLE_TERMS = 2**21  # a larger table of multipliers against rows would leave the cache
+_TABLE_SHARE = 0.25  # of the time, for making it
+_RICHER = 1.2  # n + 1 is tried as the modulus too, if it has this many times the multipliers
+_TRIES_PER_LATTICE = 8  # bounds the search of a tiny size
 _FEWEST_OFFERED = 16  # multipliers
 _OFFERED_FOR_MINDIST = 512  # at a time; most are ruled out by a few rows
 _MOST_SWEEPS = 4  # over the columns; later ones seldom change anything
 # Estimated seconds, so that the result follows from the plan and not from the clock.
-_CHOICE_SECONDS, _TERM_SECONDS, _REMAINDER_SECONDS = 2e-5, 3e-10, 5e-9
+_CHOICE_SECONDS, _TERM_SECONDS, _REMAINDER_SECONDS = 3.5e-5, 3e-10, 5e-9
+_SCORE_CALL_SECONDS = 2e-4
 _SHIFTS, _SHIFT_SHARE = 64, 0.25  # at most so many shifted lattices are scored, in this share of the time
 _LEADERS, _STARTS = 4, 4  # lattices that get shifts, and designs that are kept
 
@@ -60,7 +65,7 @@ class _Products(_Torus):
     """A sum of products over the columns: one product of a table with a vector scores every multiplier."""
 
     def __init__(
-        self, n: int, d: int, criterion: Criterion, units: np.ndarray, rng: np.random.Generator
+        self, n: int, criterion: Criterion, units: np.ndarray, rng: np.random.Generator, seconds: float
     ) -> None:
         self._n, self._rows = n, np.arange(1, n // 2 + 1)
         self._weights = np.where(2 * self._rows == n, 0.5, 1.0)  # row n/2 is its own mirror image
@@ -68,7 +73,8 @@ class _Products(_Torus):
         factors /= np.exp(np.log(factors).mean())  # keeps long products in range
         self._factors = np.r_[0.0, factors]
         self._centre = factors.mean() if isinstance(criterion, Discrepancy) else 0.0
-        self.offered = rng.permutation(units)[: max(_FEWEST_OFFERED, _TABLE_TERMS // len(self._rows))]
+        terms = min(_TABLE_TERMS, _TABLE_SHARE * seconds / (2 * _REMAINDER_SECONDS))
+        self.offered = rng.permutation(units)[: max(_FEWEST_OFFERED, int(terms / len(self._rows)))]
         self._table = np.empty((len(self.offered), len(self._rows)), np.float32)
         self._held: dict[int, np.ndarray] = {}
 
@@ -125,6 +131,12 @@ class _Separation(_Torus):
         return int(offered[least.argmax()]), -float(least.max())
 
 
+def _units(modulus: int) -> np.ndarray:
+    """The multipliers. Those past the half would only give mirror images."""
+    half = np.arange(1, modulus // 2 + 1)
+    return half[np.gcd(half, modulus) == 1]
+
+
 class LatticeSearch(StartSearch):
     name = "lattice"
 
@@ -133,55 +145,64 @@ class LatticeSearch(StartSearch):
         self._n, self._d, self._criterion = goal.problem.n, goal.problem.d, goal.criterion
         self._seconds, self._host = seconds, host
         self._rng = np.random.default_rng(goal.seed)
-        self._lattices: dict[float, np.ndarray] = {}  # by loss, which lattices of one shape share
+        # The multipliers that were found: by modulus, and then by loss, which lattices of one shape share.
+        self._lattices: dict[int, dict[float, np.ndarray]] = {self._n: {}}
         self._scored: list[tuple[float, np.ndarray]] = []
 
     def found(self) -> np.ndarray:
-        designs = [design for _, design in self._scored] or map(self._shifted, self._leaders()[:1])
-        return np.array(list(designs), np.int32).reshape(-1, self._d, self._n)
+        unscored = (self._design(self._n, multipliers) for multipliers in self._leaders(self._n)[:1])
+        designs = [design for _, design in self._scored] or list(unscored)
+        return np.array(designs, np.int32).reshape(-1, self._d, self._n)
 
-    def _leaders(self) -> list[np.ndarray]:
-        return [self._lattices[loss] for loss in sorted(self._lattices)[:_LEADERS]]
+    def _leaders(self, modulus: int) -> list[np.ndarray]:
+        lattices = self._lattices[modulus]
+        return [lattices[loss] for loss in sorted(lattices)[:_LEADERS]]
 
-    def _shifted(self, multipliers: np.ndarray) -> np.ndarray:
-        shifts = self._rng.integers(self._n, size=(self._d, 1))
-        return ((multipliers[:, None] * np.arange(self._n) + shifts) % self._n).astype(np.int32)
+    def _design(self, modulus: int, multipliers: np.ndarray) -> np.ndarray:
+        """At a random shift. A lattice with a row too many loses its row 0, and the cells close up."""
+        shifts = self._rng.integers(modulus, size=(self._d, 1))
+        cells = (multipliers[:, None] * np.arange(modulus - self._n, modulus) + shifts) % modulus
+        return (cells - (cells > shifts) * (modulus > self._n)).astype(np.int32)
 
     def _search(self) -> Iterator[None]:
         n, d, criterion = self._n, self._d, self._criterion
-        score_seconds = self._host.costs(n, d, criterion).score + _CHOICE_SECONDS * 10
-        shifts = min(_SHIFTS, int(_SHIFT_SHARE * self._seconds / score_seconds)) * criterion.feels_shifts
-        half = np.arange(1, n // 2 + 1)
-        units = half[np.gcd(half, n) == 1]  # n - v gives the mirror image of v
-        torus = (
-            _Separation(n, d, units, self._rng)
-            if criterion.local
-            else _Products(n, d, criterion, units, self._rng)
-        )
-        yield from torus.prepare()
-        for tries in itertools.count():
-            if torus.seconds > self._seconds - shifts * score_seconds or tries > 4 * len(units) ** min(
-                d - 1, 3
-            ):
-                break
-            yield from self._descend(torus)
-        leaders = self._leaders()
-        for turn in range(shifts if shifts > 1 and leaders else 0):
-            design = self._shifted(leaders[turn % len(leaders)])
+        score_seconds = self._host.costs(n, d, criterion).score + _SCORE_CALL_SECONDS
+        scores = min(_SHIFTS, int(_SHIFT_SHARE * self._seconds / score_seconds))
+        if scores >= 2 * _LEADERS and not criterion.local and len(_units(n + 1)) > _RICHER * len(_units(n)):
+            self._lattices[n + 1] = {}
+        elif scores < 2 or not criterion.feels_shifts:
+            scores = 0
+        for modulus in self._lattices:
+            yield from self._try_modulus(
+                modulus, (self._seconds - scores * score_seconds) / len(self._lattices)
+            )
+        leaders = [(modulus, each) for modulus in self._lattices for each in self._leaders(modulus)]
+        for modulus, multipliers in itertools.islice(itertools.cycle(leaders), scores):
+            design = self._design(modulus, multipliers)
             value = self._host.values((design.T[None] + 0.5) / n, criterion)[0]
             self._scored.append((float(np.float32(loss_of(criterion, value))), design))
             self._scored = sorted(self._scored, key=lambda pair: pair[0])[:_STARTS]
             yield
 
-    def _descend(self, torus: _Torus) -> Iterator[None]:
-        multipliers = np.r_[1, self._rng.choice(torus.offered, self._d - 1)]
-        loss, unchanged = np.inf, 0
-        for k in list(range(1, self._d)) * _MOST_SWEEPS:
-            multiplier, new_loss = torus.choose(multipliers, k)
-            if new_loss < loss:
-                multipliers[k], loss, unchanged = multiplier, new_loss, 0
-            unchanged += 1
-            yield
-            if unchanged == self._d - 1 or torus.seconds > self._seconds:
-                break
-        self._lattices.setdefault(float(f"{loss:.12g}"), multipliers)
+    def _try_modulus(self, modulus: int, seconds: float) -> Iterator[None]:
+        d, units = self._d, _units(modulus)
+        torus: _Torus
+        if self._criterion.local:
+            torus = _Separation(modulus, d, units, self._rng)
+        else:
+            torus = _Products(modulus, self._criterion, units, self._rng, seconds)
+        yield from torus.prepare()
+        for _ in range(_TRIES_PER_LATTICE * len(units) ** min(d - 2, 3) + len(units) // _FEWEST_OFFERED):
+            multipliers = np.r_[1, self._rng.choice(torus.offered, d - 1)]
+            loss, unchanged = np.inf, 0
+            for k in list(range(1, d)) * _MOST_SWEEPS:
+                multiplier, new_loss = torus.choose(multipliers, k)
+                if new_loss < loss:
+                    multipliers[k], loss, unchanged = multiplier, new_loss, 0
+                unchanged += 1
+                yield
+                if unchanged == d - 1 or torus.seconds > seconds:
+                    break
+            self._lattices[modulus].setdefault(float(f"{loss:.12g}"), multipliers)
+            if torus.seconds > seconds:
+                return

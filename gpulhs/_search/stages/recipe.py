@@ -65,12 +65,14 @@ class _Distances(Recipe):
     # again, since a row that flees one neighbour in all its columns at once would only hit another.
     _LONGEST, _WIDE, _WIDEST = (0.33, 0.65), 12, 100
     _ROUGH_P = 50  # a lower p has fewer traps to be shaken out of, so it gets less noise
-    _PULL = 0.42
+    # The first pull. Few rows have wide cells, and must be held loosely to get from one to the next.
+    _PULL_ROWS, _PULL = (150, 1000), (0.42, 0.8)
 
     def __init__(self, n: int, d: int, steps: int, criterion: Euclidean) -> None:
         super().__init__(n, d, steps)
         self._p = self._HIGHEST_P if criterion.maximize else min(2 * criterion.exponent, self._HIGHEST_P)
         self._spacing = self.side * max(1, math.sqrt(d / 5))  # about the distance between neighbours
+        self._first_pull = float(np.interp(math.log(n), np.log(self._PULL_ROWS), self._PULL))
         self._short = criterion.has_short_forces(d)
         self.scale = self._spacing**2 / 2
         self._momentum = 1 - float(np.interp(self.length, (0, 0.5), self._FRICTION))
@@ -91,16 +93,17 @@ class _Distances(Recipe):
             * min(self.d, self._WIDE**2 / min(self.d, self._WIDEST)) ** 0.5,
             momentum=self._momentum,
             noise=self._NOISE * unsettled * self.length * reach * (1 - progress) ** self._NOISE_POWER,
-            pull=_pull(self._PULL, progress),
+            pull=_pull(self._first_pull, progress),
         )
 
 
 class _Discrepancies(Recipe):
     """Their force is stiff, so every value takes its slot at every step, and momentum is low."""
 
-    head_start = 0.7
+    head_start = 0.6
     _SOFT = 0.17  # the first width of the kink, in sides of a row's share of the cube
     _SHARPENING, _SHARPEST = (12, 30), 0.7  # it narrows by this factor, but to no less than so many cells
+    _LATTICE_SHARPENING = 40, 60  # a lattice only needs its fine structure mended
     _RATE, _LAST_RATE, _CUSHION, _MOMENTUM = 20, 0.4, 2, 0.5
     _OWN_STIFFNESS = 1.2  # slows the rate where a row's term with itself is large
     _NOISE, _NOISE_POWER = (0.04, 0.14), 0.7  # in first widths
@@ -108,6 +111,9 @@ class _Discrepancies(Recipe):
     def __init__(self, n: int, d: int, steps: int, criterion: Discrepancy) -> None:
         super().__init__(n, d, steps)
         self._gain = criterion.search_gain()
+        self._sharpening = self.by_length(
+            *(self._LATTICE_SHARPENING if criterion.suits_lattices else self._SHARPENING)
+        )
         # In many columns a row's term with itself is large, and all its values push on that at once.
         own_share = 1 / (1 + n * criterion.constants(n, d, True).mean)
         slopes = criterion.log_slope(_NODES - 0.5, _NODES - 0.5, 0 * _NODES)
@@ -115,7 +121,7 @@ class _Discrepancies(Recipe):
 
     def at(self, progress: float) -> tuple[Field, Motion]:
         first = max(self._SOFT * self.side, self._SHARPEST / self.n)
-        last = max(first / self.by_length(*self._SHARPENING), self._SHARPEST / self.n)
+        last = max(first / self._sharpening, self._SHARPEST / self.n)
         return Field(self._gain, soft=_between(first, last, progress)), Motion(
             rate=self._rate * _between(1, self._LAST_RATE, progress) * (1 + self._CUSHION),
             cushion=self._CUSHION,

@@ -7,7 +7,6 @@ run that goes wrong loses nothing. Chains that start alike share one cloud.
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ..._backends.interface import Backend, Clouds, CloudSetup, Costs
 from ..._model.criteria import loss_of
 from ..._model.problem import Problem
 from ..._model.schedule import Ramp
-from ..outcome import HISTORY
+from ..outcome import HISTORY, NO_HISTORY
 from ..plan import Plan
 from .base import Designs, Goal, ScheduledStage
 from .recipe import recipe_for
@@ -105,9 +104,9 @@ class Relaxation(ScheduledStage):
         by_chain = dict(zip(np.flatnonzero(relaxes).tolist(), cloud_of.tolist(), strict=True))
 
         def history(i: int) -> np.ndarray:
-            return histories[by_chain[i]] if i in by_chain else np.zeros(0, HISTORY)
+            return histories[by_chain[i]] if i in by_chain else NO_HISTORY
 
-        return replace(given, slots=slots, losses=losses, head_start=head_start, history=history)
+        return given._replace(slots=slots, losses=losses, head_start=head_start, history=history)
 
     def _set_up(self) -> Clouds:
         (problem, criterion, seed), given = self._goal, self._given

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import math
-from dataclasses import replace
-
 import numpy as np
 
 from ..._backends.interface import Backend
-from ..._model.criteria import Discrepancy, Energy, Repulsion, loss_of
+from ..._model.criteria import Energy, Repulsion, loss_of
 from ..outcome import Outcome
 from .base import Designs, FinalStage, Goal
 
-_FEWEST_TRIAL_ROWS = 16  # two tiles, so that two threads have work
+_FEWEST_TRIAL_ROWS, _TRIAL_SHRINKING = (
+    256,
+    0.8,
+)  # a trial design shrinks by this factor until it is quick enough
 
 
 class Scoring(FinalStage):
@@ -21,42 +21,43 @@ class Scoring(FinalStage):
     def __init__(self, goal: Goal, backend: Backend, count: int) -> None:
         self._problem, self._criterion, self._backend = goal.problem, goal.criterion, backend
         self._scores = count + (goal.problem.initial is not None)
-        self.seconds = self._scores * backend.costs(goal.problem.n, goal.problem.d, goal.criterion).score
+        self.seconds = self._scores * self._seconds_for(goal.problem.n)
 
-    def trial(self, designs: Designs, share: float) -> float:
-        n, scores = self._problem.n, share * self._scores
-        design = self._problem.designs(designs.slots[:1], designs.values[:1])
-        if scores >= 1:
-            scores = int(scores)
-            self._backend.energies(np.broadcast_to(design, (scores, *design.shape[1:])), self._criterion)
-        elif isinstance(self._criterion, Discrepancy):
-            rows = min(n, max(_FEWEST_TRIAL_ROWS, int(n * math.sqrt(scores))))
-            self._backend.energies(design[:, :rows], self._criterion)
-            scores = (rows / n) ** 2
-        else:
-            rows = min(n, max(_FEWEST_TRIAL_ROWS, int(n * scores / 2)))
-            self._backend.energies(design, self._criterion, n - rows)
-            scores = 1 - (1 - rows / n) ** 2
-        return scores / self._scores
+    def trial(self, share: float) -> float:
+        n, d, scores = self._problem.n, self._problem.d, share * self._scores
+        whole, rows = self._seconds_for(n), n
+        while rows > _FEWEST_TRIAL_ROWS and self._seconds_for(rows) > scores * whole:
+            rows = int(rows * _TRIAL_SHRINKING)
+        # Multiples of irrational numbers are spread about as well as the result, which decides the cost.
+        design = np.outer(np.arange(rows), 2 ** (np.arange(1, d + 1) / (d + 1))) % 1
+        copies = max(1, int(scores))
+        self._backend.energies(np.broadcast_to(design, (copies, rows, d)), self._criterion)
+        return copies * self._seconds_for(rows) / self.seconds
+
+    def _seconds_for(self, rows: int) -> float:
+        return self._backend.costs(rows, self._problem.d, self._criterion).score
 
     def outcome(self, designs: Designs) -> Outcome:
         problem, criterion, fixed = self._problem, self._criterion, len(self._problem.fixed)
         # Chains are ranked by what they could change, or a close pair of fixed rows would tie them all.
-        energies = self._backend.energies(problem.designs(*designs.starts), criterion, fixed)
+        points = problem.designs(*designs.starts)
+        energies = self._backend.energies(points, criterion, fixed)
         values = criterion.value(energies, problem.n, problem.d)
         if problem.initial is not None:  # float32 may have misjudged a tiny gain
             initial = problem.designs(problem.initial[None], designs.values[:1])
             first_value = self._backend.values(initial, criterion)[0]
             worse = loss_of(criterion, values) > loss_of(criterion, first_value)
-            designs.slots[worse], values[worse] = problem.initial, first_value
+            designs.slots[worse], points[worse], values[worse] = problem.initial, initial, first_value
         losses = loss_of(criterion, values)
         if fixed and isinstance(criterion, Repulsion):
             old = np.broadcast_to(self._fixed_energy(criterion), (2, len(losses)))
             whole = criterion.add(Energy(*np.stack([energies, old], -1)))
             values = criterion.value(whole, problem.n, problem.d)
         i = int(losses.argmin())
-        winner = designs.outcome(problem, i)
-        return replace(winner, loss=float(losses[i]), value=float(values[i]), chain_values=values)
+        slots, design = designs.slots[i, :, : problem.free].copy(), points[i].copy()
+        return Outcome(
+            designs.first + i, slots, design, float(losses[i]), float(values[i]), designs.history(i), values
+        )
 
     def _fixed_energy(self, criterion: Repulsion) -> np.ndarray:
         """The pairs of fixed rows, with the gain of the whole design."""

@@ -29,14 +29,14 @@ def start(goal: Goal, chains: range, sharing: int, found: Found, classic: bool) 
     starts at random.
     """
     problem, criterion, seed = goal
-    indices = np.arange(chains.start, chains.stop)
-    odd = indices % 2 == 1
-    periodic = odd & (indices // 2 < len(found.periodic))
-    clouds = np.where(periodic, -1, indices // sharing) if sharing else np.full(len(chains), -1)
+    indices, head_start = np.arange(chains.start, chains.stop), np.zeros(len(chains))
+    odd = slice(1 - chains.start % 2, None, 2)
+    periodic = slice(odd.start, max(0, 2 * len(found.periodic) - chains.start), 2)
+    clouds = indices // sharing if sharing else np.full(len(chains), -1)
+    clouds[periodic] = -1
     slots, values = problem.starts(
         seed, np.where(clouds < 0, indices, clouds * sharing) if sharing else indices
     )
-    head_start = np.zeros(len(chains))
     digital = isinstance(criterion, Discrepancy) and problem.n > _DIGITAL_ROWS and problem.d > 1
     if problem.initial is not None:
         head_start[odd] = _HEAD_START

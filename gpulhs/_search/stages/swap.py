@@ -64,13 +64,17 @@ class Swaps(ScheduledStage):
         assert self._chains is not None
         (problem, criterion, _), given, chosen = self._goal, self._given, slice(first, first + count)
         traces, tuned = self._chains.traces(first, count), self._rules.cooling == SELF_TUNING
+
+        def history(i: int) -> Trace:
+            rows = traces[i].copy() if count > 1 else traces[0]  # a Result must not keep them all alive
+            return Trace(rows, criterion, problem.n, problem.d, tuned, history_of(given.history(first + i)))
+
+        slots = self._chains.best_slots(first, count)
         return Designs(
             given.first + first,
-            self._chains.best_slots(first, count),
+            slots,
             given.values[chosen],
             given.head_start[chosen],
             losses[chosen],
-            lambda i: Trace(
-                traces[i].copy(), criterion, problem.n, problem.d, tuned, history_of(given.history(first + i))
-            ),
+            history,
         )
