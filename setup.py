@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -21,6 +22,17 @@ def criteria_header() -> str:
     return includes + "#define FOR_EACH_CRITERION(X) " + " ".join(f"X({n})" for n in names) + "\n"
 
 
+def avx2_flags() -> list[str]:
+    """Empty if nothing is built for x86-64. A Mac may build for that and for arm64 in one command."""
+    flags = ["-mavx2", "-mfma"]
+    architectures = re.findall(
+        r"-arch (\w+)", os.environ.get("ARCHFLAGS", sysconfig.get_config_var("CFLAGS") or "")
+    )
+    if "x86_64" in architectures:
+        return [word for flag in flags for word in ("-Xarch_x86_64", flag)]
+    return flags if not architectures and platform.machine().lower() in ("x86_64", "amd64") else []
+
+
 class BuildKernels(build_ext):
     def build_extension(self, ext: Extension) -> None:
         generated = Path(self.build_temp)
@@ -35,8 +47,8 @@ class BuildKernels(build_ext):
         flags = ["-std=c++17", "-O3", "-g0", "-fno-wrapv", "-fno-math-errno", "-ffp-contract=fast"]
         flags += ["-fvisibility=hidden", "-pthread", *os.environ.get("GPULHS_CXXFLAGS", "").split()]
         builds = {"kernels/cpu/portable.cpp": flags}
-        if platform.machine().lower() in ("x86_64", "amd64"):
-            builds[AVX2] = [*flags, "-mavx2", "-mfma"]
+        if avx2 := avx2_flags():
+            builds[AVX2] = flags + avx2
             ext.define_macros.append(("GPULHS_WITH_AVX2", "1"))
 
         def compile_one(source: str) -> str:

@@ -18,13 +18,23 @@ from typing import NamedTuple
 
 from gpulhs._backends.compiled import jobs
 from gpulhs._backends.cuda.shape import shape_for
-from gpulhs._backends.cuda.source import MOST_HELD_COLUMNS, force_variant, name_expression, source
+from gpulhs._backends.cuda.source import (
+    MOST_HELD_COLUMNS,
+    force_variant,
+    memory_variant,
+    name_expression,
+    source,
+)
 
 CUPY_OPTIONS = ("--std=c++17", "--device-as-default-execution-space", "-ftz=true")
 STRUCTS = re.findall(r"^struct (\w+) final", source(), re.M)
 _FORCES = [struct for struct in STRUCTS if struct not in ("Phi10", "Phi50")]  # PhiP serves for those
 VARIANTS = {
-    **dict.fromkeys(("score", "monte_carlo", "anneal"), STRUCTS),
+    "score": STRUCTS,
+    **{
+        k: [memory_variant(s, shared) for s in STRUCTS for shared in (True, False)]
+        for k in ("monte_carlo", "anneal")
+    },
     "force": [force_variant(struct, d) for struct in _FORCES for d in (10, 12, MOST_HELD_COLUMNS, 1000)],
     **dict.fromkeys(("move", "settle"), ("float",)),
     **dict.fromkeys(("order_keys", "gather", "bound"), ("float", "double")),
@@ -162,7 +172,13 @@ def main() -> None:
         rows.append([f"{kernel}, {n} x {d}"])
         for architecture in architectures:
             device, words = attributes(architecture), jobs.team_words(kernel, jobs.round_up(n), d)
-            shape = shape_for(device, max(registers(kernel, architecture)), n, words)
+            shape = shape_for(
+                device,
+                max(registers(kernel, architecture)),
+                n,
+                words,
+                jobs.hot_words(kernel, jobs.round_up(n), d),
+            )
             rows[-1].append(f"{'shared' if shape.team_words else 'global'}, {shape.occupancy(device):.0%}")
     report.table("Working memory and theoretical occupancy", ["kernel", *columns], rows)
     counts = [force_instructions(found[case].binary) for case in counted]

@@ -14,6 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from . import _gpu_arrays
+
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 1_000
 MAX_VALUES = 100_000_000  # the kernels index a design with 32-bit integers
@@ -114,8 +116,7 @@ def floats(name: str, values: Any) -> np.ndarray:
     """An array, nested list, mapping or DataFrame of numbers as float64. It may share their memory."""
     if (columns := named_columns(name, values)) is not None:
         return np.column_stack([floats(f"column {key!r} of {name}", c) for key, c in columns.items()])
-    if hasattr(values, "__cuda_array_interface__"):
-        values = values.get()
+    values = _gpu_arrays.to_host(values) if _gpu_arrays.is_on_gpu(values) else _gpu_arrays.detached(values)
     try:
         array = np.ma.filled(values.astype(float), np.nan) if np.ma.isMA(values) else np.asarray(values)
         if array.dtype.kind in "iuf" or (array.dtype.kind == "O" and array.ndim):
@@ -126,10 +127,9 @@ def floats(name: str, values: Any) -> np.ndarray:
 
 
 def inside_cube(name: str, x: Any) -> None:
-    """Refuse NaN and values outside [0, 1] in a NumPy or CuPy array of one design or a batch."""
+    """Refuse NaN and values outside [0, 1] in one design or a batch."""
     if x.size == 0 or (float(x.min()) >= 0 and float(x.max()) <= 1):
         return
-    x = floats(name, x)
     index = np.unravel_index(np.argmin((x >= 0) & (x <= 1)), x.shape)
     place = ", ".join(
         f"{axis} {i}" for axis, i in zip(("design", "row", "column")[-x.ndim :], index, strict=True)

@@ -142,7 +142,12 @@ def _history(figure: Any, grid: Any, subject: Subject) -> None:
     warm = history[1:][history.temperature[1:] > 0]
     middle.plot(warm.step, warm.temperature, color=_NEW)
     middle.set(ylabel="temperature", yscale="log" if len(warm) else "linear")
-    bottom.plot(history.step[1:], history.acceptance[1:], color=_NEW)
+    relaxed = (history.temperature == 0) & (history.acceptance == 1)
+    swaps = history[1:][~relaxed[1:]]
+    bottom.plot(swaps.step, swaps.acceptance, color=_NEW)
+    if relaxed[1:].any() and len(swaps):  # a few long steps come before many short ones
+        bottom.set_xscale("symlog", linthresh=history.step[relaxed].max(), linscale=2)
+        top.axvline(history.step[relaxed].max(), color="0.65", linestyle=":")
     bottom.set(ylabel="acceptance", xlabel="step", ylim=(0, None))
     for axes in (top, middle):
         axes.tick_params(labelbottom=False)

@@ -1,6 +1,7 @@
 """Other builds of the project: with sanitizers, as installed packages, and with no compiler."""
 
 import os
+import runpy
 import shutil
 import subprocess
 import sys
@@ -8,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import setuptools
 from oracles import assert_latin
 
-pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[1]
 
 
@@ -28,6 +29,7 @@ def checkout(tmp_path):
     return Path(shutil.copytree(ROOT, tmp_path / "checkout", ignore=ignored))
 
 
+@pytest.mark.slow
 def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
     flags = {
         "GPULHS_CXXFLAGS": "-O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
@@ -60,6 +62,7 @@ def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
     )
 
 
+@pytest.mark.slow
 def test_the_scalar_build_for_compilers_without_vector_types(checkout):
     (checkout / "kernels/cpu/portable.cpp").write_text(
         "#define GPULHS_LANES 1\n" + (ROOT / "kernels/cpu/portable.cpp").read_text()
@@ -69,6 +72,7 @@ def test_the_scalar_build_for_compilers_without_vector_types(checkout):
     run(sys.executable, "-m", "pytest", "-xq", "-k", "portable", *files, cwd=checkout, CI="true")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "sdist", "git", "no compiler"])
 def test_installed_outside_the_checkout(checkout, tmp_path, source):
     pip = (sys.executable, "-m", "pip")
@@ -106,3 +110,14 @@ def test_installed_outside_the_checkout(checkout, tmp_path, source):
         "user/bin/python", "-c", "import gpulhs._backends.cuda.source as c; print(c.source())", cwd=tmp_path
     )
     assert list(tmp_path.glob("user/lib/*/site-packages/gpulhs/py.typed"))
+
+
+@pytest.mark.parametrize(
+    ("architectures", "flags"),
+    [("-arch arm64 -arch x86_64", "-Xarch_x86_64 -mavx2 -Xarch_x86_64 -mfma"), ("-arch arm64", "")],
+)
+def test_a_universal_mac_build_keeps_avx2_to_x86(monkeypatch, architectures, flags):
+    monkeypatch.setattr(setuptools, "setup", lambda **_: None)
+    monkeypatch.setenv("ARCHFLAGS", architectures)
+    assert runpy.run_path(str(ROOT / "setup.py"))["avx2_flags"]() == flags.split()
+    assert not run("g++", "-E", "-P", "-nostdinc", "-U__x86_64__", "kernels/cpu/avx2.cpp", cwd=ROOT).strip()

@@ -13,7 +13,7 @@ from gpulhs._backends.compiled import jobs
 from gpulhs._backends.cpu.backend import CpuBackend
 from gpulhs._backends.cpu.costs import cpu_costs
 from gpulhs._model.criteria import resolve
-from gpulhs._search import placing, split
+from gpulhs._search import placing, tasks
 from gpulhs._search.stages.base import StartSearch
 
 
@@ -109,7 +109,7 @@ def test_a_slow_start_up_is_named_with_the_time_that_is_needed(fake, monkeypatch
 def test_waiting_behind_another_job_counts_as_start_up(fake, monkeypatch):
     class Crowded(ThreadPoolExecutor):
         def submit(self, function, version, payload, nonce):
-            fake.spent["queue"] += 3 * (payload[0] is split._search)
+            fake.spent["queue"] += 3 * (payload[0] is tasks.search_range)
             return super().submit(function, version, payload, nonce)
 
     monkeypatch.setattr(time, "time", fake.now)

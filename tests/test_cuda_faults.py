@@ -1,13 +1,15 @@
 """What can go wrong with a GPU, and that the emulator notices what can go wrong in our code."""
 
+import contextlib
 import sys
 import warnings
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from emulator import cupy
 from emulator.machine import BACKWARD, CompileException, KernelFault
-from oracles import P, assert_latin
+from oracles import P, assert_close, assert_latin, expected
 
 from gpulhs import anneal, monte_carlo, score
 from gpulhs._backends import choice
@@ -18,7 +20,7 @@ from gpulhs._cli import main
 from gpulhs._model.schedule import TRACE
 from gpulhs._search import placing, planning
 
-JOB = {"criterion": "c2", "steps": 300, "chains": 4, "rng": 0}
+JOB = {"criterion": "c2", "relax": 2, "steps": 300, "chains": 4, "rng": 0}
 
 
 @pytest.fixture
@@ -51,6 +53,19 @@ def no_move(name, arguments):
         arguments[-3]._data[..., 3] = 0.5  # the stretch
 
 
+def compiling(error):
+    return lambda state, patch: setattr(state, "compile_error", error)
+
+
+def failing_import(state, patch):
+    def find_spec(name, *_):
+        if name == "cupy":
+            raise PermissionError(13, "Permission denied", "cache")
+
+    patch.delitem(sys.modules, "cupy")
+    patch.setattr(sys, "meta_path", [SimpleNamespace(find_spec=find_spec), *sys.meta_path])
+
+
 FAULTS = {
     "no CuPy": (
         lambda state, patch: patch.setitem(sys.modules, "cupy", None),
@@ -67,14 +82,34 @@ FAULTS = {
         "two CuPy.*uninstall",
         1,
     ),
-    "no NVRTC": (
-        lambda state, patch: setattr(state, "compile_error", RuntimeError("failed to load libnvrtc.so.13")),
-        "NVRTC.*extra",
+    "no NVRTC": (compiling(RuntimeError("failed to load libnvrtc.so.13")), "without NVRTC.*extra", 1),
+    "no NVRTC, as a loader says it": (
+        compiling(ImportError("libnvrtc.so.13 not found")),
+        "without NVRTC.*extra",
         1,
     ),
-    "compile error": (
-        lambda state, patch: setattr(state, "compile_error", CompileException("bad -arch")),
-        "did not compile.*bad -arch.*cuda12",
+    "no headers": (
+        compiling(RuntimeError("Failed to find CUDA headers.")),
+        "without CUDA's headers.*extra",
+        1,
+    ),
+    "a header is missing": (
+        compiling(CompileException('catastrophic error: cannot open source file "cuda_fp16.h"')),
+        "without CUDA's headers.*extra",
+        1,
+    ),
+    "an old card": (
+        compiling(CompileException("nvrtc: error: invalid value for --gpu-architecture (-arch)")),
+        "not supported.*cuda12 extra",
+        1,
+    ),
+    "compile error": (compiling(CompileException("bad " * 9999)), r"did not compile.{,400}report", 1),
+    "no cache": (compiling(PermissionError(13, "Permission denied", "cache")), "CUPY_CACHE_DIR", 1),
+    "no cache at import": (failing_import, "CUPY_CACHE_DIR", 1),
+    "a fault of no known kind": (compiling(KeyError("sm_200")), "GPU 0 failed.*sm_200.*report", 1),
+    "no room for a kernel": (
+        lambda state, patch: setattr(state, "load_error", cupy.CUDADriverError("CUDA_ERROR_OUT_OF_MEMORY")),
+        "no free memory",
         1,
     ),
     "wrong answers": (
@@ -107,6 +142,10 @@ def test_cuda_raises_and_auto_goes_on(unchecked, native, monkeypatch, capsys, fa
     with warnings.catch_warnings(record=True, action="always") as caught:
         assert [anneal(10, 3, **JOB).backend for _ in range(2)] == ["cpu", "cpu"]
     assert len(caught) == warned
+    choice._said.clear()
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        assert_close(score(np.tile(P, (9, 1)), "c2"), expected(P, "c2"))
+    assert len(caught) <= warned
     if fault != "two CuPys":  # whose versions the doctor would look up
         assert main(["doctor"]) == warned
         assert "not usable" in capsys.readouterr().out
@@ -211,7 +250,46 @@ def test_a_missing_barrier_fails(emulated, monkeypatch, line, replacement, n, fa
     monkeypatch.setattr(cuda, "source", lambda: source().replace(line, replacement))
     emulated.watched, emulated.order = True, BACKWARD
     with pytest.raises(KernelFault, match=fault):
-        anneal(n, 3, backend="cuda", **JOB | {"steps": 32, "chains": 1})
+        anneal(n, 3, backend="cuda", **JOB | {"relax": 0, "steps": 32, "chains": 1})
+
+
+@pytest.mark.parametrize("mistake", ["team.index", "team.seat"])
+def test_blocks_that_share_global_scratch_fail(emulated, monkeypatch, mistake):
+    score(P, "c2", backend="cuda")
+    devices._devices.clear()
+    line = "scratch + team.index * candidate_words(job)"
+    assert line in source()
+    monkeypatch.setattr(cuda, "source", lambda: source().replace(line, line.replace("team.index", mistake)))
+    emulated.watched = True
+    with (
+        contextlib.nullcontext()
+        if mistake == "team.index"
+        else pytest.raises(KernelFault, match="between blocks")
+    ):
+        monte_carlo(8, 500, criterion="c2", candidates=9, rng=0, backend="cuda")
+        assert [
+            launch.blocks for launch in emulated.launches if "monte_carlo_kernel<C2, false" in launch.name
+        ] == [2]
+
+
+def test_an_old_cupy_is_named(emulated, monkeypatch):
+    monkeypatch.setattr(cupy, "__version__", "14.0.1")
+    with pytest.warns(UserWarning, match="anew in every process; upgrade") as caught:
+        score(P, "c2", backend="cuda"), score(P, "c2", backend="cuda")
+    assert len(caught) == 1
+
+
+def test_doctor_times_each_backend(emulated, native, capsys, monkeypatch):
+    emulated.devices = 1
+    doctor = sys.modules["gpulhs._cli.doctor"]
+    monkeypatch.setattr(doctor, "_TIMED_SIZES", [(40, 3)])
+    monkeypatch.setattr(doctor, "_LONGEST_TIMING", 0.003)
+    assert main(["doctor", "--benchmark"]) == 0
+    rows = [line.split("|")[1:-1] for line in capsys.readouterr().out.splitlines() if "40 x 3" in line]
+    assert [row[0].strip() for row in rows] == ["numpy"] * 6 + ["cpu"] * 6 + ["cuda:0"] * 6
+    for row in rows:
+        measured, predicted, ratio = (float(cell.replace(",", "")) for cell in row[-3:])
+        assert ratio == pytest.approx(measured / predicted, rel=0.02, abs=0.01)
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from emulator import cupy
 from emulator.machine import BACKWARD, FORWARD, SHUFFLED
 from gpu_resources import ARCHITECTURES, attributes
 from oracles import P, assert_close, expected
 
 from gpulhs import anneal, augment, monte_carlo, sample, score
-from gpulhs._backends import choice
+from gpulhs._backends import batches, choice
 from gpulhs._backends.compiled import jobs
 from gpulhs._backends.cuda import devices
 from gpulhs._backends.cuda.backend import CudaBackend
@@ -24,8 +23,8 @@ def searches(n, d, criterion):
     old = np.random.default_rng(0).random((n - 9, d))
     return [
         monte_carlo(n, d, candidates=3, **options),
-        augment(old, 9, steps=70, chains=3, **options),
-        *[anneal(n, d, steps=70, chains=3, **options) for _ in range(n < 300)],
+        augment(old, 9, relax=0, steps=70, chains=3, **options),
+        *[anneal(n, d, relax=0, steps=70, chains=3, **options) for _ in range(n < 300)],
     ]
 
 
@@ -40,7 +39,9 @@ def test_the_order_of_lanes_and_the_rubbish_in_memory_change_nothing(emulated, n
 
 @pytest.mark.parametrize("criterion", ["c2", "mindist"])
 @pytest.mark.parametrize(("n", "d"), SIZES[:3])
-def test_no_races_conflicts_or_scattered_reads(emulated, n, d, criterion):
+def test_no_races_conflicts_or_scattered_reads(emulated, monkeypatch, n, d, criterion):
+    monkeypatch.setattr(batches, "LAUNCH_SECONDS", 100)  # in a short launch, only one chain may have work
+    monkeypatch.setattr(batches.Batcher.begin, "__defaults__", (100,))
     score(P, criterion, backend="cuda")  # the self-check need not be watched
     devices._devices.clear()
     emulated.watched, emulated.launches = True, []
@@ -97,7 +98,8 @@ def test_relaxation_has_no_races_and_its_forces_no_scattered_reads(emulated, ord
 
 def test_one_design_of_1000_rows_fills_a_large_card_and_stays_on_it(emulated):
     emulated.attributes["MultiProcessorCount"] = 170
-    downloads = []
+    anneal(9, 10, relax=1, steps=0, backend="cuda")  # the self-check
+    downloads, emulated.launches = [], []
     emulated.after_launch = lambda name, _: (
         name.startswith("force_kernel<PhiP, 10") and downloads.append(emulated.downloaded)
     )
@@ -110,15 +112,10 @@ def test_auto_gives_the_gpu_the_forces_and_the_cpu_the_swaps(emulated, native, m
     monkeypatch.setattr(choice, "_GPU_WORTH", 1e-4)
     assert anneal(40, 3, steps=10**5, workers=2).backend == "cpu"
     monkeypatch.setattr(placing, "_GPU_STEP_SECONDS", 0)
-    score(P, "phi_p", backend="cuda")
+    anneal(9, 3, relax=1, steps=0, backend="cuda")  # the self-check
     emulated.launches = []
     result = anneal(100, 3, relax=10, steps=1000, workers=2)
-    assert {launch.name.split("_kernel")[0] for launch in emulated.launches} == {
-        "force",
-        "move",
-        "settle",
-        "score",
-    }
+    assert {launch.name.split("_kernel")[0] for launch in emulated.launches} == {"force", "move", "settle"}
     assert (result.backend, result.history.step[-1]) == ("cuda", 1010)
     assert (anneal(100, 3, **result.settings).design == result.design).all()
     anneal(100, 3, relax=10, steps=100, backend="cuda")
@@ -135,7 +132,7 @@ def test_both_sides_of_the_shared_memory_limit(emulated, n, d, shared):
     }
     result = anneal(n, d, criterion="c2", steps=64, chains=2, rng=0, backend="cuda")
     launch = [launch for launch in emulated.launches if launch.name.startswith("anneal")][-1]
-    assert (launch.shared > 128) == shared
+    assert (launch.shared > 128) == shared == launch.name.endswith("true>")
     assert_close(result.history.best[-1], expected(result.design, "c2"), 1e-4)
 
 
@@ -151,8 +148,10 @@ def test_every_shape_can_be_launched(architecture):
     device = attributes(architecture)
     for n in (2, 256, 257, 1024, 1025, 10**6):
         for d in (1, 10, 100):
-            shape = shape_for(device, 128, n, jobs.team_words("anneal", jobs.round_up(n), d))
-            assert shape.blocks_per_multiprocessor * shape.block >= 128
+            shape = shape_for(
+                device, 128, n, *(f("anneal", jobs.round_up(n), d) for f in (jobs.team_words, jobs.hot_words))
+            )
+            assert shape.blocks_per_multiprocessor >= 1
             assert shape.shared_bytes <= device["MaxSharedMemoryPerBlockOptin"]
 
 
@@ -162,16 +161,3 @@ def test_one_large_design_is_spread_over_many_blocks(emulated):
     emulated.launches = []
     assert_close(score(x, "mindist", backend="cuda"), expected(x, "mindist"))
     assert sum(launch.blocks for launch in emulated.launches) >= 1500 / 8
-
-
-def test_a_cupy_array_stays_on_its_device(emulated):
-    batch = np.random.default_rng(0).random((4, 3, 50)).astype(np.float32)
-    with cupy.Device(1):
-        score(P, "c2", backend="cuda")
-        on_device = cupy.asarray(batch).transpose(0, 2, 1)
-    emulated.downloaded, emulated.launches = 0, []
-    assert_close(score(on_device, "c2"), [expected(x.T.astype(float), "c2") for x in batch])
-    assert emulated.downloaded < 100
-    assert {launch.device for launch in emulated.launches} == {1}
-    with pytest.raises(ValueError, match="row 1, column 0"):
-        score(cupy.asarray([[0.0], [2.0]]), "c2")

@@ -48,6 +48,8 @@ def test_the_stand_in_offers_nothing_that_cupy_lacks(cupy):
     for ours, theirs in (
         (stand_in.cuda, cupy.cuda),
         (stand_in.cuda.runtime, cupy.cuda.runtime),
+        (stand_in.get_default_memory_pool(), cupy.get_default_memory_pool()),
+        (stand_in.get_default_pinned_memory_pool(), cupy.get_default_pinned_memory_pool()),
         (stand_in.Device, cupy.cuda.Device),
         (stand_in.ndarray, cupy.ndarray),
         (stand_in.RawKernel, cupy.RawKernel),
@@ -64,4 +66,7 @@ def test_the_stand_ins_errors_are_of_cupys_kinds(cupy):
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
     assert issubclass(cupy.cuda.runtime.CUDARuntimeError, RuntimeError)
     assert issubclass(cupy.cuda.driver.CUDADriverError, RuntimeError)
+    assert [
+        kind.__name__ for kind in (cupy.cuda.runtime.CUDARuntimeError, cupy.cuda.driver.CUDADriverError)
+    ] == [stand_in.CUDARuntimeError.__name__, stand_in.CUDADriverError.__name__]
     assert cupy.cuda.compiler.CompileException.__bases__ == stand_in.CompileException.__bases__

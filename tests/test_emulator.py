@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from emulator import cupy
+from emulator.machine import BACKWARD, FORWARD, KernelFault
 
 SOURCE = """
 extern __shared__ float shared_words[];
@@ -29,3 +30,16 @@ def test_shuffles_atomics_rubbish_and_access_patterns(emulated, step):
     assert total.get()[0] == values[::step].sum()
     assert np.isnan(seen.get()).all()
     assert (counts["bank_conflicts"], counts["scattered_reads"]) == ((0, 0) if step == 1 else (2, 6))
+
+
+@pytest.mark.parametrize("emulated_order", [FORWARD, BACKWARD])
+@pytest.mark.parametrize("statement", ["words[0] = 1", "words[blockIdx.x] = words[0] + 1"])
+def test_races_between_blocks(emulated, statement, emulated_order):
+    """Two writes, or a read and a write, with barriers that order nothing between the blocks."""
+    emulated.watched, emulated.order = True, emulated_order
+    body = f"__syncthreads(); if (!threadIdx.x) {statement}; __syncthreads();"
+    source = f"__global__ void race(float* words) {{ {body} }}"
+    kernel = cupy.RawModule(source, name_expressions=["race"]).get_function("race")
+    kernel((1,), (32,), (cupy.zeros(2, np.float32),))
+    with pytest.raises(KernelFault, match="races between blocks"):
+        kernel((2,), (32,), (cupy.zeros(2, np.float32),))

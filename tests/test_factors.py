@@ -92,3 +92,25 @@ def test_space_round_trip():
     design = space.from_unit(x)
     assert_close(space.to_unit(design)[:, [0, 3]], x[:, [0, 3]])
     assert (space.from_unit(space.to_unit(design))[:, [1, 2, 4, 5]] == design[:, [1, 2, 4, 5]]).all()
+
+
+@pytest.mark.parametrize(
+    "distribution",
+    [
+        stats.truncate(stats.Normal(mu=5, sigma=1), 4, 7),
+        stats.exp(stats.Uniform(a=np.log(4), b=np.log(7))),
+        3 * stats.Uniform(a=0, b=1) + 4,
+        stats.Mixture([stats.Uniform(a=4, b=5), stats.Uniform(a=5, b=7)]),
+    ],
+    ids=["truncated", "transformed", "scaled", "mixture"],
+)
+def test_a_transformed_distribution_is_continuous(distribution):
+    column = anneal(12, [distribution, (0, 1)], steps=50).design[:, 0]
+    assert ((column >= 4) & (column <= 7)).all()
+    assert_latin(distribution.cdf(column)[:, None])
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="this SciPy has none")
+def test_a_discrete_distribution_of_the_newer_kind_is_discrete():
+    result = anneal(8, [stats.Binomial(n=1, p=0.5), (0, 1)], steps=50)
+    assert (result.table["x1"].dtype, result.table["x1"].sum()) == (np.int64, 4)

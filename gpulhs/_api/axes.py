@@ -123,6 +123,14 @@ class LevelAxis(Axis):
         return f"one of {', '.join(map(repr, self.values[:12]))}{', ...' if len(self.values) > 12 else ''}"
 
 
+def _is_discrete(distribution: Any, median: np.ndarray) -> bool:
+    """SciPy's are told by their class, since the pmf of a transformed one recurses without end."""
+    classes = type(getattr(distribution, "dist", distribution)).__mro__
+    if any(kind.__module__.startswith("scipy.") for kind in classes):
+        return any(kind.__name__ in ("rv_discrete", "DiscreteDistribution") for kind in classes)
+    return hasattr(distribution, "pmf") and bool(distribution.pmf(median) > 0)
+
+
 class Distribution(Axis):
     """A frozen SciPy distribution, or one of the newer kind such as ``scipy.stats.Normal()``."""
 
@@ -140,7 +148,7 @@ class Distribution(Axis):
             raise ValueError("the distribution's parameters must be single numbers, not arrays")
         if not np.isfinite(median):
             raise ValueError("the distribution's parameters are invalid: it has no median")
-        self.discrete = hasattr(distribution, "pmf") and bool(distribution.pmf(median) > 0)
+        self.discrete = _is_discrete(distribution, median)
         listed = getattr(getattr(distribution, "dist", distribution), "xk", 0)
         self._whole = self.discrete and not np.any(np.append(listed, median) % 1)
 

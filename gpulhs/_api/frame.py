@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
+from .. import _checks, _gpu_arrays
 from .axes import Axis, Bounds, axis_of
 from .plain_factors import from_plain
 
@@ -78,7 +78,7 @@ class Frame:
     def match(self, name: str, design: Any) -> list[np.ndarray]:
         """One column per factor. Other named columns, such as the results of runs, are left out."""
         if (columns := _checks.named_columns(name, design)) is None:
-            if hasattr(design, "__cuda_array_interface__") or np.ma.isMA(design):
+            if _gpu_arrays.is_on_gpu(design) or np.ma.isMA(design):
                 design = _checks.floats(name, design)
             array = np.asarray(design, object if isinstance(design, list | tuple) else None)
             if array.ndim != 2 or array.shape[1] != len(self):

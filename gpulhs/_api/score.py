@@ -6,20 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._backends.choice import check_name, select, surviving_the_gpu
-from .._backends.cpu.backend import available_cores
-from .._backends.cpu.costs import cpu_costs
+from .. import _checks, _gpu_arrays
+from .._backends.choice import check_name, host_backend, surviving_the_gpu
 from .._backends.interface import Backend
 from .._model import criteria
+from .._model.criteria import Criterion
 from .._search.effort import announce
+from .._search.placing import score_seconds, scorer_for
 
 
 def score(designs: Any, criterion: Any, *, backend: str = "auto") -> Any:
     """The criterion of one design (n, d) as a float, or of a batch (batch, n, d) as a NumPy array.
 
-    Scores are float64. Values must lie in [0, 1]; nothing is rescaled. A CuPy array is scored on its
-    own GPU, with no copy to the host. ``criterion`` is ``"c2"``, ``"wrap_around"``, ``"mixture"``,
+    Scores are float64. Values must lie in [0, 1]; nothing is rescaled. An array of CuPy, PyTorch, JAX or
+    Numba is scored on its own GPU, with no copy to the host.
+    ``criterion`` is ``"c2"``, ``"wrap_around"``, ``"mixture"``,
     ``"phi_p"``, ``"mindist"``, ``"maxpro"``, ``PhiP(p)`` or ``Custom(function)``.
 
     >>> round(score([[0.1, 0.3], [0.3, 0.9], [0.5, 0.5], [0.7, 0.1], [0.9, 0.7]], "c2"), 6)
@@ -27,44 +28,48 @@ def score(designs: Any, criterion: Any, *, backend: str = "auto") -> Any:
     """
     check_name(backend)
     measure = criteria.resolve(criterion)
-    on_gpu = type(designs).__module__.startswith("cupy") and backend not in ("cpu", "numpy")
-    on_gpu &= not isinstance(measure, criteria.Custom)
-    if len(shape := getattr(designs, "shape", ())) in (2, 3):
-        _checks.design_size(*shape[-2:])
-    x: Any = designs if on_gpu else _checks.floats("designs", designs)
-    if x.dtype.kind not in "iuf":
-        raise TypeError(f"designs must hold real numbers, not {x.dtype}")
-    if x.ndim not in (2, 3) or 0 in x.shape[-2:]:
+    on_gpu = _gpu_arrays.is_on_gpu(designs)
+    if not on_gpu:
+        if len(shape := getattr(designs, "shape", ())) in (2, 3):
+            _checks.design_size(*shape[-2:])  # before a huge view is copied
+        designs = _checks.floats("designs", designs)
+    shape = _gpu_arrays.shape_of(designs) if on_gpu else designs.shape
+    if len(shape) not in (2, 3) or 0 in shape[-2:]:
         raise ValueError(
-            f"designs must have shape (n, d) or (batch, n, d), with n and d at least 1, not {x.shape}"
+            f"designs must have shape (n, d) or (batch, n, d), with n and d at least 1, not {shape}"
         )
-    n, d = x.shape[-2:]
-    _checks.design_size(n, d)
-    batch = x if x.ndim == 3 else x[None]
+    _checks.design_size(shape[-2], shape[-1])
 
-    if isinstance(measure, criteria.Custom):
+    def values_on(name: str) -> np.ndarray:
+        if on_gpu and name.startswith(("auto", "cuda")) and isinstance(measure, Criterion):
+            return _on_their_card(designs, measure, name)
+        x = _checks.floats("designs", designs)
         _checks.inside_cube("designs", x)
-        values = np.array([criteria.evaluate(measure, design) for design in batch])
-    elif on_gpu:
-        if backend not in ("auto", "cuda", "cuda:all", f"cuda:{x.device.id}"):
-            raise ValueError(
-                f"designs is on GPU {x.device.id}, but backend is {backend!r}; use backend='cuda'"
-            )
-        with x.device:
-            _checks.inside_cube("designs", x)
-        values = _values(select(f"cuda:{x.device.id}", None, measure), batch, measure)
-    else:
-        _checks.inside_cube("designs", x)
-        seconds = len(batch) * cpu_costs(n, d, measure).score
-        values = surviving_the_gpu(
-            backend == "auto", lambda: _values(select(backend, None, measure, seconds), batch, measure)
-        )
-    return values if x.ndim == 3 else float(values[0])
+        batch = x.reshape(-1, *shape[-2:])
+        if not isinstance(measure, Criterion):
+            return np.array([criteria.evaluate(measure, design) for design in batch])
+        return _values(scorer_for(name, len(batch), shape[-2], shape[-1], measure), batch, measure)
+
+    values = surviving_the_gpu(backend, values_on)
+    return values if len(shape) == 3 else float(values[0])
 
 
-def _values(backend: Backend, batch: Any, criterion: criteria.Criterion) -> np.ndarray:
-    _, n, d = batch.shape
-    costs = backend.costs(n, d, criterion)
-    cores = available_cores() / costs.lanes if backend.name == "cpu" else 1
-    announce(len(batch) * costs.score / cores, f"{criterion} is a sum over all pairs of {n:,} rows")
-    return backend.values(batch, criterion)
+def _on_their_card(designs: Any, criterion: Criterion, name: str) -> np.ndarray:
+    from .._backends.cuda.devices import card_of, open_device
+
+    card = card_of(designs)
+    if name not in ("auto", "cuda", "cuda:all", f"cuda:{card}"):
+        raise ValueError(f"designs is on GPU {card}, but backend is {name!r}; use backend='cuda'")
+    gpu = open_device(card, criterion, host_backend(None))
+    return _values(gpu, gpu.adopt(designs), criterion)
+
+
+def _values(backend: Backend, batch: Any, criterion: Criterion) -> np.ndarray:
+    count, n, d = batch.shape
+    announce(
+        count * score_seconds(backend, n, d, criterion), f"{criterion} is a sum over all pairs of {n:,} rows"
+    )
+    try:
+        return backend.values(batch, criterion)
+    finally:
+        backend.release()

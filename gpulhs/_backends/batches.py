@@ -11,15 +11,19 @@ _CAUTION = 4  # a first batch allows for an estimate this far off, and no batch 
 class Batcher:
     """Starts from a cautious guess at the seconds per item, and then follows the measured time."""
 
-    def __init__(self, item_seconds: float) -> None:
+    def __init__(self, item_seconds: float, wave: int = 1) -> None:
+        """Up to a ``wave`` of items take the time of one, so no batch is smaller."""
+        self._wave = wave
         self._seconds = _CAUTION * item_seconds
         self._began = 0.0
 
     def begin(self, left: int, seconds: float = LAUNCH_SECONDS) -> int:
         """The size of the next batch, of ``left`` items at most."""
         self._began = time.perf_counter()
-        return max(1, min(left, int(min(seconds, LAUNCH_SECONDS) / self._seconds)))
+        fitting = int(min(seconds, LAUNCH_SECONDS) / self._seconds)
+        return max(1, min(left, max(1, fitting // self._wave) * self._wave))
 
     def end(self, size: int) -> None:
         """``size`` items were done."""
-        self._seconds = max((time.perf_counter() - self._began) / size, self._seconds / _CAUTION)
+        charged = -(-size // self._wave) * self._wave
+        self._seconds = max((time.perf_counter() - self._began) / charged, self._seconds / _CAUTION)

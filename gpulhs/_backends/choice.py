@@ -14,6 +14,7 @@ from .interface import Backend, DeviceError, NoGpu
 from .numpy.backend import NumpyBackend
 
 _GPU_WORTH = 0.25  # estimated CPU seconds from which a job repays importing CuPy and launching
+HOST = "host"  # "auto" with no GPU; callers cannot name it
 T = TypeVar("T")
 _said: set[str] = set()
 
@@ -38,15 +39,27 @@ def _gpu_failed(error: DeviceError) -> None:
     _warn_once("gpu", f"gpulhs goes on without the GPU: {error}")
 
 
-def surviving_the_gpu(auto: bool, job: Callable[[], T]) -> T:
-    """Do a job that selects a backend. If "auto" loses its GPU on the way, do it again without."""
+def surviving_the_gpu(name: str, job: Callable[[str], T], remote: bool = False) -> T:
+    """Do a job on the backend of this name. If "auto" loses a GPU on the way, do it again with none.
+
+    A ``remote`` GPU's fault says nothing of this machine's.
+    """
     try:
-        return job()
+        return job(name)
     except DeviceError as error:
-        if not auto:
+        if name != "auto":
             raise
-        _gpu_failed(error)
-    return job()
+        if remote:
+            _warn_once("worker", f"gpulhs goes on without the workers' GPUs, since on one of them {error}")
+        else:
+            _gpu_failed(error)
+    return job(HOST)
+
+
+def card_count() -> int:
+    from .cuda.devices import load_cupy
+
+    return load_cupy()[1]
 
 
 def host_backend(workers: int | None) -> Backend:
@@ -67,9 +80,7 @@ def select(
         from .cuda.devices import open_device
 
         try:
-            gpu = open_device(int(name[5:]) if name[5:].isdigit() else None, built_in)
-            gpu.beside = host_backend(workers)
-            return gpu
+            return open_device(int(name[5:]) if name[5:].isdigit() else None, built_in, host_backend(workers))
         except DeviceError as error:
             if name != "auto":
                 raise

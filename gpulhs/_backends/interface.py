@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
@@ -89,6 +90,8 @@ class CloudSetup(NamedTuple):
 class Clouds(ABC):
     """Designs that relax together. A step is `push` over all rows, and then `move`."""
 
+    most_parts: float = math.inf  # of a step; smaller ones would leave some of the processor idle
+
     @abstractmethod
     def push(self, field: Field, first: float, last: float) -> None:
         """Find the forces on a part of the rows. The parts of a step run from 0 to 1, in order."""
@@ -139,6 +142,16 @@ class Backend(ABC):
 
     @abstractmethod
     def clouds(self, setup: CloudSetup) -> Clouds: ...
+
+    def candidate_wave(self, problem: Problem, criterion: Criterion) -> int:
+        """Candidates that `screen` takes in the time of one."""
+        return 1
+
+    def prepare_relaxation(self, n: int, d: int, criterion: Criterion) -> None:  # noqa: B027
+        """Do now what would otherwise hold up the first step, such as compiling."""
+
+    def release(self) -> None:  # noqa: B027
+        """Give back the memory that finished work has left in a pool."""
 
     def values(self, designs: Any, criterion: Criterion) -> np.ndarray:
         _, n, d = designs.shape

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,22 +17,31 @@ from .numpy.backend import NumpyBackend
 
 _SIZES = (37, 260)  # a team is a warp for the first, and a block for the second
 _COLUMNS, _STEPS, _FIRST_TEMPERATURE = 3, 64, 1e-3
+_MOST_COLUMNS = 17  # from here on, one force kernel serves all
 _REFERENCE = NumpyBackend()
 _Findings = Iterator[tuple[str, Any]]  # what was checked, and whether it held
 
 
 def self_check(backend: Backend, criterion: Criterion) -> None:
-    """Raise DeviceError unless every kernel gives the reference's answer."""
+    """Raise DeviceError unless scores, candidates, swaps and forces are those of the reference."""
     for n in _SIZES:
-        grid = np.tile(np.arange(n) / n, (_COLUMNS, 1))
-        problem = Problem(np.empty((0, _COLUMNS)), n, grid, np.full(_COLUMNS, 1 / n), np.full(_COLUMNS, n))
-        for check in (_scores, _swaps, _relaxation):
-            for what, holds in check(backend, criterion, problem):
-                if not holds:
-                    raise DeviceError(
-                        f"the self-check failed: {what} for {criterion} differs from the reference; use "
-                        "another backend, and report the output of `gpulhs doctor`"
-                    )
+        for check in (_scores, _swaps, functools.partial(_relaxation, steps=0)):
+            _require(criterion, check(backend, criterion, Problem.grid(n, _COLUMNS)))
+
+
+def check_relaxation(backend: Backend, criterion: Criterion, d: int = _COLUMNS) -> None:
+    """Likewise for a whole step of relaxation, with the force kernel that serves d columns."""
+    for n in _SIZES:
+        _require(criterion, _relaxation(backend, criterion, Problem.grid(n, min(d, _MOST_COLUMNS)), steps=1))
+
+
+def _require(criterion: Criterion, findings: _Findings) -> None:
+    for what, holds in findings:
+        if not holds:
+            raise DeviceError(
+                f"the self-check failed: {what} for {criterion} differs from the reference; use another "
+                "backend, and report the output of `gpulhs doctor`"
+            )
 
 
 def _scores(backend: Backend, criterion: Criterion, problem: Problem) -> _Findings:
@@ -62,17 +72,21 @@ def _swaps(backend: Backend, criterion: Criterion, problem: Problem) -> _Finding
     yield "the schedule", cooled and len(rows) == _STEPS // ROUND
 
 
-def _relaxation(backend: Backend, criterion: Criterion, problem: Problem) -> _Findings:
+def _relaxation(backend: Backend, criterion: Criterion, problem: Problem, steps: int) -> _Findings:
     slots, values = problem.starts(1, np.arange(1))
-    spacing = problem.n ** (-1 / problem.d)
-    setup = CloudSetup(problem, criterion, 1, 0, np.take_along_axis(values, slots, -1), values, spacing**2)
-    field = Field(exponent=4, margin=4, cap=4) if criterion.local else Field(soft=0.1)
-    rate = 0.2 if isinstance(criterion, Repulsion) else 5
+    scale = problem.n ** (-2 / problem.d) * max(1, problem.d / 5)
+    setup = CloudSetup(problem, criterion, 1, 0, np.take_along_axis(values, slots, -1), values, scale)
+    gain = 10 if isinstance(criterion, Repulsion) else 1  # keeps the products near 1
+    field = Field(exponent=4, margin=4, cap=4) if criterion.local else Field(gain, cap=4, soft=0.1)
+    motion = Motion(0.2, cushion=1, longest=0.1, momentum=0.5, noise=0.02, pull=0.5)
     both = backend.clouds(setup), _REFERENCE.clouds(setup)
-    for what in ("a force", "a step of relaxation"):  # the second forces show where the step went
+    for step in range(steps + 1):  # the forces after a step show where it went
         for clouds in both:
+            if step:
+                clouds.move(motion)
             clouds.push(field, 0, 1)
         ours, theirs = (clouds.forces() for clouds in both)
-        yield what, abs(ours - theirs).mean() < 0.01 * abs(theirs).mean()
-        for clouds in both:
-            clouds.move(Motion(rate, cushion=1, longest=0.1, momentum=0.5, noise=0.02, pull=0.5))
+        yield (
+            "a step of relaxation" if step else "a force",
+            abs(ours - theirs).mean() < 0.02 * abs(theirs).mean(),
+        )

@@ -17,7 +17,7 @@ _EXAMPLES = {
   gpulhs design -n 40 --factors factors.toml --criterion c2 --seed 1 --plot design.png""",
     "augment": "  gpulhs augment runs.csv -m 20 --factors factors.toml -o more.csv",
     "score": "  gpulhs score runs.csv --factors factors.toml",
-    "doctor": "  gpulhs doctor",
+    "doctor": "  gpulhs doctor --benchmark",
 }
 _FACTORS = """
 a factors file:
@@ -133,5 +133,6 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     score.add_argument("--backend", default="auto", help="auto, cpu, numpy or cuda (default: auto)")
     _add_input(score)
 
-    command("doctor", "check each backend, for a bug report")
+    doctor = command("doctor", "check each backend, for a bug report")
+    doctor.add_argument("--benchmark", action="store_true", help="also time each backend, in under a minute")
     return parser.parse_args(argv)

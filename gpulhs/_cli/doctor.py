@@ -2,19 +2,26 @@
 
 from __future__ import annotations
 
+import functools
 import importlib.metadata
+import itertools
 import platform
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from .. import _extension
 from .._backends.choice import select
 from .._backends.cpu.backend import available_cores
 from .._backends.cuda import devices
 from .._backends.interface import DeviceError, NoGpu
-from .._backends.self_check import self_check
+from .._backends.self_check import check_relaxation, self_check
 from .._model import criteria
+from .._search.timing import timings
 from .._version import __version__
+
+_TIMED_CRITERIA, _TIMED_SIZES = ("c2", "phi_p"), ((100, 10), (1000, 10))
+_TIMINGS_PER_CASE = 3
+_BENCHMARK_SECONDS, _LONGEST_TIMING = 20.0, 0.3  # in all, which leaves time to compile; and for one figure
 
 
 def doctor(args: Namespace) -> int:
@@ -26,31 +33,72 @@ def doctor(args: Namespace) -> int:
     details = (
         f" ({_extension.native.instruction_set()}, {available_cores()} cores)" if _extension.native else ""
     )
-    healthy = [_report(f"cpu{details}", lambda: _check("cpu"))]
-    healthy.append(_report("cuda", lambda: _check_gpus(healthy)))
-    return 0 if all(healthy) else 1
+    # Compiling for every criterion would leave a benchmark no time on a new GPU.
+    checkup = _Checkup(_TIMED_CRITERIA if args.benchmark else list(criteria.BY_NAME))
+    checkup.report(f"cpu{details}", functools.partial(checkup.check, "cpu"))
+    checkup.report("cuda", checkup.check_gpus)
+    if args.benchmark:
+        _benchmark(checkup)
+    return 0 if checkup.healthy else 1
 
 
-def _report(label: str, check: Callable[[], str]) -> bool:
-    try:
-        print(f"{label}: {check()}", flush=True)
-    except DeviceError as error:
-        print(f"{label}: not usable: {error}", flush=True)
-        return isinstance(error, NoGpu)
-    return True
+def _criterion(name: str) -> criteria.Criterion:
+    criterion = criteria.resolve(name)
+    assert isinstance(criterion, criteria.Criterion)
+    return criterion
 
 
-def _check(name: str) -> str:
-    for criterion in map(criteria.resolve, criteria.BY_NAME):
-        assert isinstance(criterion, criteria.Criterion)
-        self_check(select(name, None, criterion), criterion)
-    return "usable; the self-check passed for every criterion"
+class _Checkup:
+    def __init__(self, names: Sequence[str]) -> None:
+        self._criteria = names
+        self.healthy, self.usable = True, ["numpy"]
+
+    def report(self, label: str, check: Callable[[], str]) -> None:
+        try:
+            print(f"{label}: {check()}", flush=True)
+        except DeviceError as error:
+            print(f"{label}: not usable: {error}", flush=True)
+            self.healthy &= isinstance(error, NoGpu)
+
+    def check(self, name: str) -> str:
+        for criterion in map(_criterion, self._criteria):
+            backend = select(name, None, criterion)
+            self_check(backend, criterion)
+            check_relaxation(backend, criterion)
+        self.usable.append(name)
+        covered = (
+            "every criterion"
+            if len(self._criteria) == len(criteria.BY_NAME)
+            else " and ".join(self._criteria)
+        )
+        return f"usable; the self-check passed for {covered}"
+
+    def check_gpus(self) -> str:
+        cupy, count = devices.load_cupy()
+
+        def check_card(index: int) -> str:
+            return f"{self.check(f'cuda:{index}')} on {devices.device_name(cupy, index)}"
+
+        for index in range(count):
+            self.report(f"cuda:{index}", functools.partial(check_card, index))
+        runtime = cupy.cuda.runtime
+        return f"{count} found; driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}"
 
 
-def _check_gpus(healthy: list[bool]) -> str:
-    cupy, count = devices.load_cupy()
-    for index in range(count):
-        name = f"cuda:{index}"
-        healthy.append(_report(name, lambda: f"{_check(name)} on {devices.device_name(cupy, index)}"))  # noqa: B023
-    runtime = cupy.cuda.runtime
-    return f"{count} found; driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}"
+def _benchmark(checkup: _Checkup) -> None:
+    """A Markdown table, which reads as well in a terminal as in a bug report."""
+    cases = list(itertools.product(checkup.usable, _TIMED_SIZES, _TIMED_CRITERIA))
+    seconds = min(_LONGEST_TIMING, _BENCHMARK_SECONDS / (2 * _TIMINGS_PER_CASE * len(cases)))
+    row = "| {:7} | {:9} | {:9} | {:30} | {:>11} | {:>11} | {:>5} |".format
+    print("\n" + row("backend", "n x d", "criterion", "microseconds for", "measured", "predicted", "ratio"))
+    print(row(*["---"] * 7))
+    for name, (n, d), criterion in cases:
+        try:
+            backend = select(name, None, _criterion(criterion))
+            for work, measured, predicted in timings(backend, n, d, _criterion(criterion), seconds):
+                figures = f"{1e6 * measured:,.3f}", f"{1e6 * predicted:,.3f}", f"{measured / predicted:.2f}"
+                print(row(name, f"{n} x {d}", criterion, work, *figures), flush=True)
+        except (DeviceError, MemoryError) as error:
+            print(row(name, f"{n} x {d}", criterion, f"failed: {error}", "", "", ""), flush=True)
+            checkup.healthy = False
+    print("\nPredictions for the cpu backend are for two cores.")

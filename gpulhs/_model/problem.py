@@ -30,6 +30,11 @@ class Problem:
     discrete: tuple[int, ...] = ()  # columns whose values are levels, and may be equal
     initial: np.ndarray | None = None  # (d, slots): the start of every chain
 
+    @classmethod
+    def grid(cls, n: int, d: int) -> Problem:
+        """A new randomised design in the unit cube."""
+        return cls(np.empty((0, d)), n, np.tile(np.arange(n) / n, (d, 1)), np.full(d, 1 / n), np.full(d, n))
+
     @property
     def n(self) -> int:
         return len(self.fixed) + self.free

@@ -72,13 +72,14 @@ class Annealing(Search):
         designs, clouds = start(
             goal, range(first, first + count), sharing, self.found, self.schedule is not None
         )
-        scoring = Scoring(goal, backend, count)
+        scorer = backend.host if plan.scores_on_host else backend
+        scoring = Scoring(goal, scorer, count)
         if self.problem.trivial:
             quick = scoring.seconds < TRIVIAL_SECONDS * count
             return scoring.outcome(designs) if quick else designs.outcome(self.problem)
         runner.begin(self.problem, designs, scoring)
         if plan.relax:
-            designs = runner.run(Relaxation(goal, backend, designs, clouds, plan))
+            designs = runner.run(Relaxation(goal, backend, scorer, designs, clouds, plan))
         if plan.steps:
             rules = swap_rules(self.problem, self.criterion, plan, self.schedule, self.local)
             place = backend.host if plan.swaps_on_host else backend
@@ -95,7 +96,11 @@ class Annealing(Search):
         )
 
     def settings(self, outcome: Outcome) -> dict[str, Any]:
-        plan = replace(self.plan, courses=outcome.courses) if outcome.courses else self.plan
+        plan = self.plan
+        if courses := outcome.courses:  # a cluster that grew may have added chains
+            plan = replace(
+                plan, courses=courses, chains=max(plan.chains, courses[-1].first + courses[-1].chains)
+            )
         effort = {"chains": plan.chains, "relax": plan.relax, "steps": plan.steps}
         if plan.courses:
             effort["relax"] = max(course.steps(Relaxation.name) for course in plan.courses)

@@ -23,7 +23,8 @@ _BASE_SECONDS, _BASE_VALUES, _GROWTH = 0.9, 1000, 0.7
 _COUNTED_COLUMNS = 20  # further ones add little to the cost of a move
 _LONGEST_SECONDS = 40.0
 _LONGEST_MONTE_CARLO = 5.0  # the best of N improves so slowly that more is wasted
-_NUMPY_PATIENCE, _GPU_PATIENCE = 4, 2  # their steps are slower, so they get this many times as long
+_NUMPY_PATIENCE = 4  # its steps are slower, so it gets this many times as long
+_LONGEST_GPU_SECONDS = 6.0  # no estimate for a GPU has been measured, and ten times this can still be borne
 _SHORTEST_NUMPY_SECONDS = 0.2  # a step costs as much for a tiny design as for a small one
 _SCORED_TRIVIAL_ROWS = 1000  # a larger problem with no real choice gets a single candidate
 
@@ -64,7 +65,7 @@ def default_seconds(n: int, d: int, backend: str = "cpu") -> float:
     seconds = min(_BASE_SECONDS * (n * min(d, _COUNTED_COLUMNS) / _BASE_VALUES) ** _GROWTH, _LONGEST_SECONDS)
     if backend == "numpy":
         return max(seconds * _NUMPY_PATIENCE, _SHORTEST_NUMPY_SECONDS)
-    return seconds * _GPU_PATIENCE if backend.startswith("cuda") else seconds
+    return min(seconds, _LONGEST_GPU_SECONDS) if backend.startswith("cuda") else seconds
 
 
 def relaxed_seconds(n: int, d: int, backend: str = "cpu") -> float:
@@ -74,6 +75,8 @@ def relaxed_seconds(n: int, d: int, backend: str = "cpu") -> float:
         seconds = min(default_seconds(n, d), _RELAXED_SECONDS)
     else:
         seconds = min(_RELAXED_SECONDS * (values / _RELAXED_VALUES) ** _RELAXED_GROWTH, _LONGEST_RELAXED)
+    if backend.startswith("cuda"):
+        return min(seconds, _LONGEST_GPU_SECONDS)
     return seconds * _NUMPY_PATIENCE if backend == "numpy" else seconds
 
 

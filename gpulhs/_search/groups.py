@@ -28,8 +28,17 @@ def run_range(
     monitor: Monitor,
     before: Outcome | None = None,
 ) -> Outcome:
-    if not isinstance(search, Annealing):
+    try:
+        if isinstance(search, Annealing):
+            return _run_in_groups(search, backend, first, count, clock, monitor)
         return search.run(backend, first, count, pace_for(clock, monitor), before)
+    finally:
+        backend.release()
+
+
+def _run_in_groups(
+    search: Annealing, backend: Backend, first: int, count: int, clock: Clock, monitor: Monitor
+) -> Outcome:
     finished: list[Outcome] = []
     end, most = first + count, count
     while first < end:

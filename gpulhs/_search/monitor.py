@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import threading
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -23,7 +22,7 @@ class Observer(Protocol):
 
 class Monitor:
     def __init__(
-        self, clock: Clock, progress: bool | None = False, stop: threading.Event | None = None
+        self, clock: Clock, progress: bool | None = False, stop: Callable[[], bool] | None = None
     ) -> None:
         self.best: Callable[[], Outcome] | None = None
         self._clock, self._progress, self._stop = clock, progress, stop
@@ -33,7 +32,7 @@ class Monitor:
         self.best = best
 
     def tick(self, done: float) -> None:
-        if self._stop is not None and self._stop.is_set():
+        if self._stop is not None and self._stop():
             raise KeyboardInterrupt
         if self._progress is False:
             return

@@ -100,7 +100,7 @@ class Pace(Runner):
         return stage.outcome(designs)
 
     def _repeat(self, stage: OpenStage, most: int | None, clock: Clock) -> int | None:
-        batcher, steps = Batcher(stage.step_seconds), 0
+        batcher, steps = Batcher(stage.step_seconds, stage.wave), 0
         while steps != most and (steps == 0 or clock.left() > 0):
             made = stage.advance(
                 batcher.begin(_NO_END if most is None else most - steps, max(clock.left(), 0))

@@ -5,14 +5,14 @@ from __future__ import annotations
 import math
 import sys
 
-from .._backends.choice import select
+from .._backends.choice import host_backend, select
 from .._backends.cpu.backend import available_cores
 from .._backends.cpu.costs import cpu_costs
 from .._backends.interface import Backend
 from .._model.criteria import Criterion, Custom
 from .._model.problem import Problem
 from .effort import Machine, Request, default_seconds
-from .planning import GPU_CHAINS, plan_annealing
+from .planning import GPU_CHAINS, may_relax, plan_annealing
 from .stages.relax import Relaxation
 
 _GPU_STEP_SECONDS = 1e-3  # a step of relaxation that takes the CPU less would be mostly launches on a GPU
@@ -51,6 +51,9 @@ def backend_for(
     seconds = seconds_for_a_gpu(problem, criterion, request, threads) if name == "auto" else math.inf
     backend = select(name, workers, criterion, seconds)
 
+    if request.anneals and isinstance(criterion, Criterion) and may_relax(problem, criterion, request):
+        backend.prepare_relaxation(problem.n, problem.d, criterion)
+
     def machine_of(backend: Backend) -> Machine:
         costs = None if isinstance(criterion, Custom) else backend.costs(problem.n, problem.d, criterion)
         return Machine(backend.name, costs, threads if backend.name == "cpu" else costs.lanes if costs else 1)
@@ -59,3 +62,16 @@ def backend_for(
     if name == "auto" and backend.name != "cpu" and backend.host.name == "cpu":
         machine = machine._replace(host=machine_of(backend.host))
     return backend, machine
+
+
+def score_seconds(backend: Backend, n: int, d: int, criterion: Criterion) -> float:
+    """An estimate for one design, with all of this machine's cores."""
+    costs = backend.costs(n, d, criterion)
+    return costs.score * (costs.lanes / available_cores() if backend.name == "cpu" else 1)
+
+
+def scorer_for(name: str, count: int, n: int, d: int, criterion: Criterion) -> Backend:
+    """Many cores can beat a GPU in float64, which most cards do slowly."""
+    backend = select(name, None, criterion, count * score_seconds(host_backend(None), n, d, criterion))
+    options = (backend.host, backend) if name == "auto" else (backend,)
+    return min(options, key=lambda option: score_seconds(option, n, d, criterion))

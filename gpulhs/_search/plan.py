@@ -10,7 +10,16 @@ from .. import _checks, _version
 
 MAX_CHAINS = 2**20
 _POLISHED_SHARE = 0.2  # with less of the time, relaxation is only a start, which the swaps may melt
-_KEPT = ("chains", "start_seconds", "relax", "sharing", "steps", "swaps_on_host", "relax_share")
+_KEPT = (
+    "chains",
+    "start_seconds",
+    "relax",
+    "sharing",
+    "steps",
+    "swaps_on_host",
+    "scores_on_host",
+    "relax_share",
+)
 
 
 class Course(NamedTuple):
@@ -34,6 +43,7 @@ class Plan:
     sharing: int  # chains that start from one relaxed design
     steps: int  # the swaps of one chain, likewise
     swaps_on_host: bool = False  # whether they leave a GPU for the CPU
+    scores_on_host: bool = False
     relax_share: float = 0.0  # of the estimated time of relaxation and swaps
     elastic: tuple[str, ...] = ()  # the stages to which a clock may add steps, as well as take them away
     # What a clock decided, in a run that is to be replayed:
@@ -51,7 +61,7 @@ class Plan:
     def group_end(self, chain: int) -> int:
         """Chains from this one to the one before the result may run together."""
         course = self.course_of(chain)
-        return course.first + course.chains if course else self.chains
+        return course.first + course.chains if course else MAX_CHAINS
 
 
 def to_data(plan: Plan, call: list[Any]) -> dict[str, Any]:
@@ -80,6 +90,7 @@ def from_data(data: Any, call: list[Any]) -> Plan | None:
             sharing=_checks.count("sharing", data["sharing"]),
             relax_share=_checks.real("relax_share", data["relax_share"]),
             swaps_on_host=_checks.flag("swaps_on_host", data["swaps_on_host"]),
+            scores_on_host=_checks.flag("scores_on_host", data["scores_on_host"]),
             start_steps={
                 name: _checks.count(name, steps, low=0) for name, steps in data["start_steps"].items()
             },

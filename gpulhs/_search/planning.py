@@ -36,6 +36,7 @@ _RELAX_PER_SWAP = 1.0  # given `steps`, relaxation takes this many times their t
 _MOST_SPARE = 0.5  # slots per free row; with more, the choice of slots decides, and only swaps make it
 _LEAST_DEFAULT_RELAX = 16  # steps, from a random start
 _PAIRED_CHAINS, _MOST_GPU_CLOUDS = 2, 64  # chains that share a cloud on the CPU; clouds on a GPU
+_GPU_LEAD = 2  # "auto" gives a GPU this many times the steps of the CPU, if that takes no longer
 _SWAPPED_MINDIST_ROWS = 150  # past this, swaps never raise a relaxed design's mindist
 
 # Swaps.
@@ -45,6 +46,7 @@ _FEWEST_STEPS = 64  # two rounds
 _USEFUL_STEPS = 50.0  # times the squared number of values: past that, another try gains more
 _MOST_TURNS = 2048  # of chains on one core, which bounds their memory
 _GEOMETRIC_FALL = 1e-12  # under a clock, a geometric schedule is stretched to cool by this much
+_PREPARED_VALUE, _PREPARATION_SHARE = 6e-8, 0.15  # the host's seconds per value of a GPU chain; of a limit
 GPU_CHAINS = 512  # "auto" leaves fewer chains than this to the CPU, where each is some 20 times quicker
 
 
@@ -62,6 +64,12 @@ def relaxation_wins(problem: Problem, criterion: Criterion) -> bool:
             return False
         return problem.n * criterion.constants(problem.n, d, True).mean > _OTHERS_OVER_OWN
     return n > _ROWS_PER_COLUMN * d
+
+
+def may_relax(problem: Problem, criterion: Criterion, request: Request) -> bool:
+    if request.relax is None:
+        return request.schedule is None and relaxation_wins(problem, criterion)
+    return request.relax > 0 and not problem.trivial
 
 
 class _Swapper(NamedTuple):
@@ -83,12 +91,14 @@ def plan_annealing(problem: Problem, criterion: Criterion, request: Request, mac
     place = machine.host if machine.host and on_host else machine
     assert place.costs is not None
     swapper = _Swapper(place.backend, place.costs, place.lanes if request.time_limit else place.costs.lanes)
-    by_default = request.relax is None and request.schedule is None and relaxation_wins(problem, criterion)
-    plan = None
-    if (request.relax or by_default) and not problem.trivial:
-        plan = _with_relaxation(problem, criterion, request, machine, swapper)
+    relaxes = may_relax(problem, criterion, request)
+    plan = _with_relaxation(problem, criterion, request, machine, swapper) if relaxes else None
     plan = plan or _swaps_alone(problem, criterion, request, swapper)
-    return replace(plan, swaps_on_host=True) if on_host else plan
+    if machine.host is None or machine.host.costs is None:
+        return plan
+    # Most cards are slow in float64.
+    host_score = machine.host.costs.score * machine.host.costs.lanes * machine.workers / machine.host.lanes
+    return replace(plan, swaps_on_host=on_host, scores_on_host=host_score < machine.costs.score)
 
 
 def _swaps_alone(problem: Problem, criterion: Criterion, request: Request, swapper: _Swapper) -> Plan:
@@ -111,7 +121,10 @@ def _default_chains(
 ) -> int:
     if problem.trivial:
         return 1
-    if swapper.backend.startswith("cuda") or request.steps is not None:
+    if swapper.backend.startswith("cuda"):
+        each = _PREPARED_VALUE * problem.n * problem.d + swapper.costs.score
+        chains = max(1, int(min(swapper.lanes, _PREPARATION_SHARE * (request.time_limit or math.inf) / each)))
+    elif request.steps is not None:
         chains = swapper.lanes
     elif swapper.backend == "numpy":
         chains = swapper.lanes * max(1, _NUMPY_FREE_VALUES // (problem.n * problem.d))
@@ -132,6 +145,12 @@ def _with_relaxation(
     assert machine.costs is not None
     costs, limit, relax, steps = machine.costs, request.time_limit, request.relax, request.steps
     seconds = limit or relaxed_seconds(problem.free, problem.d, machine.backend)
+    if machine.host and machine.host.costs and not limit:  # a GPU's shorter default must not mean less work
+        on_cpu, ratio = (
+            relaxed_seconds(problem.free, problem.d),
+            (costs.relax + costs.relax_call) / machine.host.costs.relax,
+        )
+        seconds = max(seconds, on_cpu * min(1, _GPU_LEAD * ratio), on_cpu * ratio)
     choices = problem.discrete or problem.base.shape[1] > problem.free
     periodic = wants_periodic(problem, criterion, relaxed=True)
     swap_share = _SHARE_WITH_CHOICES if choices or periodic else _SWAP_SHARE

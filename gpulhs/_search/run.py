@@ -45,11 +45,11 @@ def run_search(
     clock = options.clock
     endings: list[Ending] = []  # two, if "auto" lost its GPU and started again
 
-    def attempt() -> None:
+    def attempt(backend: str) -> None:
         monitor = Monitor(clock, options.progress)
         with (
             contextlib.closing(monitor),
-            _place(problem, criterion, request, options, monitor) as (machine, run),
+            _place(backend, problem, criterion, request, options, monitor) as (machine, run),
         ):
             clock.start_up = clock.elapsed()
             search: Search = MonteCarlo(problem, criterion, options.rng, 1)  # if planning is interrupted
@@ -77,7 +77,7 @@ def run_search(
         return min(reversed(endings), key=lambda ending: ending.outcome.loss)
 
     try:
-        surviving_the_gpu(options.backend == "auto" and options.executor is None, attempt)
+        surviving_the_gpu(options.backend, attempt, remote=options.executor is not None)
     except (KeyboardInterrupt, Exception) as error:
         if endings:
             with contextlib.suppress(AttributeError):
@@ -94,14 +94,19 @@ def _reason(search: Search, outcome: Outcome, timed: bool) -> str:
 
 @contextlib.contextmanager
 def _place(
-    problem: Problem, criterion: Criterion | Custom, request: Request, options: Options, monitor: Monitor
+    name: str,
+    problem: Problem,
+    criterion: Criterion | Custom,
+    request: Request,
+    options: Options,
+    monitor: Monitor,
 ) -> Iterator[tuple[Machine, Callable[[Search], Outcome]]]:
     """The machine to plan for, and the function that runs a search there."""
     if options.executor is not None or options.backend == "cuda:all":
         from .split import workers_for  # a plain call need not import it
 
-        with workers_for(options) as workers:
+        with workers_for(name, options) as workers:
             yield workers.machine(problem, criterion, request), lambda search: workers.run(search, monitor)
         return
-    backend, machine = backend_for(options.backend, options.workers, problem, criterion, request)
+    backend, machine = backend_for(name, options.workers, problem, criterion, request)
     yield machine, lambda search: run_range(search, backend, 0, search.count, options.clock, monitor)

@@ -30,7 +30,7 @@ inline PyObject* refuse() {
 }
 
 inline const Build* best_build() {
-#ifdef GPULHS_WITH_AVX2
+#if defined(GPULHS_WITH_AVX2) && defined(__x86_64__)
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return &avx2_build;
 #endif
     return &portable_build;

@@ -86,7 +86,8 @@ template <class Job> double sum_words(const Job& job, bool stiff_by_value) {
 
 PyObject* force(PyObject*, PyObject* args) {
     Call<ForceJob, 4> call;
-    if (!call.read(args) || !call.criterion || call.job.parts < 1) return refuse();
+    if (!call.read(args) || !call.criterion || call.job.parts < 1 || call.job.slice < 0 ||
+        call.job.slice >= call.job.slices) return refuse();
     const ForceJob& job = call.job;
     const Buffer &clouds = call.arrays[0], &scales = call.arrays[1], &boxes = call.arrays[2], &sums = call.arrays[3];
     const double designs = call.designs(i64(job.stride / kForceRows) * job.parts);

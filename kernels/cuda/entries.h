@@ -1,5 +1,6 @@
-// The CUDA entry points. Each finds its team, gives it fast memory if the host granted any
-// (`team_words` > 0), and calls the algorithm that the CPU runs too.
+// The CUDA entry points. Each finds its team, and calls the algorithm that the CPU runs too.
+// A search is compiled to work in Shared memory (`team_words` for each team) or in global memory. If it
+// chose at run time, every load would have to find out which.
 #pragma once
 #include "../anneal/anneal.h"
 #include "../monte_carlo/monte_carlo.h"
@@ -17,12 +18,12 @@ __global__ void __launch_bounds__(kLargestBlock, 1)
         score_unit<C>(team, job, item, designs, boxes, out);
 }
 
-template <class C>
+template <class C, bool Shared>
 __global__ void __launch_bounds__(kLargestBlock, 1)
     monte_carlo_kernel(MonteCarloJob job, int team_size, int team_words, const float* levels, float* scratch,
                        float* energies) {
     const CudaTeam team(team_size);
-    float* mine = team_words ? team.scratch(team_words) : scratch + team.index * candidate_words(job);
+    float* mine = Shared ? team.scratch(team_words) : scratch + team.index * candidate_words(job);
     search_candidates<C>(team, job, team.index, job.count, team.count, levels, mine, energies);
 }
 
@@ -32,17 +33,17 @@ KERNEL_FN void copy_words(const CudaTeam& team, const float* from, float* to, in
     team.sync();  // for the copy
 }
 
-template <class C>
+template <class C, bool Shared>
 __global__ void __launch_bounds__(kLargestBlock, 1)
     anneal_kernel(AnnealJob job, int team_size, int team_words, const Column* columns, ChainState* states,
                   float* work, float* pairs, int* best, TraceRow* traces) {
     const CudaTeam team(team_size);
     if (team.index >= job.count) return;
     float* home = work + team.index * chain_words(job);
-    float* mine = team_words ? team.scratch(team_words) : home;
-    copy_words(team, home, mine, team_words);
+    float* mine = Shared ? team.scratch(team_words) : home;
+    if (Shared) copy_words(team, home, mine, team_words);
     advance_chain<C>(team, job, team.index, columns, states, mine, pairs, best, traces);
-    copy_words(team, mine, home, team_words);
+    if (Shared) copy_words(team, mine, home, team_words);
 }
 
 // A team is a warp. D is the number of columns, or 0 for a kernel that takes any number.
@@ -55,40 +56,46 @@ __global__ void __launch_bounds__(kLargestBlock, 1)
     force_item<C, (D <= most_held ? D : 0)>(team, job, job.first + team.index, clouds, scales, boxes, sums);
 }
 
-// The rest are the same for every criterion. They are templates so that each is compiled only when used.
+// The rest are the same for every criterion, and a team is a block. They are templates so that each is
+// compiled only when used.
 template <class Real>
 __global__ void __launch_bounds__(kLargestBlock, 1)
-    move_kernel(MoveJob job, int team_size, int, const Real* clouds, const Real* sums, ColumnState* columns,
+    move_kernel(MoveJob job, int, int, const Real* clouds, const Real* sums, ColumnState* columns,
                 Real* scales, i64* keys) {
-    const CudaTeam team(team_size);
-    if (team.index < job.count) move_column(team, job, team.index, clouds, sums, columns, scales, keys);
+    const CudaTeam team(blockDim.x);
+    for (i64 item = team.index; item < job.count; item += team.count)
+        move_column(team, job, item, clouds, sums, columns, scales, keys);
 }
 
 template <class Real>
 __global__ void __launch_bounds__(kLargestBlock, 1)
-    settle_kernel(MoveJob job, int team_size, int, const i64* keys, const Real* slots, const ColumnState* columns,
+    settle_kernel(MoveJob job, int, int, const i64* keys, const Real* slots, const ColumnState* columns,
                   Real* clouds) {
-    const CudaTeam team(team_size);
-    if (team.index < job.count) settle_column(team, job, team.index, keys, slots, columns, clouds);
+    const CudaTeam team(blockDim.x);
+    for (i64 item = team.index; item < job.count; item += team.count)
+        settle_column(team, job, item, keys, slots, columns, clouds);
 }
 
 template <class Real>
 __global__ void __launch_bounds__(kLargestBlock, 1)
-    order_keys_kernel(OrderJob job, int team_size, int, const Real* arrays, i64* keys) {
-    const CudaTeam team(team_size);
-    if (team.index < job.count) write_order_keys(team, job, team.index, arrays, keys);
+    order_keys_kernel(OrderJob job, int, int, const Real* arrays, i64* keys) {
+    const CudaTeam team(blockDim.x);
+    for (i64 item = team.index; item < job.count; item += team.count)
+        write_order_keys(team, job, item, arrays, keys);
 }
 
 template <class Real>
 __global__ void __launch_bounds__(kLargestBlock, 1)
-    gather_kernel(OrderJob job, int team_size, int, const Real* arrays, const i64* keys, Real* ordered) {
-    const CudaTeam team(team_size);
-    if (team.index < job.count) gather_rows(team, job, team.index, arrays, keys, ordered);
+    gather_kernel(OrderJob job, int, int, const Real* arrays, const i64* keys, Real* ordered) {
+    const CudaTeam team(blockDim.x);
+    for (i64 item = team.index; item < job.count; item += team.count)
+        gather_rows(team, job, item, arrays, keys, ordered);
 }
 
 template <class Real>
 __global__ void __launch_bounds__(kLargestBlock, 1)
-    bound_kernel(OrderJob job, int team_size, int, const Real* arrays, Real* boxes) {
-    const CudaTeam team(team_size);
-    if (team.index < job.count) bound_boxes(team, job, team.index, arrays, boxes);
+    bound_kernel(OrderJob job, int, int, const Real* arrays, Real* boxes) {
+    const CudaTeam team(blockDim.x);
+    for (i64 item = team.index; item < job.count; item += team.count)
+        bound_boxes(team, job, item, arrays, boxes);
 }

@@ -147,10 +147,12 @@ KERNEL_FN void add_forces(const Team& team, const ForceJob& job, u32 which, int 
                        {out.force(0) + i, job.stride}, {out.stiffness(0) + i, job.stride},
                        Floats{}, splat<Floats>(reach), &queue, 0};
     row.own.fetch();
+    const bool resumed = job.slice > 0;
     each_column<D>(job.d, [&](int k) {
-        row.force.set(k, Floats{});
-        if constexpr (C::stiff_by_value) row.stiffness.set(k, Floats{});
+        row.force.set(k, resumed ? row.force.at_home(k) : Floats{});
+        if constexpr (C::stiff_by_value) row.stiffness.set(k, resumed ? row.stiffness.at_home(k) : Floats{});
     });
+    if (resumed && !C::stiff_by_value) row.weight = row.stiffness.at_home(0);
 
     const auto add = [&](int j) {
         if (j + kTileRows > job.n || (j + kTileRows > first && j < first + span)) row.template add_tile<true>(j);
@@ -162,19 +164,22 @@ KERNEL_FN void add_forces(const Team& team, const ForceJob& job, u32 which, int 
         if constexpr (C::local) sweep_near(team, design, tree, i, job.n, reach, add);
     } else {
         const int tiles = boxes_at(job.n, 0), each = (tiles + job.parts - 1) / job.parts;
-        NO_UNROLL for (int tile = lesser(tiles, int(part + 1) * each) - 1; tile >= int(part) * each; --tile)
-            add(tile * kTileRows);
+        const int sliced = (each + job.slices - 1) / job.slices, bottom = int(part) * each;
+        const int top = lesser(tiles, bottom + each) - job.slice * sliced;
+        const int last = greater(top - sliced, bottom);
+        NO_UNROLL for (int tile = top - 1; tile >= last; --tile) add(tile * kTileRows);
     }
 
     if constexpr (RowForce<C, D>::queues) row.add_queued();
     if constexpr (!C::repulsive) {
-        if (part == 0) row.add_single();
+        if (part == 0 && job.slice == job.slices - 1) row.add_single();
     }
     row.force.put_back();
     if constexpr (C::stiff_by_value) row.stiffness.put_back();
     else store(out.stiffness(0) + i, row.weight);
     // A few equal rows must not drag the scale to zero.
-    store(out.log_nearest() + i, binary_log(greater(row.nearest, splat<Floats>(scale * kLeastNearest))));
+    const Floats log_nearest = binary_log(greater(row.nearest, splat<Floats>(scale * kLeastNearest)));
+    store(out.log_nearest() + i, resumed ? lesser(log_nearest, load<Floats>(out.log_nearest() + i)) : log_nearest);
 }
 
 template <class C, int D, class Team>

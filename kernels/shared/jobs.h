@@ -47,6 +47,7 @@ struct ForceJob {
     float soft;                  // how far the criterion's kink or pole at equal values is rounded
     int n, d, stride;
     int fixed, parts, box_stride;
+    int slice, slices;  // a part that is too long for one launch is met in slices, which changes no sum
 };
 
 struct MoveJob {

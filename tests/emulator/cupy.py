@@ -15,7 +15,7 @@ import numpy as np
 
 from .machine import FORWARD, CompileException, Kernel, KernelFault
 
-__version__ = "emulated"
+__version__ = "14.2.0"
 SMALL_CARD = {  # few resident teams keep the tests quick, and small memory brings its limits near
     "MultiProcessorCount": 2,
     "MaxThreadsPerMultiProcessor": 256,
@@ -26,6 +26,7 @@ SMALL_CARD = {  # few resident teams keep the tests quick, and small memory brin
     "MaxSharedMemoryPerBlockOptin": 65536,
     "MaxSharedMemoryPerMultiprocessor": 65536,
     "ReservedSharedMemoryPerBlock": 0,
+    "SingleToDoublePrecisionPerfRatio": 32,
 }
 # Under AddressSanitizer an array must end where its allocation does.
 _GUARD = 0 if "address" in os.environ.get("GPULHS_CXXFLAGS", "") else 4096
@@ -39,6 +40,10 @@ class CUDARuntimeError(RuntimeError):
     pass
 
 
+class CUDADriverError(RuntimeError):
+    pass
+
+
 @dataclass
 class State:
     """The emulated machine. Tests change it to cause faults, and read what was launched."""
@@ -49,16 +54,21 @@ class State:
     memory: float = math.inf
     order: int = FORWARD
     watched: bool = False
-    compile_error: Exception | None = None
+    compile_error: Exception | None = None  # of every kernel, and CuPy's own come first
+    load_error: Exception | None = None  # of our kernels alone
     after_launch: object = None  # called with the kernel's name and its arguments
     lost: bool = False
     allocated: int = 0
+    peak: int = 0  # of allocated
+    pooled: int = 0  # freed, and kept for the next allocation
+    contexts: set = field(default_factory=set)  # the cards on which memory is taken
     downloaded: int = 0
     launches: list = field(default_factory=list)
 
 
 state = State()
 _thread = threading.local()
+_exported = weakref.WeakValueDictionary()  # arrays by their addresses
 
 
 def _current():
@@ -87,6 +97,7 @@ class Device:
         if not 0 <= self.id < state.devices:
             raise CUDARuntimeError("cudaErrorInvalidDevice: invalid device ordinal")
         _thread.device = self.id
+        state.contexts.add(self.id)
 
     def __enter__(self):
         self._before.append(_current())
@@ -94,7 +105,7 @@ class Device:
         return self
 
     def __exit__(self, *_):
-        _thread.device = self._before.pop()
+        Device(self._before.pop()).use()
 
 
 cuda = SimpleNamespace(
@@ -103,6 +114,8 @@ cuda = SimpleNamespace(
     runtime=SimpleNamespace(
         getDeviceCount=_device_count,
         getDevice=_current,
+        deviceSynchronize=_current,
+        pointerGetAttributes=lambda pointer: SimpleNamespace(device=_exported[pointer].device.id),
         getDeviceProperties=lambda index: {"name": b"Emulated GPU"},
         driverGetVersion=lambda: state.driver,
         runtimeGetVersion=lambda: 13000,
@@ -112,7 +125,6 @@ cuda = SimpleNamespace(
 
 class ndarray:
     __module__ = "cupy"
-    __cuda_array_interface__ = None
 
     def __init__(self, data, raw, device):
         self._data, self._raw, self.device = data, raw, device
@@ -122,6 +134,23 @@ class ndarray:
         if _current() != self.device.id:
             raise KernelFault(f"an array on GPU {self.device.id} was used on GPU {_current()}")
         return self._data
+
+    @property
+    def __cuda_array_interface__(self):
+        _exported[self._data.ctypes.data] = self
+        return {"shape": self.shape, "typestr": self.dtype.str, "data": (self._data.ctypes.data, False)}
+
+    def __dlpack__(self):
+        return self
+
+    def __dlpack_device__(self):
+        return 2, self.device.id
+
+    def _computed(self):
+        """The data, for one of CuPy's own kernels, which it compiles on first use."""
+        if state.compile_error:
+            raise state.compile_error
+        return self._here()
 
     def _view(self, data):
         return ndarray(np.asarray(data), self._raw, self.device)
@@ -138,10 +167,10 @@ class ndarray:
     def __setitem__(self, index, value):
         if not isinstance(value, ndarray | float | int):
             raise KernelFault("a host array was assigned to a device array")
-        self._here()[index] = value._here() if isinstance(value, ndarray) else value
+        self._computed()[index] = value._here() if isinstance(value, ndarray) else value
 
     def __isub__(self, number):
-        self._here()[...] -= float(number)
+        self._computed()[...] -= float(number)
         return self
 
     def __float__(self):
@@ -154,10 +183,10 @@ class ndarray:
         self._here().sort(axis)
 
     def min(self):
-        return self._view(self._here().min())
+        return self._view(self._computed().min())
 
     def max(self):
-        return self._view(self._here().max())
+        return self._view(self._computed().max())
 
     def get(self):
         _current()
@@ -167,6 +196,17 @@ class ndarray:
 
 def _free(owner, size):
     owner.allocated -= size
+    owner.pooled += size
+
+
+def get_default_memory_pool():
+    return SimpleNamespace(
+        free_bytes=lambda: state.pooled, free_all_blocks=lambda: setattr(state, "pooled", 0)
+    )
+
+
+def get_default_pinned_memory_pool():
+    return SimpleNamespace(free_all_blocks=lambda: None)
 
 
 def empty(shape, dtype=float):
@@ -179,19 +219,27 @@ def empty(shape, dtype=float):
     raw = np.full(size + _GUARD, 0xFF - state.order, np.uint8)
     raw[size:] = 0xA5
     state.allocated += size
+    state.peak, state.pooled = max(state.peak, state.allocated), max(0, state.pooled - size)
+    state.contexts.add(_current())
     weakref.finalize(raw, _free, state, size)
     return ndarray(raw[:size].view(dtype).reshape(shape), raw, Device(_current()))
 
 
 def zeros(shape, dtype=float):
     array = empty(shape, dtype)
-    array[...] = 0
+    array._data[...] = 0
     return array
+
+
+def from_dlpack(array):
+    return array.__dlpack__()
 
 
 def asarray(values):
     if isinstance(values, ndarray):
         return values
+    if hasattr(values, "__cuda_array_interface__"):
+        return _exported[values.__cuda_array_interface__["data"][0]]
     values = np.asarray(values)
     array = empty(values.shape, values.dtype)
     if values.flags.f_contiguous and not values.flags.c_contiguous:  # CuPy keeps this order
@@ -278,8 +326,8 @@ class RawModule:
         self._code, self._names = code, list(name_expressions)
 
     def get_function(self, name):
-        if state.compile_error:
-            raise state.compile_error
+        if state.compile_error or state.load_error:
+            raise state.compile_error or state.load_error
         if name not in self._names:
             raise CompileException(f"{name} is not among the name expressions")
         return RawKernel(self._code, name)

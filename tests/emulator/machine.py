@@ -16,6 +16,7 @@ HERE = Path(__file__).parent
 FORWARD, BACKWARD, SHUFFLED = range(3)
 COUNTS = (
     "races",
+    "block_races",
     "shared_reads",
     "bank_conflicts",
     "global_reads",
@@ -28,8 +29,8 @@ _WATCHED = ["-fsanitize=thread", "-Og"]
 _lock = threading.Lock()
 
 
-class KernelFault(AssertionError):
-    """Not a RuntimeError, so that the backend cannot take it for a lost device and carry on."""
+class KernelFault(BaseException):
+    """Not an Exception, so that the backend cannot take it for a fault of the GPU and carry on."""
 
 
 class CompileException(Exception):
@@ -111,6 +112,8 @@ class Kernel:
             )
         if error:
             raise KernelFault(error.decode())
+        if counts[1]:
+            raise KernelFault(f"{counts[1]} races between blocks: one wrote a word that another used")
         if counts[0]:
             raise KernelFault(f"{counts[0]} races: accesses to one word with no barrier between them")
         return Counter(dict(zip(COUNTS, counts, strict=True)))

@@ -21,7 +21,7 @@ struct Moment {
 };
 
 struct Counts {
-    long long races, shared_reads, bank_conflicts, global_reads, scattered_reads, accesses, busiest_thread;
+    long long races, block_races, shared_reads, bank_conflicts, global_reads, scattered_reads, accesses, busiest_thread;
 };
 
 class Watcher {
@@ -34,6 +34,11 @@ class Watcher {
     std::map<std::pair<void*, int>, int> reads_by_lane;
     std::map<int, long long> accesses_by_thread;
 
+    // No barrier joins two blocks, so any word that one writes and another touches is a race.
+    void note(const Moment& earlier, const Moment& now) {
+        if (!earlier.precedes(now)) ++(earlier.block == now.block ? counts.races : counts.block_races);
+    }
+
 public:
     Counts counts{};
 
@@ -42,9 +47,9 @@ public:
         counts.busiest_thread = std::max(counts.busiest_thread, ++accesses_by_thread[now.thread]);
         for (uintptr_t at = address / 4; at < (address + size + 3) / 4; ++at) {
             Word& word = (shared ? shared_words : global_words)[at];
-            counts.races += !word.write.precedes(now);
+            note(word.write, now);
             if (write) {
-                for (const Moment& read : word.reads) counts.races += !read.precedes(now);
+                for (const Moment& read : word.reads) note(read, now);
                 word = Word{now, {}};
             } else {
                 // An earlier read that precedes this one precedes whatever this one does.

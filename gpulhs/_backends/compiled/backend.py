@@ -70,7 +70,9 @@ class CompiledBackend(Device):
         sizes = (n, d, stride, first_row, rows, units, box_stride)
         # From the last unit down, so that within a design a launch is no slower than the one before.
         left = batch * units
-        batcher = Batcher(2 * self.costs(n, d, criterion).score * min(1, rows / n))
+        batcher = Batcher(
+            2 * self.costs(n, d, criterion).score * min(1, rows / n), self.wave("score", criterion, n, d)
+        )
         while left:
             count = batcher.begin(left)
             left -= count
@@ -82,13 +84,25 @@ class CompiledBackend(Device):
             return Energy(parts[:, 0, 0], parts[:, 0, 1])
         return criterion.add(Energy(parts[..., 0], parts[..., 1]))
 
+    def _screens(self, problem: Problem, criterion: Criterion) -> bool:
+        """A team takes a whole candidate, which may be too long for a launch. A score can be split."""
+        return (
+            problem.whole_grid and self.candidate_seconds(problem.n, problem.d, criterion) <= LAUNCH_SECONDS
+        )
+
+    def candidate_wave(self, problem: Problem, criterion: Criterion) -> int:
+        return (
+            self.wave("monte_carlo", criterion, problem.n, problem.d)
+            if self._screens(problem, criterion)
+            else 1
+        )
+
     def screen(
         self, problem: Problem, criterion: Criterion, seed: int, first: int, count: int, incumbent: Energy
     ) -> np.ndarray:
         n, d = problem.n, problem.d
-        costs = self.costs(n, d, criterion)
-        if costs.candidate * costs.lanes > 2 * LAUNCH_SECONDS or not problem.whole_grid:
-            return np.arange(first, first + count)  # one team would take too long; a score can be split
+        if not self._screens(problem, criterion):
+            return np.arange(first, first + count)
         constants = criterion.constants(n, d, True)
         if incumbent.scale > TOUCHING:
             maximin, scale = criterion.maximize, incumbent.scale

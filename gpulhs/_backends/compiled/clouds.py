@@ -33,6 +33,8 @@ class CompiledClouds(Clouds):
         ordered = criterion.local and device.orders_rows(n, d)
         self._parts = parts = 1 if ordered else device.force_parts(n)
         self._items = count * stride // jobs.FORCE_ROWS * parts
+        self._slices = 1 if ordered else device.force_slices(n, d, criterion)
+        self.most_parts = self._slices * max(1, self._items // device.wave("force", criterion, n, d))
 
         clouds = np.zeros((count, 2 * d + 1, stride), np.float32)
         clouds[:, :d, :fixed] = problem.fixed.T - 0.5
@@ -59,18 +61,24 @@ class CompiledClouds(Clouds):
         self._stiff_by_value = criterion.stiff_by_value
 
     def push(self, field: Field, first: float, last: float) -> None:
-        device, begin, end = self._device, int(first * self._items), int(last * self._items)
+        device, items = self._device, self._items
+        begin, end = (int(share * items * self._slices) for share in (first, last))
         with device.on_device():
             if self._ordering and first == 0:
                 if self._step % _STEPS_PER_ORDER == 0:
                     self._ordering.order(self._clouds, self._spare)
                     self._clouds, self._spare = self._spare, self._clouds
                 self._boxes = self._ordering.boxes(self._clouds)
-            if end > begin:
-                constants = (field.gain, 0.0, field.exponent, field.margin, field.cap, field.soft)
-                tree = self._ordering.box_stride if self._ordering else 0
-                job = np.array([(begin, end - begin, *constants, *self._sizes, tree)], jobs.FORCE)
+            constants = (field.gain, 0.0, field.exponent, field.margin, field.cap, field.soft)
+            tree = self._ordering.box_stride if self._ordering else 0
+            while begin < end:
+                which, item = divmod(begin, items)
+                count = min(items - item, end - begin)
+                job = np.array(
+                    [(item, count, *constants, *self._sizes, tree, which, self._slices)], jobs.FORCE
+                )
                 device.launch("force", self._kernel, job, self._clouds, self._scales, self._boxes, self._sums)
+                begin += count
 
     def move(self, motion: Motion) -> None:
         device = self._device

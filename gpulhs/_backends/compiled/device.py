@@ -51,6 +51,18 @@ class Device(Backend):
     def stores_pairs(self, n: int, d: int, steps_per_row: float) -> bool:
         """Whether an O(n) move from stored pairs beats recomputing two rows."""
 
+    def force_slices(self, n: int, d: int, criterion: Criterion) -> int:
+        """Launches over which each part is spread, to keep them short."""
+        return 1
+
+    @abstractmethod
+    def wave(self, kernel: str, criterion: Criterion, n: int, d: int) -> int:
+        """Items that take the time of one. A launch of fewer would leave some of the processor idle."""
+
+    @abstractmethod
+    def candidate_seconds(self, n: int, d: int, criterion: Criterion) -> float:
+        """The estimated time of one wave of candidates, which is the shortest Monte Carlo launch."""
+
     def upload(self, array: np.ndarray) -> Any:
         """A copy that starts on a cache line."""
         copy = self.empty(array.shape, array.dtype)

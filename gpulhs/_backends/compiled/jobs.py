@@ -32,7 +32,9 @@ ORDER = _struct(
     ("i4", "n d stride arrays column slab_bits fresh divide box_stride"),
 )
 FORCE = _struct(
-    ("i8", "first count"), ("f4", f"{_CONSTANTS} cap soft"), ("i4", "n d stride fixed parts box_stride")
+    ("i8", "first count"),
+    ("f4", f"{_CONSTANTS} cap soft"),
+    ("i4", "n d stride fixed parts box_stride slice slices"),
 )
 MOVE = _struct(
     ("u8", "seed"),
@@ -80,3 +82,8 @@ def team_words(kernel: str, stride: int, d: int) -> int:
     if kernel == "anneal":
         return (3 * d + ROW_ARRAYS) * stride + 4 * 32
     return d * (stride + KEY_WORDS) if kernel == "monte_carlo" else 0
+
+
+def hot_words(kernel: str, stride: int, d: int) -> int:
+    """Those of a chain's words that every move reads. A candidate's are read a band at a time."""
+    return (d + ROW_ARRAYS) * stride if kernel == "anneal" else 0

@@ -64,6 +64,13 @@ class CpuBackend(CompiledBackend):
     def orders_rows(self, n: int, d: int) -> bool:
         return orders_rows(n, d)
 
+    def wave(self, kernel: str, criterion: Criterion, n: int, d: int) -> int:
+        return self.threads
+
+    def candidate_seconds(self, n: int, d: int, criterion: Criterion) -> float:
+        costs = cpu_costs(n, d, criterion)
+        return costs.candidate * costs.lanes
+
     def force_parts(self, n: int) -> int:
         return 1
 

@@ -1,4 +1,4 @@
-"""The cuda backend: kernels/ through CuPy's RawModule, on one device."""
+"""The cuda backend: kernels/ through CuPy's RawModule, on the calling thread's current device."""
 
 from __future__ import annotations
 
@@ -9,28 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from ..._model.criteria import Criterion, Discrepancy
+from ... import _checks, _gpu_arrays
+from ..._model.criteria import Criterion, Energy
 from ..._model.problem import Problem
+from ..batches import LAUNCH_SECONDS
 from ..compiled import jobs
 from ..compiled.backend import CompiledBackend
-from ..interface import Backend, Costs, DeviceError, near_rows
+from ..interface import Backend, Costs, DeviceError
+from ..self_check import check_relaxation
+from . import costs
+from .faults import diagnose
 from .shape import WARP, Shape, shape_for, team_size, warps_shape
-from .source import force_variant, name_expression, source
+from .source import force_variant, memory_variant, name_expression, source
 
-_CHAIN_CELLS = 2**24  # values in all default chains together; the host prepares each one
-# Instruction counts and a card's rates. None has been fitted to a real GPU.
-_HERTZ = 1.5e9
-_CYCLES_PER_INSTRUCTION = 4  # of one warp, which waits for each result
-_MOVE_INSTRUCTIONS = 400  # to propose a move, add up over the team, and decide
-_ROW_INSTRUCTIONS = 40  # for each other row of a move, beside its columns
-_PAIR_INSTRUCTIONS = 8  # for each pair of a score, beside its columns
-_VALUE_INSTRUCTIONS = 80  # to make one value of a candidate
-_FORCE_FOLDS, _FORCE_ISSUE = 1.5, 2  # a force's work beside a score's; warp instructions issued in a cycle
-_WARP_REACH = 3  # a warp's 32 rows reach this many times the tiles that a CPU's 8 do
-_RELAX_SECONDS, _SORT_SECONDS = 3e-4, 2e-9  # the launches of one step; sorting one value
 _FORCE_TEAMS = 1024  # for one design: enough to give each multiprocessor of any card several
-# A tree gives one warp to 32 rows, so fewer rows than this would leave a card idle.
-_FEWEST_ORDERED_ROWS, _ORDERED_ROWS_PER_CORNER = 32768, 64
+_FORCE_WAVE = 8  # warps on a multiprocessor, which is all that fit with a row in registers
+_USUAL_REGISTERS = 128  # for choosing a kernel's memory space, which comes before compiling it
+_STORED_COLUMNS = 32  # stored pairs live in global memory, so they must save a chain this many columns
+_LONGEST_TEAM_SECONDS = 0.5  # a unit of scoring that would take longer must not meet a display's watchdog
+_KEPT_BYTES = 2**26  # CuPy's pool may keep this much after a call, which spares the next one allocating
 
 
 class CudaBackend(CompiledBackend):
@@ -38,6 +35,7 @@ class CudaBackend(CompiledBackend):
         self.xp, self.index, self.name = cupy, index, "cuda"
         self.attributes = dict(cupy.cuda.Device(index).attributes)
         self._kernels: dict[str, Any] = {}
+        self._checked_forces: set[str] = set()
         self.beside: Backend = self  # whoever opens the device says what runs on the host
 
     @property
@@ -46,64 +44,116 @@ class CudaBackend(CompiledBackend):
 
     @contextlib.contextmanager
     def on_device(self) -> Iterator[None]:
-        """Make the device current, and give CUDA's errors a remedy."""
+        """Give every fault a remedy. Any array operation may be CuPy's first, and so compile."""
         try:
-            with self.xp.cuda.Device(self.index):
-                yield
-        except DeviceError:
+            yield
+        except (DeviceError, MemoryError):
             raise
-        except RuntimeError as error:
-            raise DeviceError(
-                f"GPU {self.index} failed ({error}); after a reset or a lost device only a new process can "
-                "use it again, so restart Python or use backend='cpu'"
-            ) from error
+        except Exception as error:
+            raise diagnose(self.index, error) from error
 
     def kernel(self, kernel: str, variant: str) -> Any:
         """Compiled on first use, one template at a time. CuPy keeps the binary on disk."""
         name = name_expression(kernel, variant)
         if name not in self._kernels:
-            try:
-                with self.xp.cuda.Device(self.index):
-                    function = self.xp.RawModule(code=source(), name_expressions=[name]).get_function(name)
-                    function.max_dynamic_shared_size_bytes = self.attributes["MaxSharedMemoryPerBlockOptin"]
-            except Exception as error:
-                raise DeviceError(_compile_failure(name, error)) from error
+            with self.on_device():
+                function = self.xp.RawModule(code=source(), name_expressions=[name]).get_function(name)
+                function.max_dynamic_shared_size_bytes = self.attributes["MaxSharedMemoryPerBlockOptin"]
             self._kernels[name] = function
         return self._kernels[name]
 
-    def shape(self, kernel: str, variant: str, n: int, d: int, stride: int) -> Shape:
-        registers = self.kernel(kernel, variant).num_regs
-        return shape_for(self.attributes, registers, n, jobs.team_words(kernel, stride, d))
+    def prepare_relaxation(self, n: int, d: int, criterion: Criterion) -> None:
+        variant = force_variant(criterion.force_kernel, d)
+        if variant not in self._checked_forces:
+            check_relaxation(self, criterion, d)
+            self._checked_forces.add(variant)
+        if criterion.local and self.orders_rows(n, d):
+            for kernel in ("order_keys", "gather", "bound"):
+                self.kernel(kernel, "float")
+                self.kernel(kernel, "double")
 
-    def _grid(self, kernel: str, variant: str, job: np.ndarray) -> tuple[Shape, int]:
-        n, d, stride, count = (int(job[name][0]) for name in ("n", "d", "stride", "count"))
-        if kernel == "force" or (kernel == "score" and job["box_stride"][0]):  # a lane has a row of its own
-            shape = warps_shape(self.attributes, count)
-        elif kernel in ("score", "monte_carlo", "anneal"):
-            shape = self.shape(kernel, variant, n, d, stride)
+    def _team_shape(self, kernel: str, struct: str, n: int, d: int, stride: int) -> tuple[str, Shape]:
+        """The variant and the shape of a search kernel, whose teams have working memory."""
+        words, hot = jobs.team_words(kernel, stride, d), jobs.hot_words(kernel, stride, d)
+        shared = bool(shape_for(self.attributes, _USUAL_REGISTERS, n, words, hot).team_words)
+        variant = memory_variant(struct, shared)
+        return variant, shape_for(
+            self.attributes, self.kernel(kernel, variant).num_regs, n, words, hot, shared
+        )
+
+    def _grid(self, kernel: str, variant: str, job: np.ndarray) -> tuple[str, Shape, int]:
+        n, d, stride, teams = (int(job[name][0]) for name in ("n", "d", "stride", "count"))
+        if kernel in ("monte_carlo", "anneal"):
+            variant, shape = self._team_shape(kernel, variant, n, d, stride)
+        elif kernel == "force" or (kernel == "score" and (job["box_stride"][0] or team_size(n) == WARP)):
+            shape = warps_shape(self.attributes, teams)
         else:
             shape = Shape(team_size(n), 1, 0, 0)
-        teams = min(count, shape.resident_teams(self.attributes)) if kernel == "monte_carlo" else count
-        return shape, math.ceil(teams / shape.teams_per_block)
+        if kernel == "monte_carlo":  # each team takes one candidate after another
+            teams = min(teams, shape.resident_teams(self.attributes))
+        if kernel == "force":
+            variant = force_variant(variant, d)
+        return variant, shape, math.ceil(teams / shape.teams_per_block)
 
     def launch(self, kernel: str, variant: str, job: np.ndarray, *arrays: Any) -> None:
-        if kernel == "force":
-            variant = force_variant(variant, int(job["d"][0]))
-        shape, blocks = self._grid(kernel, variant, job)
+        variant, shape, blocks = self._grid(kernel, variant, job)
         arguments = (job, np.int32(shape.team_size), np.int32(shape.team_words), *arrays)
         self.kernel(kernel, variant)((blocks,), (shape.block,), arguments, shared_mem=shape.shared_bytes)
         # Queued launches would share the watchdog's limit, and hide their time from the batcher.
         self.xp.cuda.get_current_stream().synchronize()
 
+    def wave(self, kernel: str, criterion: Criterion, n: int, d: int) -> int:
+        if kernel == "monte_carlo":
+            shape = self._team_shape(kernel, criterion.kernel, n, d, jobs.round_up(n))[1]
+            return shape.resident_teams(self.attributes)
+        # One team keeps a multiprocessor's few float64 units busy.
+        return self.attributes["MultiProcessorCount"] * (_FORCE_WAVE if kernel == "force" else 1)
+
+    def candidate_seconds(self, n: int, d: int, criterion: Criterion) -> float:
+        return self.costs(n, d, criterion).candidate * self.wave("monte_carlo", criterion, n, d)
+
+    def energies(self, designs: Any, criterion: Criterion, first_row: int = 0, rough: bool = False) -> Energy:
+        _, n, d = designs.shape
+        too_long = (
+            costs.float64_seconds(self.attributes, jobs.TILE_ROWS * n, d, criterion) > _LONGEST_TEAM_SECONDS
+        )
+        if too_long and self.host is not self:
+            return self.host.energies(_checks.floats("designs", designs), criterion, first_row, rough)
+        return super().energies(designs, criterion, first_row, rough)
+
+    def adopt(self, array: Any) -> Any:
+        """Designs that are on this card, as a CuPy array of shape (batch, n, d) that lies in the cube."""
+        with self.on_device():
+            x = _gpu_arrays.as_cupy(self.xp, array)
+            self.xp.cuda.runtime.deviceSynchronize()  # its maker may still be at work, on any stream
+            real = x.dtype.kind in "iuf"
+            inside = real and (not x.size or (float(x.min()) >= 0 and float(x.max()) <= 1))
+        if not real:
+            raise TypeError(f"designs must hold real numbers, not {x.dtype}")
+        if not inside:
+            _checks.inside_cube("designs", _checks.floats("designs", x))
+        return x if x.ndim == 3 else x[None]
+
+    def release(self) -> None:
+        with contextlib.suppress(Exception):  # a lost device has nothing to give back
+            if (pool := self.xp.get_default_memory_pool()).free_bytes() > _KEPT_BYTES:
+                pool.free_all_blocks()
+                self.xp.get_default_pinned_memory_pool().free_all_blocks()
+
     def sort(self, keys: Any, run: int) -> None:
         keys.sort(axis=-1)
 
     def orders_rows(self, n: int, d: int) -> bool:
-        return n >= max(_FEWEST_ORDERED_ROWS, _ORDERED_ROWS_PER_CORNER * 2**d)
+        return costs.orders_rows(n, d)
 
     def force_parts(self, n: int) -> int:
         bands = math.ceil(n / jobs.FORCE_ROWS)
         return max(1, min(math.ceil(_FORCE_TEAMS / bands), bands))
+
+    def force_slices(self, n: int, d: int, criterion: Criterion) -> int:
+        return math.ceil(
+            costs.force_team_seconds(n / self.force_parts(n), d, criterion) / (LAUNCH_SECONDS / 2)
+        )
 
     def to_host(self, array: Any) -> np.ndarray:
         return array.get()
@@ -111,8 +161,11 @@ class CudaBackend(CompiledBackend):
     def empty(self, shape: tuple[int, ...], dtype: Any) -> Any:
         return self.xp.empty(shape, dtype)
 
+    def upload(self, array: np.ndarray) -> Any:
+        return self.xp.asarray(array)
+
     def scratch_words(self, criterion: Criterion, job: np.ndarray) -> int:
-        shape, blocks = self._grid("monte_carlo", criterion.kernel, job)
+        _, shape, blocks = self._grid("monte_carlo", criterion.kernel, job)
         words = jobs.team_words("monte_carlo", int(job["stride"][0]), int(job["d"][0]))
         return 0 if shape.team_words else blocks * shape.teams_per_block * words
 
@@ -122,29 +175,11 @@ class CudaBackend(CompiledBackend):
         return jobs.round_up(n, jobs.TILE_ROWS) if team_size(n) == WARP else jobs.TILE_ROWS
 
     def stores_pairs(self, n: int, d: int, steps_per_row: float) -> bool:
-        # Stored pairs live in global memory, while two rows are recomputed from shared memory.
-        return d >= 32 and n <= 256
+        return d >= _STORED_COLUMNS and team_size(n) == WARP
 
     def costs(self, n: int, d: int, criterion: Criterion) -> Costs:
-        stride, units = jobs.round_up(n), self.attributes["MultiProcessorCount"]
-        lanes = self.shape("anneal", criterion.kernel, n, d, stride).resident_teams(self.attributes)
-        fold = criterion.weight * (5 if isinstance(criterion, Discrepancy) else 3)
-        sweep = math.ceil(n / team_size(n)) * (2 * fold * d + _ROW_INSTRUCTIONS)
-        move = (_MOVE_INSTRUCTIONS + sweep) * _CYCLES_PER_INSTRUCTION / _HERTZ
-        operations = n * (n + WARP) / 2 * (fold * d + _PAIR_INSTRUCTIONS)
-        candidate = (operations + _VALUE_INSTRUCTIONS * stride * d) / (WARP * _HERTZ * units)
-        rate = WARP * _HERTZ * units  # float32 instructions a second; float64 is a warp's width slower
-        scored = pushed = 1.0  # shares of all pairs
-        if criterion.local and self.orders_rows(n, d):
-            scored = min(1, _WARP_REACH * near_rows(n, d, criterion.margin(n, d, False)) / n)
-            pushed = min(1, _WARP_REACH * near_rows(n, d, criterion.force_margin(d)) / n)
-        forces = pushed * n * n * (_FORCE_FOLDS * fold * d + _PAIR_INSTRUCTIONS) / (_FORCE_ISSUE * rate)
-        relax = _SORT_SECONDS * n * d + forces
-        rebuild = n * (_MOVE_INSTRUCTIONS + sweep / 2) * _CYCLES_PER_INSTRUCTION / _HERTZ
-        lanes = max(1, min(lanes, _CHAIN_CELLS // (stride * d)))
-        return Costs(
-            move, candidate, scored * operations * WARP / rate, relax, _RELAX_SECONDS, rebuild, lanes
-        )
+        chain = self._team_shape("anneal", criterion.kernel, n, d, jobs.round_up(n))[1]
+        return costs.cuda_costs(self.attributes, chain, n, d, criterion)
 
     def check_slots(self, slots: np.ndarray, problem: Problem) -> None:
         ordered = np.sort(slots, axis=-1)
@@ -157,13 +192,3 @@ class CudaBackend(CompiledBackend):
                 f"GPU {self.index} returned a design that is not a permutation of its columns; use "
                 "backend='cpu', and report the output of `gpulhs doctor`"
             )
-
-
-def _compile_failure(name: str, error: Exception) -> str:
-    text = str(error).strip()
-    if type(error).__name__ != "CompileException" and "nvrtc" in text.lower():
-        return f"NVRTC, CUDA's compiler, cannot be loaded ({text}); install the cuda12 or cuda13 extra"
-    return (
-        f"{name} did not compile for this GPU ({text}); cards older than sm_75 need the cuda12 extra, and "
-        "otherwise please report the output of `gpulhs doctor`"
-    )

@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
 import importlib.metadata
-import itertools
 import re
 import threading
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import Any, cast
 
+from ... import _checks, _gpu_arrays
 from ..._model.criteria import Criterion
-from ..interface import DeviceError, NoGpu
+from ..interface import Backend, DeviceError, NoGpu
 from ..self_check import self_check
 from .backend import CudaBackend
+from .faults import diagnose
+from .threads import OnThread, card_threads
 
 _EXTRAS = "install gpulhs with its cuda13 extra, or cuda12 for an older driver or card"
+_CACHING_CUPY = (14, 2)
 _lock = threading.Lock()
 _devices: dict[int, CudaBackend] = {}
 _checked: set[tuple[int, str]] = set()
@@ -36,11 +36,15 @@ def load_cupy() -> tuple[Any, int]:
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
             raise NoGpu(f"CuPy is not installed; {_EXTRAS}") from None
         _refuse_two_cupys()
+        if isinstance(error, OSError) and error.filename:
+            raise diagnose(None, error) from error
         raise DeviceError(f"CuPy cannot be imported ({error}); reinstall it: {_EXTRAS}") from error
     try:
         count = cupy.cuda.runtime.getDeviceCount()
     except RuntimeError as error:
         _refuse_two_cupys()
+        if "nitializ" in str(error):
+            raise diagnose(None, error) from error
         if _has_driver(cupy) and "NoDevice" not in str(error):
             raise DeviceError(
                 f"the NVIDIA driver does not work with this CuPy ({error}); update it, or {_EXTRAS}"
@@ -69,44 +73,56 @@ def _refuse_two_cupys() -> None:
         )
 
 
-def open_device(index: int | None, criterion: Criterion | None) -> CudaBackend:
+def card_of(array: Any) -> int:
+    """The GPU that holds an array."""
+    if (card := _gpu_arrays.dlpack_card(array)) is not None:
+        return card
+    cupy, _ = load_cupy()
+    pointer = _gpu_arrays.detached(array).__cuda_array_interface__["data"][0]
+    try:
+        return (
+            cupy.cuda.runtime.pointerGetAttributes(pointer).device
+            if pointer
+            else cupy.cuda.runtime.getDevice()
+        )
+    except RuntimeError as error:
+        raise diagnose(None, error) from error
+
+
+def open_device(index: int | None, criterion: Criterion | None, host: Backend) -> CudaBackend:
     """The backend for a GPU, or for this thread's current one, checked with this criterion."""
     cupy, count = load_cupy()
     if index is not None and index >= count:
         raise ValueError(f"backend='cuda:{index}' names no GPU; this machine has {count}, numbered from 0")
+    try:
+        if index is None or index == cupy.cuda.runtime.getDevice():
+            backend = _open_current(cupy, criterion)
+            thread = None
+        else:
+            thread = card_threads(cupy, range(index, index + 1))
+            backend = thread.submit(_open_current, cupy, criterion).result()
+    except DeviceError:
+        raise
+    except Exception as error:
+        raise diagnose(index, error) from error
+    backend.name, backend.beside = "cuda" if index is None else f"cuda:{index}", host
+    return backend if thread is None else cast(CudaBackend, OnThread(backend, thread))
+
+
+def _open_current(cupy: Any, criterion: Criterion | None) -> CudaBackend:
     with _lock:
-        try:
-            device = cupy.cuda.runtime.getDevice() if index is None else index
-            if device not in _devices:
-                _devices[device] = CudaBackend(cupy, device)
-        except RuntimeError as error:
-            raise DeviceError(
-                f"the GPU cannot be opened ({error}); restart Python, or use backend='cpu'"
-            ) from error
+        device = cupy.cuda.runtime.getDevice()
+        if not _devices and tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < _CACHING_CUPY:
+            _checks.warn(
+                f"CuPy {cupy.__version__} compiles gpulhs's kernels anew in every process; upgrade it to 14.2"
+            )
+        if device not in _devices:
+            _devices[device] = CudaBackend(cupy, device)
         backend = copy.copy(_devices[device])
         if criterion is not None and (device, criterion.kernel) not in _checked:
-            try:
-                self_check(backend, criterion)
-            except MemoryError as error:
-                raise DeviceError(
-                    f"GPU {device} has no free memory ({error}); free some, or use backend='cpu'"
-                ) from error
+            self_check(backend, criterion)
             _checked.add((device, criterion.kernel))
-    if index is not None:
-        backend.name = f"cuda:{index}"
     return backend
-
-
-@contextlib.contextmanager
-def thread_per_device() -> Iterator[ThreadPoolExecutor]:
-    """An executor whose threads each have another GPU as their current device."""
-    cupy, count = load_cupy()
-    indices = itertools.count()
-    executor = ThreadPoolExecutor(count, initializer=lambda: cupy.cuda.Device(next(indices)).use())
-    try:
-        yield executor
-    finally:
-        executor.shutdown(cancel_futures=True)
 
 
 def device_name(cupy: Any, index: int) -> str:

@@ -10,6 +10,7 @@ from ..compiled.jobs import round_up
 WARP = 32
 LARGEST_BLOCK = 256  # kLargestBlock in kernels/cuda/team.h
 _EXCHANGE_BYTES = 128  # kExchangeWords
+_CACHE_BYTES = 28 * 1024  # of L1 cache, beside what could have been shared memory
 _FEWEST_WARPS = 4  # on a multiprocessor; below this, global memory and more teams do better
 
 
@@ -39,21 +40,33 @@ def team_size(n: int) -> int:
     return WARP if n <= 256 else 128 if n <= 1024 else LARGEST_BLOCK
 
 
-def shape_for(device: Mapping[str, int], registers: int, n: int, words: int) -> Shape:
-    """The shape that keeps most teams resident, each with ``words`` of shared memory if that pays."""
+def shape_for(
+    device: Mapping[str, int],
+    registers: int,
+    n: int,
+    words: int,
+    hot_words: int = 0,
+    shared: bool | None = None,
+) -> Shape:
+    """The shape that keeps most teams resident, each with ``words`` of shared memory if that pays.
+
+    In global memory, no more teams are resident than the cache has room for their ``hot_words``.
+    """
     size = team_size(n)
+    cached = max(1, (device["MaxSharedMemoryPerMultiprocessor"] + _CACHE_BYTES) // max(4 * hot_words, 1))
 
     def fit(teams: int, team_words: int) -> Shape:
         shape = Shape(size, teams, team_words, 0)
         if shape.shared_bytes > device["MaxSharedMemoryPerBlockOptin"]:
             return shape
-        shared = round_up(shape.shared_bytes + device.get("ReservedSharedMemoryPerBlock", 0), 256)
+        taken = round_up(shape.shared_bytes + device.get("ReservedSharedMemoryPerBlock", 0), 256)
         warps = device["MaxRegistersPerMultiprocessor"] // (4 * WARP * round_up(max(registers, 1), 8)) * 4
         blocks = min(
             device["MaxThreadsPerMultiProcessor"] // shape.block,
             device.get("MaxBlocksPerMultiprocessor", 16),
-            device["MaxSharedMemoryPerMultiprocessor"] // shared,
+            device["MaxSharedMemoryPerMultiprocessor"] // taken,
             warps * WARP // shape.block,
+            warps if team_words else cached // teams,
         )
         return shape._replace(blocks_per_multiprocessor=blocks)
 
@@ -62,7 +75,10 @@ def shape_for(device: Mapping[str, int], registers: int, n: int, words: int) -> 
         return max(shapes, key=lambda shape: shape.occupancy(device))
 
     shape = fullest(round_up(words))
-    return shape if shape.blocks_per_multiprocessor * shape.block >= _FEWEST_WARPS * WARP else fullest(0)
+    if shared is None:  # global memory must hold more teams than shared memory does, to be worth its wait
+        resident = shape.blocks_per_multiprocessor * shape.teams_per_block
+        shared = resident * size >= _FEWEST_WARPS * WARP or resident >= cached
+    return shape if shared else fullest(0)
 
 
 def warps_shape(device: Mapping[str, int], teams: int) -> Shape:

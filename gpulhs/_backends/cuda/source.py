@@ -45,6 +45,10 @@ def name_expression(kernel: str, variant: str) -> str:
     return f"{kernel}_kernel<{variant}>"
 
 
+def memory_variant(struct: str, shared: bool) -> str:
+    return f"{struct}, {'true' if shared else 'false'}"
+
+
 def force_variant(struct: str, d: int) -> str:
     """The force kernel is compiled for the number of columns, if a row fits in registers."""
     return f"{struct}, {d if d <= MOST_HELD_COLUMNS else 0}"

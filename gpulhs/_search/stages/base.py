@@ -77,6 +77,7 @@ class OpenStage(ABC):
     share: float  # of the time that is left
     step_seconds: float  # estimated
     setup_seconds: float = 0.0
+    wave: int = 1  # steps that take the time of one
     done: float = 0.0  # the share of its work, as far as it knows
 
     @abstractmethod

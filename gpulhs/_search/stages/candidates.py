@@ -51,6 +51,7 @@ class Candidates(OpenStage):
             return
         costs = backend.costs(problem.n, problem.d, criterion)
         self.step_seconds, self.setup_seconds, self._most = costs.candidate, costs.score, _LARGEST_BATCH
+        self.wave = backend.candidate_wave(problem, criterion)
         if before is not None and before.value is not None:
             self._incumbent = Energy(*(part[0] for part in backend.energies(before.design[None], criterion)))
             self.best = replace(before, history=np.zeros(0, HISTORY), candidates=0)

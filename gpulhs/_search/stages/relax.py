@@ -32,10 +32,11 @@ class Relaxation(ScheduledStage):
     granule = 1
 
     def __init__(
-        self, goal: Goal, backend: Backend, designs: Designs, clouds: np.ndarray, plan: Plan
+        self, goal: Goal, backend: Backend, scorer: Backend, designs: Designs, clouds: np.ndarray, plan: Plan
     ) -> None:
         """``clouds`` numbers each chain's cloud, or has -1 for a chain that keeps its start."""
         problem, criterion, _ = self._goal = goal
+        self._scorer = scorer
         self._backend, self._given, self._relaxes = backend, designs, clouds >= 0
         numbers, firsts, self._cloud_of = np.unique(
             clouds[self._relaxes], return_index=True, return_inverse=True
@@ -62,6 +63,7 @@ class Relaxation(ScheduledStage):
 
     def advance(self, ramp: Ramp, stop: int, last: int, budget: int) -> int:
         clouds = self._clouds or self._set_up()
+        budget = max(budget, math.ceil(self._parts / clouds.most_parts))
         while self._step < stop and budget:
             field, motion = self._recipe.at(self._skipped + (1 - self._skipped) * ramp.at(self._step + 1))
             end = min(self._part + budget, self._parts)
@@ -141,7 +143,7 @@ class Relaxation(ScheduledStage):
     def _score(self, slots: np.ndarray) -> np.ndarray:
         problem, criterion, _ = self._goal
         designs = problem.designs(slots, self._values)
-        energies = self._backend.energies(designs, criterion, len(problem.fixed), rough=True)
+        energies = self._scorer.energies(designs, criterion, len(problem.fixed), rough=True)
         return loss_of(criterion, criterion.value(energies, problem.n, problem.d))
 
     def _history(self, cloud: int) -> np.ndarray:

@@ -1,0 +1,54 @@
+"""From whatever CuPy raises to its cause and its remedy."""
+
+from __future__ import annotations
+
+import re
+
+from ..interface import DeviceError
+
+_LONGEST_CAUSE = 300  # characters; a compiler's log can run to pages
+_REPORT = "use backend='cpu', and report the output of `gpulhs doctor`"
+# The first pattern that matches the error's type and text decides.
+_DIAGNOSES = (
+    (r"OUT_OF_MEMORY|MemoryAllocation|MemoryError", "has no free memory", "free some, or use backend='cpu'"),
+    (
+        r"gpu-architecture|NO_BINARY_FOR_GPU|NoKernelImage",
+        "is not supported by this CUDA",
+        "cards older than sm_75 need the cuda12 extra in place of cuda13, and the newest need cuda13",
+    ),
+    (
+        r"cannot open source file|could not open source file|CUDA headers|CUDA_PATH",
+        "cannot be used without CUDA's headers",
+        "install gpulhs with its cuda12 or cuda13 extra, which brings them",
+    ),
+    (r"^CompileException", "got a kernel that did not compile", _REPORT),
+    (
+        r"(?i)nvrtc",
+        "cannot be used without NVRTC, CUDA's compiler",
+        "install gpulhs with its cuda12 or cuda13 extra, which brings it",
+    ),
+    (
+        r"^OSError",
+        "cannot be used without CuPy's cache",
+        "set CUPY_CACHE_DIR to a folder that can be written",
+    ),
+    (
+        r"InitializationError|NOT_INITIALIZED",
+        "cannot be opened",
+        "a forked process cannot use CUDA after its parent has, so start workers with 'spawn'",
+    ),
+    (
+        r"^CUDA(Runtime|Driver)Error",
+        "failed",
+        "after a reset or a lost device only a new process can use it, so restart Python",
+    ),
+    (r"", "failed", _REPORT),
+)
+
+
+def diagnose(index: int | None, error: Exception) -> DeviceError:
+    kind = "OSError" if isinstance(error, OSError) else type(error).__name__
+    text = " ".join(str(error).split())
+    problem, remedy = next(row[1:] for row in _DIAGNOSES if re.search(row[0], f"{kind} {text}"))
+    card = "the GPU" if index is None else f"GPU {index}"
+    return DeviceError(f"{card} {problem} ({kind}: {text[:_LONGEST_CAUSE]}); {remedy}")
