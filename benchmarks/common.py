@@ -44,7 +44,7 @@ def backends(args: argparse.Namespace) -> list[str]:
     """The backends to time, each warmed up so that compilation stays out of the figures."""
     names = [args.backend, "cpu"] if args.backend.startswith("cuda") else [args.backend]
     for name in names:
-        for criterion in ("c2", "phi_p", gpulhs.PhiP(10), "wrap_around", "mixture", "maxpro"):
+        for criterion in ("c2", "phi_p", gpulhs.PhiP(10), "wrap_around", "mixture", "smooth", "maxpro"):
             gpulhs.anneal(20, 3, criterion=criterion, relax=2, steps=64, chains=2, backend=name)
     return names
 
@@ -59,9 +59,15 @@ def median_seconds(repeats: int, function: Callable[..., Any], *args: Any, **key
 
 
 def independent_score(x: np.ndarray, criterion: Any) -> float:
-    """By SciPy alone."""
+    """By NumPy and SciPy alone."""
     if criterion in _DISCREPANCIES:
         return float(np.sqrt(qmc.discrepancy(x, method=_DISCREPANCIES[criterion])))
+    if criterion == "smooth":
+        pairs = np.ones((len(x), len(x)))
+        for z in x.T - 0.5:
+            t, bowl = abs(z[:, None] - z), z**2 - 1 / 12
+            pairs *= 1 + np.outer(z, z) / 2 + 2 * np.outer(bowl, bowl) + (t**2 - t + 1 / 6) / 8
+        return float(np.sqrt((pairs - 1).mean()))
     if criterion == "maxpro":
         logs = sum(np.log(pdist(column[:, None])) for column in x.T)
         return float(np.exp(-2 * logs).mean() ** (1 / x.shape[1]))

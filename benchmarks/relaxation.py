@@ -39,7 +39,7 @@ RACES = [  # n, d, criterion, the seconds that swaps alone are given
     (1000, 10, "mixture", 5),
     (1000, 10, "wrap_around", 5),
 ]
-CRITERIA = ("phi_p", "mindist", "maxpro", "c2", "mixture", "wrap_around")
+CRITERIA = ("phi_p", "mindist", "maxpro", "c2", "mixture", "wrap_around", "smooth")
 Search = Callable[..., gpulhs.Result]
 
 

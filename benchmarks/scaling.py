@@ -9,7 +9,7 @@ from common import Report, alone, backends, duration, independent_score, options
 
 import gpulhs
 
-CRITERIA = ("c2", "phi_p", "mindist", "maxpro", "wrap_around", "mixture")
+CRITERIA = ("c2", "phi_p", "mindist", "maxpro", "wrap_around", "mixture", "smooth")
 
 
 def points(backend: str, quick: bool) -> list[list[Any]]:

@@ -8,7 +8,7 @@ from scipy.stats import qmc
 from gpulhs import PhiP
 
 P = np.array([(0.1, 0.3), (0.3, 0.9), (0.5, 0.5), (0.7, 0.1), (0.9, 0.7)])
-NAMES = ["c2", "phi_p", "mindist", "maxpro", "wrap_around", "mixture"]
+NAMES = ["c2", "phi_p", "mindist", "maxpro", "wrap_around", "mixture", "smooth"]
 CRITERIA = [*NAMES, PhiP(10), PhiP(2.5)]
 _METHODS = {"c2": "CD", "wrap_around": "WD", "mixture": "MD"}
 
@@ -17,6 +17,17 @@ def expected(x, criterion, fixed=0):
     """With ``fixed``, a distance criterion leaves out the pairs among the first rows."""
     if criterion in _METHODS:
         return np.sqrt(qmc.discrepancy(x, method=_METHODS[criterion]))
+    if criterion == "smooth":  # from the Bernoulli polynomials on [0, 1]
+        first, second = x - 0.5, x**2 - x + 1 / 6
+        pairs = np.ones((len(x), len(x)))
+        for k, t in enumerate(abs(x.T[:, :, None] - x.T[:, None, :])):
+            pairs *= (
+                1
+                + np.outer(first[:, k], first[:, k]) / 2
+                + 2 * np.outer(second[:, k], second[:, k])
+                + (t**2 - t + 1 / 6) / 8
+            )
+        return np.sqrt((pairs - 1).mean())
     counted = np.triu_indices(len(x), 1)[1] >= fixed
     if criterion == "mindist":
         return pdist(x)[counted].min()

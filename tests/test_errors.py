@@ -150,6 +150,7 @@ def test_the_extension_refuses_buffers_that_are_too_small(native, kernel, struct
         "stride": 32,
         "count": 2,
         "parts": 1,
+        "slices": 1,
         "arrays": 2,
         "slab_bits": 30,
         "box_stride": 8,

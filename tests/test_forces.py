@@ -37,7 +37,9 @@ def skipping(monkeypatch):
 
 
 @pytest.mark.parametrize(("n", "d", "fixed"), [(7, 3, 0), (33, 3, 9), (70, 17, 40)])
-@pytest.mark.parametrize("name", ["c2", "wrap_around", "mixture", "maxpro", "phi_p", PhiP(3)], ids=str)
+@pytest.mark.parametrize(
+    "name", ["c2", "wrap_around", "mixture", "smooth", "maxpro", "phi_p", PhiP(3)], ids=str
+)
 def test_a_force_is_minus_the_gradient_of_the_score(backend, name, n, d, fixed):
     x, criterion = sample(n, d, centered=True, rng=n) + 0.2 / n, resolve(name)
     if isinstance(criterion, Discrepancy):

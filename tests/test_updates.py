@@ -34,7 +34,7 @@ def test_running_energy_equals_a_full_rescore(backend, criterion, seed, monkeypa
             space, *space.read("old", space.table(rng.random((fixed, len(space))))), n, False, 0
         )
     else:
-        study = studies.new_design(n, space, centered=seed == 3)
+        study = studies.new_design(n, space, seed == 3, seed)
     problem, measure, steps = study.problem, criteria.resolve(criterion), 640
     engine = select(backend, 1, measure)
     monkeypatch.setattr(type(engine), "stores_pairs", lambda *_: seed % 2 == 1, raising=False)

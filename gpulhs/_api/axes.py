@@ -34,6 +34,10 @@ class Axis(ABC):
     def allowed(self) -> str:
         """Completes "it must be ..."."""
 
+    def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The ends of the intervals of the levels at these positions. Only a discrete axis has levels."""
+        raise NotImplementedError
+
     def __repr__(self) -> str:
         return repr(self.factor)
 
@@ -74,6 +78,11 @@ class Bounds(Axis):
         return f"a number in [{self.low:.15g}, {self.high:.15g}]"
 
 
+def _equal_spans(positions: np.ndarray, levels: int) -> tuple[np.ndarray, np.ndarray]:
+    index = cell_of(positions, levels)
+    return index / levels, (index + 1) / levels
+
+
 class IntegerAxis(Axis):
     discrete = True
 
@@ -91,6 +100,9 @@ class IntegerAxis(Axis):
         x = _numbers(values)
         valid = (x >= self.low) & (x <= self.high) & (x == np.floor(x))
         return np.where(valid, (x - self.low + 0.5) / (self.high - self.low + 1), np.nan)
+
+    def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return _equal_spans(positions, self.high - self.low + 1)
 
     def allowed(self) -> str:
         return f"a whole number in [{self.low}, {self.high}]"
@@ -118,6 +130,9 @@ class LevelAxis(Axis):
         return (np.array([index.get(value, np.nan) for value in values.tolist()], np.float64) + 0.5) / len(
             index
         )
+
+    def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return _equal_spans(positions, len(self.values))
 
     def allowed(self) -> str:
         return f"one of {', '.join(map(repr, self.values[:12]))}{', ...' if len(self.values) > 12 else ''}"
@@ -168,6 +183,10 @@ class Distribution(Axis):
             mass = self.factor.pmf(x)
             position, valid = position - mass / 2, valid & (mass > 0)
         return np.where(valid, np.clip(position, 0, 1), np.nan)
+
+    def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        half = self.factor.pmf(self.quantile(positions)) / 2
+        return positions - half, positions + half
 
     def typed(self, values: np.ndarray) -> np.ndarray:
         return _numbers(values).astype(np.int64 if self._whole else np.float64)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _checks, _gpu_arrays
 from .axes import Axis, Bounds, axis_of
+from .level_cells import places_in_cells, spread_rows
 from .plain_factors import from_plain
 
 _UNIT = Bounds(0.0, 1.0)
@@ -112,20 +113,24 @@ class Frame:
         typed = (axis.typed(column) for axis, column in zip(self.axes, columns, strict=True))
         return dict(zip(self.names, typed, strict=True)), unit
 
-    def levels(self, k: int, cells: int) -> np.ndarray:
-        """For each cell of a discrete column, the position of the level at the cell's centre."""
-        axis = self.axes[k]
-        return axis.position(axis.quantile((np.arange(cells) + 0.5) / cells))
+    def places(self, cells: int, seed: int | None = None) -> dict[int, np.ndarray]:
+        """For each discrete column, a position in each cell: the centre, or with a seed a random one."""
+        return {
+            k: places_in_cells(
+                self.axes[k], cells, None if seed is None else np.random.default_rng([seed, k, cells])
+            )
+            for k in self.discrete
+        }
 
-    def spread(self, positions: np.ndarray, cells: int) -> np.ndarray:
+    def levels(self, k: int, places: np.ndarray) -> np.ndarray:
+        """The positions of the levels that a discrete column has at these places."""
+        return self.axes[k].position(self.axes[k].quantile(places))
+
+    def spread(
+        self, positions: np.ndarray, cells: int, places: dict[int, np.ndarray] | None = None
+    ) -> np.ndarray:
         """Give the rows that share a level a cell each, for as long as the level has cells."""
         spread = positions.copy()
-        for k in self.discrete:
-            levels, order = self.levels(k, cells), np.argsort(positions[:, k], kind="stable")
-            column = positions[order, k]
-            first, end = np.searchsorted(levels, column), np.searchsorted(levels, column, "right")
-            repeat = np.arange(len(column)) - np.searchsorted(column, column)
-            spread[order, k] = np.where(
-                end > first, (first + repeat % np.maximum(end - first, 1) + 0.5) / cells, column
-            )
+        for k, column in (places or self.places(cells)).items():
+            spread[:, k] = spread_rows(self.axes[k], positions[:, k], cells, column)
         return spread

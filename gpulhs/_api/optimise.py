@@ -62,7 +62,7 @@ def monte_carlo(
     )
     candidates = None if candidates is None else _checks.count("candidates", candidates)
     centered = _checks.flag("centered", centered)
-    study = new_design(n, frame, centered)
+    study = new_design(n, frame, centered, options.rng)
     return _best_of(study, measure, candidates, options, {"criterion": criterion, "centered": centered})
 
 
@@ -95,7 +95,8 @@ def anneal(
     Parameters
     ----------
     factors : a count for the unit cube, or anything else that `Space` takes.
-    criterion : "phi_p", "mindist", "maxpro", "c2", "wrap_around", "mixture" or `PhiP`.
+    criterion : "phi_p", "mindist", "maxpro", "c2", "wrap_around", "mixture", "smooth" or `PhiP`.
+        "smooth", with ``centered``, is the best choice for most studies.
     chains, steps : independent chains, and swaps per chain. The defaults follow from the problem.
     relax : steps that move all points at once, before the swaps. 0 leaves them out, as does a schedule.
         With it, ``steps=0`` leaves out the swaps.
@@ -124,7 +125,7 @@ def anneal(
     request = _request(n, len(frame), options, chains, relax, steps, schedule)
     _checks.choice("moves", moves, ("local", "uniform"))
     centered = _checks.flag("centered", centered)
-    study = new_design(n, frame, centered) if initial is None else rearranged(n, frame, initial)
+    study = new_design(n, frame, centered, options.rng) if initial is None else rearranged(n, frame, initial)
     if initial is not None:  # a copy, so that the settings outlive changes to the caller's array
         initial = frame.stack(frame.read("initial", initial)[0])
     settings = {

@@ -20,7 +20,7 @@ def score(designs: Any, criterion: Any, *, backend: str = "auto") -> Any:
 
     Scores are float64. Values must lie in [0, 1]; nothing is rescaled. An array of CuPy, PyTorch, JAX or
     Numba is scored on its own GPU, with no copy to the host.
-    ``criterion`` is ``"c2"``, ``"wrap_around"``, ``"mixture"``,
+    ``criterion`` is ``"c2"``, ``"wrap_around"``, ``"mixture"``, ``"smooth"``,
     ``"phi_p"``, ``"mindist"``, ``"maxpro"``, ``PhiP(p)`` or ``Custom(function)``.
 
     >>> round(score([[0.1, 0.3], [0.3, 0.9], [0.5, 0.5], [0.7, 0.1], [0.9, 0.7]], "c2"), 6)

@@ -55,22 +55,23 @@ def expansion(frame: Frame, positions: np.ndarray, m: int) -> Expansion:
 
 
 def _on_cells(
-    frame: Frame, cells: np.ndarray, grid: int, centered: bool
+    frame: Frame, cells: np.ndarray, grid: int, centered: bool, places: dict[int, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Problem.base and Problem.width for slots in these cells, and the cells' centres."""
-    centres = (cells + 0.5) / grid
-    base = centres.copy() if centered else cells / grid
+    """Problem.base and Problem.width for slots in these cells, and Study.latin."""
+    latin = (cells + 0.5) / grid
+    base = latin.copy() if centered else cells / grid
     width = np.full(len(frame), 0.0 if centered else 1 / grid)
-    for k in frame.discrete:
-        base[k], width[k] = frame.levels(k, grid)[cells[k]], 0.0
-    return base, width, centres
+    for k, column in places.items():
+        latin[k] = column[cells[k]]
+        base[k], width[k] = frame.levels(k, latin[k]), 0.0
+    return base, width, latin
 
 
-def new_design(n: int, frame: Frame, centered: bool) -> Study:
-    d = len(frame)
-    base, width, centres = _on_cells(frame, np.arange(n)[None].repeat(d, axis=0), n, centered)
+def new_design(n: int, frame: Frame, centered: bool, seed: int) -> Study:
+    d, places = len(frame), frame.places(n, None if centered else seed)
+    base, width, latin = _on_cells(frame, np.arange(n)[None].repeat(d, axis=0), n, centered, places)
     nothing = np.empty((0, d))
-    return Study(frame, Problem(nothing, n, base, width, np.full(d, n), frame.discrete), centres, nothing)
+    return Study(frame, Problem(nothing, n, base, width, np.full(d, n), frame.discrete), latin, nothing)
 
 
 def rearranged(n: int, frame: Frame, initial: Any) -> Study:
@@ -91,18 +92,19 @@ def rearranged(n: int, frame: Frame, initial: Any) -> Study:
 
 def grown(frame: Frame, old: Table, positions: np.ndarray, m: int, centered: bool, seed: int) -> Study:
     grid = len(positions) + m
-    old_unit = frame.spread(positions, grid)
+    places = frame.places(grid, None if centered else seed)
+    old_unit = frame.spread(positions, grid, places)
     voids = [voids_of(column, grid) for column in old_unit.T]
     for k in frame.discrete:
         voids[k] = _balanced(
-            voids[k], frame.levels(k, grid), positions[:, k], m, np.random.default_rng([seed, k])
+            voids[k], frame.levels(k, places[k]), positions[:, k], m, np.random.default_rng([seed, k])
         )
     counts = np.array([len(column) for column in voids])
     cells = np.zeros((len(frame), counts.max()), np.int64)
     for k, column in enumerate(voids):
         cells[k, : len(column)] = column
-    base, width, centres = _on_cells(frame, cells, grid, centered)
-    return Study(frame, Problem(positions, m, base, width, counts, frame.discrete), centres, old_unit, old)
+    base, width, latin = _on_cells(frame, cells, grid, centered, places)
+    return Study(frame, Problem(positions, m, base, width, counts, frame.discrete), latin, old_unit, old)
 
 
 def _balanced(

@@ -136,3 +136,42 @@ class Mixture(Discrepancy):
     @staticmethod
     def single_slope(x: np.ndarray) -> np.ndarray:
         return -np.copysign(0.25, x) - x / 2
+
+
+def _bowl(x: np.ndarray) -> np.ndarray:
+    """The second Bernoulli polynomial, about the centre."""
+    return x * x - 1 / 12
+
+
+class Smooth(Discrepancy):
+    """The root mean square error of the mean, for a random response that is smooth and of low order.
+
+    Along each factor, such a response has a slope, a curve and a rough remainder, with the weights below.
+    They are small beside 1, so interactions of a few factors count for most. benchmarks/studies.py shows
+    why: the other discrepancies spend most of a design on rough responses and high orders.
+    """
+
+    name = "smooth"
+    kernel = "Smooth"
+    mean = 1.0
+    weight = 1.7
+    _SLOPE, _CURVE, _ROUGH = 1 / 2, 2, 1 / 8
+
+    @classmethod
+    def pair(cls, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return (
+            1 + cls._SLOPE * x * y + cls._CURVE * _bowl(x) * _bowl(y) + cls._ROUGH * _bowl(abs(x - y) - 0.5)
+        )
+
+    @staticmethod
+    def single(x: np.ndarray) -> np.ndarray:
+        return np.ones_like(x)
+
+    @classmethod
+    def log_slope(cls, x: np.ndarray, y: np.ndarray, side: np.ndarray) -> np.ndarray:
+        slope = cls._SLOPE * y + 2 * cls._CURVE * x * _bowl(y) + cls._ROUGH * (2 * (x - y) - side)
+        return slope / cls.pair(x, y)
+
+    @staticmethod
+    def single_slope(x: np.ndarray) -> np.ndarray:
+        return np.zeros_like(x)

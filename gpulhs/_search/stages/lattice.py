@@ -18,6 +18,7 @@ from ..._backends.interface import Backend
 from ..._model.criteria import Criterion, Discrepancy, loss_of
 from ..._model.problem import Problem
 from .base import Goal, StartSearch
+from .shapes import turned
 
 _FEWEST_ROWS = 30  # below this, swaps do as well from any start
 _FEWEST_MINDIST_ROWS = 500  # below this, periodic designs and relaxation leave no room for a lattice
@@ -143,7 +144,7 @@ class LatticeSearch(StartSearch):
     def __init__(self, goal: Goal, seconds: float, host: Backend) -> None:
         super().__init__()
         self._n, self._d, self._criterion = goal.problem.n, goal.problem.d, goal.criterion
-        self._seconds, self._host = seconds, host
+        self._seconds, self._host, self._seed = seconds, host, goal.seed
         self._rng = np.random.default_rng(goal.seed)
         # The multipliers that were found: by modulus, and then by loss, which lattices of one shape share.
         self._lattices: dict[int, dict[float, np.ndarray]] = {self._n: {}}
@@ -152,7 +153,7 @@ class LatticeSearch(StartSearch):
     def found(self) -> np.ndarray:
         unscored = (self._design(self._n, multipliers) for multipliers in self._leaders(self._n)[:1])
         designs = [design for _, design in self._scored] or list(unscored)
-        return np.array(designs, np.int32).reshape(-1, self._d, self._n)
+        return turned(np.array(designs, np.int32).reshape(-1, self._d, self._n), self._seed)
 
     def _leaders(self, modulus: int) -> list[np.ndarray]:
         lattices = self._lattices[modulus]

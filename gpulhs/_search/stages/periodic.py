@@ -17,8 +17,11 @@ from ..._model.criteria import Criterion, Euclidean, loss_of
 from ..._model.criteria.repulsion import MinDist
 from ..._model.problem import Problem
 from .base import Goal, StartSearch
+from .shapes import has_sound_projections, turned
 
 _FEWEST_ROWS = 8  # below this, swaps find the optimum at once
+_FEWEST_WARY_ROWS = 30  # with fewer, any design has wide gaps in its projections
+_SURVEYED_COLUMNS = 3  # up to here the search finds the best that there is, so a seed has no part in it
 _MOST_ROWS = 12_000  # no plan has the time for more
 _MOST_COLUMNS = 5  # for a distance criterion; in more, swaps do better by themselves
 _MOST_RELAXED_COLUMNS, _RIVAL_ROWS = 3, 200  # and from this many rows, relaxation does better in fewer
@@ -55,15 +58,18 @@ class PeriodicSearch(StartSearch):
         super().__init__()
         self._n, self._d, self._criterion = goal.problem.n, goal.problem.d, goal.criterion
         self._seconds, self._host = seconds, host
-        self._rng = np.random.default_rng(self._n)
+        self._rng = np.random.default_rng(self._n if self._d <= _SURVEYED_COLUMNS else goal.seed)
+        self._seed = goal.seed
+        # Someone who asks for mindist wants distance alone; phi_p stands for a good design in general.
+        self._wary = not goal.criterion.maximize and self._d > 2 and self._n >= _FEWEST_WARY_ROWS
         self._scored: list[tuple[float, np.ndarray]] = []  # separations and designs of the full size
-        self._ranked: np.ndarray | None = None
+        self._ranked: list[np.ndarray] | None = None
 
     def found(self) -> np.ndarray:
         """By the criterion, or by separation if the search ended early."""
-        if self._ranked is not None:
-            return self._ranked
-        return np.array(_leaders(self._scored)[::-1][:_STARTS], np.int32).reshape(-1, self._d, self._n)
+        unranked = [] if self._wary else _leaders(self._scored)[::-1][:_STARTS]
+        designs = np.array(unranked if self._ranked is None else self._ranked, np.int32)
+        return turned(designs.reshape(-1, self._d, self._n), self._seed)
 
     def _search(self) -> Iterator[None]:
         n, d = self._n, self._d
@@ -86,7 +92,12 @@ class PeriodicSearch(StartSearch):
             values.extend(self._host.values((batch.transpose(0, 2, 1) + 0.5) / n, self._criterion))
             yield
         order = np.argsort(loss_of(self._criterion, np.array(values, np.float32)), kind="stable")
-        self._ranked = designs[order[:_STARTS]]
+        self._ranked = []
+        for design in designs[order]:
+            if len(self._ranked) < _STARTS and (not self._wary or has_sound_projections(design)):
+                self._ranked.append(design)
+            if self._wary:
+                yield
 
     def _score(
         self, designs: np.ndarray, scored: list[tuple[float, np.ndarray]]

@@ -37,15 +37,19 @@ def start(goal: Goal, chains: range, sharing: int, found: Found, classic: bool) 
     slots, values = problem.starts(
         seed, np.where(clouds < 0, indices, clouds * sharing) if sharing else indices
     )
+    orders, structured = slots[:, -1].copy(), bool(len(found.lattice) or len(found.periodic))
     digital = isinstance(criterion, Discrepancy) and problem.n > _DIGITAL_ROWS and problem.d > 1
     if problem.initial is not None:
         head_start[odd] = _HEAD_START
     elif digital and problem.whole_grid and not classic:
-        slots = digital_starts(slots)
+        slots, structured = digital_starts(slots), True
     if len(found.lattice):
         # Relaxation does better from a lattice than from anything else, so every cloud takes one.
         chosen, turn = (clouds >= 0, clouds) if sharing else (odd, indices // 2)
         slots[chosen], head_start[chosen] = found.lattice[turn[chosen] % len(found.lattice)], _HEAD_START
     if len(found.periodic):
         slots[periodic], head_start[periodic] = found.periodic[indices[periodic] // 2], _HEAD_START
+    if structured:  # its rows come sorted, so they take the order of a column of the random start
+        for design, order in zip(slots, orders, strict=True):
+            design[:] = design.take(order, axis=1)
     return Designs(chains.start, slots, values, head_start, np.full(len(chains), np.inf)), clouds

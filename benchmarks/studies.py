@@ -1,0 +1,124 @@
+"""What a design is worth to a study: the error of a surrogate, and the error of a mean.
+
+The surrogate is scikit-learn's Gaussian process, with a Matern 5/2 kernel and a fitted length for each factor.
+Its root mean square error at 2,048 other points is averaged over the seeds. The error of the mean is a root
+mean square over the seeds. Each is divided by a plain Latin hypercube's, and the functions' ratios are joined
+by their geometric mean.
+"""
+
+from __future__ import annotations
+
+import functools
+import multiprocessing
+import os
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+from common import Report, options
+from peers import ot_annealing, peers
+from scipy import stats
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern
+from study_functions import STUDIES
+
+import gpulhs
+
+PLAIN, SOBOL, RECOMMENDED = "plain Latin hypercube", "scrambled Sobol'", "smooth, centred"
+EDGES = stats.beta(0.7, 0.7)
+Maker = Callable[[int, int, int], np.ndarray]  # of n, d and a seed
+
+
+@functools.cache
+def ours(criterion: str, centered: bool, steps: int, n: int, d: int, seed: int) -> np.ndarray:
+    keywords = {"criterion": criterion, "centered": centered, "steps": steps, "chains": 2}
+    return gpulhs.anneal(n, d, rng=seed, workers=1, backend="cpu", **keywords).design
+
+
+def makers(quick: bool) -> dict[str, Maker]:
+    def our(criterion: str, centered: bool = False) -> Maker:
+        return functools.partial(ours, criterion, centered, 2000 if quick else 300_000)
+
+    by_name = {peer.name: peer.design for peer in peers(quick)}
+    return {
+        PLAIN: lambda n, d, seed: gpulhs.sample(n, d, rng=seed),
+        SOBOL: lambda n, d, seed: stats.qmc.Sobol(d, rng=seed).random(n),
+        "SciPy random-cd": by_name["SciPy random-cd"],
+        "OpenTURNS, C2": ot_annealing("c2", 2000 if quick else 20_000).design,
+        "SMT ESE": by_name["SMT ESE"],
+        **{
+            name: our(name)
+            for name in ("phi_p", "mindist", "maxpro", "c2", "wrap_around", "mixture", "smooth")
+        },
+        "mixture, centred": our("mixture", True),
+        RECOMMENDED: our("smooth", True),
+        "smooth, centred, towards the edges": lambda *job: EDGES.ppf(our("smooth", True)(*job)),
+    }
+
+
+@functools.cache
+def truth(index: int) -> tuple[np.ndarray, np.ndarray, float]:
+    """Test points, the function there, and its mean."""
+    function, _, d = STUDIES[index]
+    x = stats.qmc.Sobol(d, rng=2**32).random_base2(18)
+    y = function(x)
+    return x[:2048].copy(), y[:2048].copy(), float(y.mean())
+
+
+def errors(index: int, x: np.ndarray) -> tuple[float, float]:
+    (points, wanted, mean), y = truth(index), STUDIES[index].function(x)
+    lengths = np.full(x.shape[1], x.shape[1] ** 0.5)  # about the distance between two rows, doubled
+    kernel = ConstantKernel(1, (1e-2, 1e6)) * Matern(lengths, (0.05, 200), nu=2.5)
+    fitted = GaussianProcessRegressor(kernel, alpha=1e-8, normalize_y=True).fit(x, y)
+    return float(np.sqrt(np.mean((fitted.predict(points) - wanted) ** 2))), float(y.mean() - mean)
+
+
+def one_seed(quick: bool, seed: int) -> np.ndarray:
+    """(designs, functions, 2): the two errors."""
+    warnings.simplefilter("ignore")  # lengths at their bounds, and Sobol' sizes that are no power of two
+    studies = STUDIES[:1] if quick else STUDIES
+    found = []
+    for make in makers(quick).values():
+        designs = {(n, d): np.array(make(n, d, seed)) for n, d in {(s.n, s.d) for s in studies}}
+        found.append([errors(index, designs[s.n, s.d]) for index, s in enumerate(studies)])
+    return np.array(found)
+
+
+def main() -> None:
+    args = options(__doc__, seeds={"type": int, "default": 20})
+    report, names = Report(args, "scikit-learn", "openturns", "smt"), list(makers(args.quick))
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each seed has a core
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        found = np.array(
+            list(pool.map(functools.partial(one_seed, args.quick), range(2 if args.quick else args.seeds)))
+        )
+    if not np.isfinite(found).all():
+        raise SystemExit("an error is not finite")
+    surrogate, mean = found[..., 0].mean(axis=0), np.sqrt((found[..., 1] ** 2).mean(axis=0))
+    surrogate, mean = surrogate / surrogate[0], mean / mean[0]
+    bias = abs(found[..., 1].mean(axis=0)) / np.sqrt((found[:, 0, :, 1] ** 2).mean(axis=0))
+    functions = [study.function.__name__ for study in STUDIES]
+    rows = []
+    for i, name in enumerate(names):
+        figures = (surrogate[i], mean[i], mean[i] / mean[names.index(SOBOL)])
+        worst = f"{mean[i].max():.2f}, {functions[mean[i].argmax()]}"
+        rows.append(
+            [name, *(f"{stats.gmean(ratios):.2f}" for ratios in figures), worst, f"{bias[i].max():.1f}"]
+        )
+    header = ["design", "surrogate", "mean", "mean, over Sobol'", "worst mean", "largest bias"]
+    report.table(f"Errors over a plain design's, {len(found)} seeds", header, rows)
+    shown = [names.index(name) for name in (SOBOL, "phi_p", RECOMMENDED)] + [len(names) - 1]
+    rows = [
+        [
+            functions[k],
+            f"{STUDIES[k].n} x {STUDIES[k].d}",
+            *(f"{surrogate[i, k]:.2f}; {mean[i, k]:.2f}" for i in shown),
+        ]
+        for k in range(found.shape[2])
+    ]
+    report.table("Each function: surrogate; mean", ["function", "n x d", *(names[i] for i in shown)], rows)
+
+
+if __name__ == "__main__":
+    main()
