@@ -1,6 +1,6 @@
 """What a design is worth to a study: the error of a surrogate, and the error of a mean.
 
-The surrogate is scikit-learn's Gaussian process, with a Matern 5/2 kernel and a fitted length for each factor.
+The surrogate is scikit-learn's Gaussian process, with a Matern 5/2 kernel and a fitted length per factor.
 Its root mean square error at 2,048 other points is averaged over the seeds. The error of the mean is a root
 mean square over the seeds. Each is divided by a plain Latin hypercube's, and the functions' ratios are joined
 by their geometric mean.
@@ -68,8 +68,7 @@ def truth(index: int) -> tuple[np.ndarray, np.ndarray, float]:
 
 def errors(index: int, x: np.ndarray) -> tuple[float, float]:
     (points, wanted, mean), y = truth(index), STUDIES[index].function(x)
-    lengths = np.full(x.shape[1], x.shape[1] ** 0.5)  # about the distance between two rows, doubled
-    kernel = ConstantKernel(1, (1e-2, 1e6)) * Matern(lengths, (0.05, 200), nu=2.5)
+    kernel = ConstantKernel(10, (1e-2, 1e6)) * Matern(np.full(x.shape[1], 2.0), (0.1, 200), nu=2.5)
     fitted = GaussianProcessRegressor(kernel, alpha=1e-8, normalize_y=True).fit(x, y)
     return float(np.sqrt(np.mean((fitted.predict(points) - wanted) ** 2))), float(y.mean() - mean)
 

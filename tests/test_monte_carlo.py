@@ -1,6 +1,7 @@
 """The contract for Monte Carlo search, on every backend."""
 
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
@@ -103,3 +104,12 @@ def test_memory_does_not_grow_with_the_candidates(native):
     tracemalloc.stop()
     assert peak < 12e6  # their energies alone would be 24 MB
     assert len(result.history) <= 256
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_a_custom_criterion_that_rules_out_everything_is_named(maximize):
+    worst = -np.inf if maximize else np.inf
+    with pytest.warns(UserWarning, match="ruled out all 30 candidates"):
+        monte_carlo(8, 2, criterion=Custom(lambda x: worst, maximize=maximize), candidates=30)
+    with warnings.catch_warnings(action="error"):
+        monte_carlo(8, 2, criterion=Custom(lambda x: -worst, maximize=maximize), candidates=30)

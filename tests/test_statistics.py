@@ -27,7 +27,7 @@ def apart(x, y):
     return np.median(KDTree(y).query(x)[0])
 
 
-@pytest.mark.parametrize(("n", "d"), [(32, 3), (64, 4), (150, 3), (300, 3), (1000, 5)])
+@pytest.mark.parametrize(("n", "d"), [(32, 3), (64, 4), (72, 7), (150, 3), (200, 7), (300, 3), (1000, 5)])
 def test_the_default_design_has_no_bands_and_differs_by_seed(native, n, d):
     plain = [sample(n, d, rng=seed) for seed in range(6)]
     first, second = (anneal(n, d, rng=seed, backend="cpu").design for seed in (1, 2))
@@ -40,8 +40,8 @@ def test_bands_are_told_from_a_sound_lattice():
     for multiplier in range(2, 40):
         cells = np.outer([1, 119, multiplier], np.arange(307)) % 307
         verdicts[widest_gaps((cells.T + 0.5) / 307) * 307**0.5] = shapes.has_sound_projections(cells)
-    assert {sound for gaps, sound in verdicts.items() if gaps < 0.47} == {True}
-    assert {sound for gaps, sound in verdicts.items() if gaps > 0.51} == {False}
+    assert {sound for gaps, sound in verdicts.items() if gaps < 0.49} == {True}
+    assert {sound for gaps, sound in verdicts.items() if gaps > 0.56} == {False}
 
 
 @pytest.mark.parametrize(

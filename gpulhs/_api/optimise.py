@@ -240,6 +240,15 @@ def _best_of(
     def finish(ending: Ending) -> Result:
         result = _result(study, options, settings, ending)
         result.settings[keyword] = result.settings.pop("candidates")
+        if (
+            isinstance(criterion, Custom)
+            and ending.outcome.value is not None
+            and ending.outcome.loss == np.inf
+        ):
+            _checks.warn(
+                f"the Custom criterion ruled out all {ending.outcome.candidates:,} candidates with an infinity, so "
+                "the design is a random one; loosen it, or try more"
+            )
         return result
 
     return run_search(problem, criterion, request, options, search_on, finish)

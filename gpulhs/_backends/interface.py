@@ -104,6 +104,10 @@ class Clouds(ABC):
         """From now on, multiply each cloud's pushes and noise by its number here. At first all are 1."""
 
     @abstractmethod
+    def restart(self, which: int, points: np.ndarray) -> None:
+        """Put one cloud's free rows at rest at these (d, free rows) values. Call it between two steps."""
+
+    @abstractmethod
     def ranks(self) -> np.ndarray:
         """(clouds, d, free rows): each value's rank in its column. Call it straight after `move`."""
 

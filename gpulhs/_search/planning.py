@@ -53,7 +53,7 @@ GPU_CHAINS = 512  # "auto" leaves fewer chains than this to the CPU, where each 
 def relaxation_wins(problem: Problem, criterion: Criterion) -> bool:
     """Whether it beats swaps that take as long. benchmarks/relaxation.py checks this over many sizes."""
     n, d = problem.free, problem.d
-    if problem.trivial or d == 1 or problem.base.shape[1] > (1 + _MOST_SPARE) * n:
+    if problem.trivial or d < criterion.relaxed_columns or problem.base.shape[1] > (1 + _MOST_SPARE) * n:
         return False
     if n < criterion.relaxed_rows or n * d < _FEWEST_VALUES_PER_ROW * criterion.relaxed_rows:
         return False

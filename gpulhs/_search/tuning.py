@@ -8,6 +8,7 @@ from .._model.criteria import Criterion, Discrepancy
 from .._model.problem import Problem
 from .._model.schedule import Geometric, Linear, Rules, with_schedule
 from .plan import Plan
+from .stages.shapes import shuns_bands
 
 # A short run does best almost greedy, and a long one can afford to melt and freeze. Each pair of
 # constants is for the two, and runs between them get a geometric mean. A sweep is one step per value.
@@ -77,4 +78,6 @@ def swap_rules(
     if plan.polishes:
         window = _POLISH_DISCREPANCY_WINDOW if discrepancy else _POLISH_WINDOW
         rules = rules._replace(narrowest=window, temperature=_POLISH_TEMPERATURE / n)
+    if plan.polishes and shuns_bands(problem, criterion):  # warm swaps would grow what relaxation held back
+        rules = rules._replace(cold=_SHORT_COLD, temperature=_GREEDY_TEMPERATURE)
     return with_schedule(rules, schedule, steps)

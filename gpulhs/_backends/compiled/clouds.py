@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._model.problem import Problem
 from ..._model.relaxation import Field, Motion
 from ..interface import Clouds, CloudSetup
 from . import jobs
@@ -16,6 +17,15 @@ _STEPS_PER_ORDER = 4  # rows drift slowly, and their boxes are renewed at every 
 def _stride(n: int) -> int:
     """An odd number of tiles, so that a row's columns fall into different cache sets."""
     return (-(-n // jobs.FORCE_ROWS) | 1) * jobs.FORCE_ROWS
+
+
+def _at_rest(problem: Problem, points: np.ndarray) -> np.ndarray:
+    n, d, fixed = problem.n, problem.d, len(problem.fixed)
+    clouds = np.zeros((len(points), 2 * d + 1, _stride(n)), np.float32)
+    clouds[:, :d, :fixed] = problem.fixed.T - 0.5
+    clouds[:, :d, fixed:n] = points - 0.5
+    clouds[:, -1, :n], clouds[:, -1, n:] = np.arange(n), -1
+    return clouds
 
 
 class CompiledClouds(Clouds):
@@ -36,10 +46,7 @@ class CompiledClouds(Clouds):
         self._slices = 1 if ordered else device.force_slices(n, d, criterion)
         self.most_parts = self._slices * max(1, self._items // device.wave("force", criterion, n, d))
 
-        clouds = np.zeros((count, 2 * d + 1, stride), np.float32)
-        clouds[:, :d, :fixed] = problem.fixed.T - 0.5
-        clouds[:, :d, fixed:n] = setup.points - 0.5
-        clouds[:, -1, :n], clouds[:, -1, n:] = np.arange(n), -1
+        clouds = _at_rest(problem, setup.points)
         self._clouds = device.upload(clouds)
         self._spare = device.upload(clouds) if ordered else None
         self._ordering = Ordering(device, self._clouds, n, d, 0.5) if ordered else None
@@ -96,6 +103,10 @@ class CompiledClouds(Clouds):
             columns = self._device.to_host(self._columns)
             columns[..., -1] = heat[:, None]
             self._columns = self._device.xp.asarray(columns)
+
+    def restart(self, which: int, points: np.ndarray) -> None:
+        with self._device.on_device():
+            self._clouds[which] = self._device.xp.asarray(_at_rest(self._problem, points[None])[0])
 
     def ranks(self) -> np.ndarray:
         free = self._n - self._fixed

@@ -117,6 +117,9 @@ class NumpyClouds(Clouds):
     def set_heat(self, heat: np.ndarray) -> None:
         self._heat = heat[:, None, None].copy()
 
+    def restart(self, which: int, points: np.ndarray) -> None:
+        self._x[which, :, self._fixed :], self._velocity[which] = points - 0.5, 0
+
     def ranks(self) -> np.ndarray:
         return self._order.argsort(axis=-1).astype(np.int32)
 

@@ -45,6 +45,7 @@ class Criterion(ABC):
     stiff_by_value: ClassVar[bool] = False  # as in its struct
     suits_lattices: ClassVar[bool] = False  # whether a rank-1 lattice can be a good start
     feels_shifts: ClassVar[bool] = True  # whether moving a column round the torus changes it
+    relaxed_columns: ClassVar[int] = 2  # with fewer, swaps do better than relaxation
     weight: ClassVar[float] = 1.0  # the cost of a pair term beside C2's, for the default effort
 
     def __init_subclass__(cls) -> None:

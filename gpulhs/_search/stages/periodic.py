@@ -17,10 +17,9 @@ from ..._model.criteria import Criterion, Euclidean, loss_of
 from ..._model.criteria.repulsion import MinDist
 from ..._model.problem import Problem
 from .base import Goal, StartSearch
-from .shapes import has_sound_projections, turned
+from .shapes import has_sound_projections, shuns_bands, turned
 
 _FEWEST_ROWS = 8  # below this, swaps find the optimum at once
-_FEWEST_WARY_ROWS = 30  # with fewer, any design has wide gaps in its projections
 _SURVEYED_COLUMNS = 3  # up to here the search finds the best that there is, so a seed has no part in it
 _MOST_ROWS = 12_000  # no plan has the time for more
 _MOST_COLUMNS = 5  # for a distance criterion; in more, swaps do better by themselves
@@ -60,8 +59,7 @@ class PeriodicSearch(StartSearch):
         self._seconds, self._host = seconds, host
         self._rng = np.random.default_rng(self._n if self._d <= _SURVEYED_COLUMNS else goal.seed)
         self._seed = goal.seed
-        # Someone who asks for mindist wants distance alone; phi_p stands for a good design in general.
-        self._wary = not goal.criterion.maximize and self._d > 2 and self._n >= _FEWEST_WARY_ROWS
+        self._wary = shuns_bands(goal.problem, goal.criterion)
         self._scored: list[tuple[float, np.ndarray]] = []  # separations and designs of the full size
         self._ranked: list[np.ndarray] | None = None
 

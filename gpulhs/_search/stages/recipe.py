@@ -105,6 +105,7 @@ class _Discrepancies(Recipe):
     _SHARPENING, _SHARPEST = (12, 30), 0.7  # it narrows by this factor, but to no less than so many cells
     _LATTICE_SHARPENING = 40, 60  # a lattice only needs its fine structure mended
     _RATE, _LAST_RATE, _CUSHION, _MOMENTUM = 20, 0.4, 2, 0.5
+    _USUAL_KINK = 0.8  # the jump in the slope of a factor at equal values, for which the rate was fitted
     _OWN_STIFFNESS = 1.2  # slows the rate where a row's term with itself is large
     _NOISE, _NOISE_POWER = (0.04, 0.14), 0.7  # in first widths
 
@@ -117,7 +118,9 @@ class _Discrepancies(Recipe):
         # In many columns a row's term with itself is large, and all its values push on that at once.
         own_share = 1 / (1 + n * criterion.constants(n, d, True).mean)
         slopes = criterion.log_slope(_NODES - 0.5, _NODES - 0.5, 0 * _NODES)
-        self._rate = 1 / (1 / self._RATE + self._OWN_STIFFNESS * own_share * d * float((slopes**2).mean()))
+        sides = [criterion.log_slope(_NODES - 0.5, _NODES - 0.5, side + 0 * _NODES) for side in (-1, 1)]
+        kink = min(float((sides[0] - sides[1]).mean()) / self._USUAL_KINK, 1)  # sets the stiffness
+        self._rate = 1 / (kink / self._RATE + self._OWN_STIFFNESS * own_share * d * float((slopes**2).mean()))
 
     def at(self, progress: float) -> tuple[Field, Motion]:
         first = max(self._SOFT * self.side, self._SHARPEST / self.n)

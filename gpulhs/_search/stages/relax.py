@@ -18,12 +18,16 @@ from ..outcome import HISTORY, NO_HISTORY
 from ..plan import Plan
 from .base import Designs, Goal, ScheduledStage
 from .recipe import recipe_for
+from .shapes import has_sound_projections, shuns_bands
 
 FEWEST_RELAX = 8  # steps; fewer do not undo a random start
 _PART_SECONDS = 0.005  # a long step is cut into parts of about this length, so that launches stay short
 _CHECKS, _STEPS_PER_CHECK = 16, 16  # a run is scored so often, but a score may take a step's time or two
 # A cloud whose score gets this much worse is melting, so all its motion is cut, down to a floor.
 _MELTING, _COOLING, _LEAST_HEAT = 0.05, 0.6, 0.2
+# A run this long can freeze into a lattice whose projections have empty bands. The cloud then goes back to
+# its last design with none, and is cooled so that it stays irregular. Bands must gain this share to be kept.
+_FREEZING_STEPS, _PRICE_OF_BANDS = 200, 0.06
 _FIXED_ROW_SHARE = 0.1  # of a free row's cost: it is sorted, but feels no force
 
 
@@ -44,6 +48,7 @@ class Relaxation(ScheduledStage):
         self._number = int(numbers[0]) if len(numbers) else 0
         self._chains = np.flatnonzero(self._relaxes)[firsts]  # the first of each cloud
         self._recipe = recipe_for(problem, plan.relax, criterion)
+        self._wary = plan.relax >= _FREEZING_STEPS and shuns_bands(problem, criterion)
         self._head_start = float(plan.polishes)  # of the swaps
         self._clouds: Clouds | None = None
         self._step = self._part = 0
@@ -120,6 +125,7 @@ class Relaxation(ScheduledStage):
         good = problem.initial is None and given.head_start[self._chains[0]] > 0
         self._skipped = self._recipe.head_start if good else 0.0
         self._losses, self._improved = self._score(self._best), np.zeros(len(self._best), bool)
+        self._priced, self._sound = self._losses.copy(), starts.copy()
         self._bar, self._heat = np.full(len(self._best), np.inf), np.ones(len(self._best))
         self._checks = [(0, self._losses.copy(), self._losses.copy())]
         setup = CloudSetup(problem, criterion, seed, self._number, points, slots, self._recipe.scale)
@@ -127,17 +133,25 @@ class Relaxation(ScheduledStage):
         return self._clouds
 
     def _check(self, clouds: Clouds) -> None:
-        slots = np.take_along_axis(self._used, clouds.ranks(), axis=-1)
+        ranks, free = clouds.ranks(), self._goal.problem.free
+        slots = np.take_along_axis(self._used, ranks, axis=-1)
         losses = self._score(slots)
-        better = losses < self._losses
-        self._best[better, :, : self._goal.problem.free], self._losses[better] = slots[better], losses[better]
+        banded = np.array([self._wary and not has_sound_projections(cells) for cells in ranks])
+        priced = np.where(banded, losses * (1 + _PRICE_OF_BANDS), losses)
+        better = priced < self._priced
+        self._best[better, :, :free], self._losses[better] = slots[better], losses[better]
+        self._priced[better] = priced[better]
         self._improved |= better
         self._checks.append((self._step, losses, self._losses.copy()))
         # A good start is expected to get worse at first, so it sets no bar.
         melting = losses > self._bar + _MELTING * abs(self._bar)
-        self._bar = np.where(melting, losses, np.minimum(self._bar, losses))
-        if melting.any():
-            self._heat[melting] = np.maximum(self._heat[melting] * _COOLING, _LEAST_HEAT)
+        self._bar = np.where(banded, np.inf, np.where(melting, losses, np.minimum(self._bar, losses)))
+        if self._wary:
+            self._sound[~banded] = slots[~banded]
+        for cloud in np.flatnonzero(banded):
+            clouds.restart(int(cloud), np.take_along_axis(self._values[cloud], self._sound[cloud], axis=-1))
+        if (astray := melting | banded).any():
+            self._heat[astray] = np.maximum(self._heat[astray] * _COOLING, _LEAST_HEAT)
             clouds.set_heat(self._heat)
 
     def _score(self, slots: np.ndarray) -> np.ndarray:
