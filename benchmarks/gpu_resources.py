@@ -35,7 +35,7 @@ VARIANTS = {
         k: [memory_variant(s, shared) for s in STRUCTS for shared in (True, False)]
         for k in ("monte_carlo", "anneal")
     },
-    "force": [force_variant(struct, d) for struct in _FORCES for d in (10, 12, MOST_HELD_COLUMNS, 1000)],
+    "force": [force_variant(struct, d) for struct in _FORCES for d in (10, MOST_HELD_COLUMNS, 1000)],
     **dict.fromkeys(("move", "settle"), ("float",)),
     **dict.fromkeys(("order_keys", "gather", "bound"), ("float", "double")),
 }

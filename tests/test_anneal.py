@@ -166,7 +166,7 @@ def test_a_time_limit_ends_cold_and_is_replayed(backend, options):
     anneal(
         8, 3, steps=1, chains=1, backend=backend, criterion=options.get("criterion", "phi_p")
     )  # compile first
-    result = anneal(24, 3, time_limit=0.4, chains=2, backend=backend, **options)
+    result = anneal(24, 3, time_limit=0.25, chains=2, backend=backend, **options)
     assert result.stop_reason == "time_limit"
     if result.settings["plan"]["courses"][0][-1] is None:  # unless the machine stalled
         assert result.history.temperature[-1] < 1e-9

@@ -88,6 +88,8 @@ def test_a_stall_ends_the_run_with_a_design_that_replays(fake, monkeypatch):
 @pytest.mark.parametrize("start_up", [0.45, 2.0])
 @pytest.mark.parametrize("remote", [False, True])
 def test_a_slow_start_up_is_named_with_the_time_that_is_needed(fake, monkeypatch, search, start_up, remote):
+    fake.slowness = 8  # less real work
+
     def slow_select(*arguments):
         fake.spent["start-up"] = start_up
         return CpuBackend(1)

@@ -70,7 +70,7 @@ def test_default_effort_is_the_local_one(executor):
 
 @pytest.mark.parametrize(("search", "n"), [(anneal, 30), (anneal, 150), (monte_carlo, 30)])
 def test_a_time_limit_is_replayed_locally(executor, search, n, capsys):
-    result = search(n, 6, time_limit=0.5, executor=executor, progress=True)
+    result = search(n, 6, time_limit=0.3, executor=executor, progress=True)
     assert result.stop_reason == "time_limit"
     assert "%|" in capsys.readouterr().err
     assert (search(n, 6, **result.settings).design == result.design).all()

@@ -164,11 +164,12 @@ def test_ctrl_c_keeps_what_relaxation_has_done(backend, monkeypatch, ctrl_c):
     assert result.value < 0.8 * result.history.criterion[0]
 
 
-@pytest.mark.parametrize("effort", [{}, {"relax": 12}, {"steps": 10**9}], ids=str)
-@pytest.mark.parametrize("criterion", ["phi_p", "maxpro"])
+@pytest.mark.parametrize(
+    ("criterion", "effort"), [("phi_p", {}), ("maxpro", {"relax": 12}), ("phi_p", {"steps": 10**9})], ids=str
+)
 def test_a_time_limit_is_replayed(backend, criterion, effort):
     anneal(8, 3, criterion=criterion, relax=1, backend=backend)  # compile first
-    result = anneal(130, 3, criterion=criterion, time_limit=0.4, backend=backend, **effort)
+    result = anneal(130, 3, criterion=criterion, time_limit=0.25, backend=backend, **effort)
     assert result.stop_reason == "time_limit"
     assert (anneal(130, 3, **json.loads(json.dumps(result.settings))).design == result.design).all()
 

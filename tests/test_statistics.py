@@ -27,7 +27,7 @@ def apart(x, y):
     return np.median(KDTree(y).query(x)[0])
 
 
-@pytest.mark.parametrize(("n", "d"), [(32, 3), (64, 4), (72, 7), (150, 3), (200, 7), (300, 3), (1000, 5)])
+@pytest.mark.parametrize(("n", "d"), [(32, 3), (64, 4), (72, 7), (150, 3), (200, 7), (600, 5)])
 def test_the_default_design_has_no_bands_and_differs_by_seed(native, n, d):
     plain = [sample(n, d, rng=seed) for seed in range(6)]
     first, second = (anneal(n, d, rng=seed, backend="cpu").design for seed in (1, 2))

@@ -246,8 +246,8 @@ def _best_of(
             and ending.outcome.loss == np.inf
         ):
             _checks.warn(
-                f"the Custom criterion ruled out all {ending.outcome.candidates:,} candidates with an infinity, so "
-                "the design is a random one; loosen it, or try more"
+                f"the Custom criterion ruled out all {ending.outcome.candidates:,} candidates with an "
+                "infinity, so the design is a random one; loosen it, or try more"
             )
         return result
 

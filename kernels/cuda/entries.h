@@ -51,7 +51,7 @@ template <class C, int D>
 __global__ void __launch_bounds__(kLargestBlock, 1)
     force_kernel(ForceJob job, int, int, const float* clouds, const float* scales, const float* boxes, float* sums) {
     const CudaTeam team(kWarp);
-    constexpr int most_held = C::local ? 16 : C::stiff_by_value ? 10 : 12;  // more would spill
+    constexpr int most_held = C::local ? 16 : 10;  // more would spill
     if (team.index >= job.count) return;
     force_item<C, (D <= most_held ? D : 0)>(team, job, job.first + team.index, clouds, scales, boxes, sums);
 }
