@@ -68,8 +68,11 @@ def truth(index: int) -> tuple[np.ndarray, np.ndarray, float]:
 
 def errors(index: int, x: np.ndarray) -> tuple[float, float]:
     (points, wanted, mean), y = truth(index), STUDIES[index].function(x)
-    kernel = ConstantKernel(10, (1e-2, 1e6)) * Matern(np.full(x.shape[1], 2.0), (0.1, 200), nu=2.5)
-    fitted = GaussianProcessRegressor(kernel, alpha=1e-8, normalize_y=True).fit(x, y)
+    kernel = ConstantKernel(1, (1e-2, 1e6)) * Matern(np.full(x.shape[1], 2.0), (0.1, 200), nu=2.5)
+    # A first fit that allows for noise keeps the second out of poor local maxima of the likelihood.
+    for noise in (0.1, 1e-8):
+        fitted = GaussianProcessRegressor(kernel, alpha=noise, normalize_y=True).fit(x, y)
+        kernel = fitted.kernel_
     return float(np.sqrt(np.mean((fitted.predict(points) - wanted) ** 2))), float(y.mean() - mean)
 
 

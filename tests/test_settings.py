@@ -80,3 +80,10 @@ def test_the_plan_of_another_version_or_size_is_set_aside():
     settings = g.anneal(20, 6, time_limit=0.05).settings
     assert_latin(g.anneal(23, 4, **settings).design)
     assert_latin(g.anneal(20, 6, **settings | {"plan": {"version": "9.0", "unknown": 1}}).design)
+
+
+def test_the_settings_of_a_relaxed_run_take_a_schedule_or_no_criterion():
+    settings = g.anneal(20, 3, relax=5, steps=64).settings
+    assert g.anneal(20, 3, **settings | {"schedule": g.Linear()}).settings["relax"] == 0
+    settings = g.augment(P, 5, relax=5, steps=0).settings
+    assert g.augment(P, 5, **settings | {"criterion": None}).stop_reason == "trivial"

@@ -122,6 +122,8 @@ def anneal(
             "anneal needs a built-in criterion, which it can update move by move; use monte_carlo for Custom"
         )
     _checks.design_size(n := _checks.count("n", n), len(frame))
+    if plan is not None and schedule is not None:  # `relax` came with the settings of another run
+        relax, steps = 0, steps or None
     request = _request(n, len(frame), options, chains, relax, steps, schedule)
     _checks.choice("moves", moves, ("local", "uniform"))
     centered = _checks.flag("centered", centered)
@@ -181,6 +183,8 @@ def augment(
     if len(positions) + m > _checks.MAX_ROWS:
         raise ValueError(f"m = {m:,} would take the design past the limit of {_checks.MAX_ROWS:,} rows")
     _checks.design_size(len(positions) + m, len(frame))
+    if plan is not None and not isinstance(measure, Criterion):  # as in anneal
+        relax, steps = 0, steps or None
     request = _request(len(positions) + m, len(frame), options, chains, relax, steps)
     centered = _checks.flag("centered", centered)
     study = grown(frame, old, positions, m, centered, options.rng)

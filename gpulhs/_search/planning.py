@@ -113,7 +113,7 @@ def _swaps_alone(problem: Problem, criterion: Criterion, request: Request, swapp
     else:
         steps = int(max(_FEWEST_STEPS, seconds / (move * (turns if limit else min(turns, _MOST_TURNS)))))
     elastic = (Swaps.name,) if limit and request.steps is None else ()
-    return Plan(chains, min(seconds * _START_SHARE, _LONGEST_START), 0, 1, steps, elastic=elastic)
+    return Plan(chains, _start_seconds(seconds), 0, 1, steps, elastic=elastic)
 
 
 def _default_chains(
@@ -131,11 +131,8 @@ def _default_chains(
     else:
         useful = _USEFUL_STEPS * (problem.free * problem.d) ** 2
         chains = swapper.lanes * max(1, min(_MOST_TURNS, round(seconds / swapper.costs.move / useful)))
-    return (
-        max(chains, 2)
-        if wants_periodic(problem, criterion, relaxed=False) or wants_lattice(problem, criterion)
-        else chains
-    )
+    good_start = wants_periodic(problem, criterion, relaxed=False) or wants_lattice(problem, criterion)
+    return max(chains, 2) if good_start else chains  # one chain takes it, and the other stays free
 
 
 def _with_relaxation(
@@ -143,57 +140,78 @@ def _with_relaxation(
 ) -> Plan | None:
     """None if the effort is too small for relaxation to start, and swaps can do more with it."""
     assert machine.costs is not None
-    costs, limit, relax, steps = machine.costs, request.time_limit, request.relax, request.steps
-    seconds = limit or relaxed_seconds(problem.free, problem.d, machine.backend)
-    if machine.host and machine.host.costs and not limit:  # a GPU's shorter default must not mean less work
-        on_cpu, ratio = (
-            relaxed_seconds(problem.free, problem.d),
-            (costs.relax + costs.relax_call) / machine.host.costs.relax,
-        )
-        seconds = max(seconds, on_cpu * min(1, _GPU_LEAD * ratio), on_cpu * ratio)
-    choices = problem.discrete or problem.base.shape[1] > problem.free
-    periodic = wants_periodic(problem, criterion, relaxed=True)
-    swap_share = _SHARE_WITH_CHOICES if choices or periodic else _SWAP_SHARE
-    if periodic and not limit:  # such a start often wins, so it gets no less time than without relaxation
-        seconds = max(seconds, default_seconds(problem.free, problem.d, swapper.backend))
-    futile = criterion.maximize and problem.free > _SWAPPED_MINDIST_ROWS and not choices
-    swaps = steps != 0 and (steps is not None or not (futile or swapper.costs.rebuild > swap_share * seconds))
-
-    chains, sharing = _clouds(request, machine, swapper, swaps, periodic)
+    limit, relax, steps = request.time_limit, request.relax, request.steps
+    periodic, lattice = wants_periodic(problem, criterion, relaxed=True), wants_lattice(problem, criterion)
+    seconds = limit or _relaxed_default(problem, machine, swapper, periodic)
+    swap_share = _swap_share(problem, criterion, request, swapper, seconds, periodic)
+    chains, sharing = _clouds(request, machine, swapper, swap_share > 0, periodic)
     clouds = math.ceil(chains / sharing / (machine.workers if limit else 1))
-    step_seconds = Relaxation.seconds_per_step(problem, costs, clouds)
+    step_seconds = Relaxation.seconds_per_step(problem, machine.costs, clouds)
     move_seconds = swapper.costs.move * swapper.turns(problem, chains)
-    if steps is not None and relax is None:
-        seconds = min((1 + _RELAX_PER_SWAP) * steps * move_seconds, limit or math.inf)
-    elif relax is not None and not (limit and steps is None):
-        seconds = relax * step_seconds + (steps or 0) * move_seconds
-    start_seconds = min(seconds * _START_SHARE, _LONGEST_START)
 
-    if relax is None:
-        if steps is not None:
-            relax = int(_RELAX_PER_SWAP * steps * move_seconds / step_seconds)
-        else:
-            searching = seconds - start_seconds * (periodic or wants_lattice(problem, criterion))
-            relax = int(searching * (1 - swap_share * swaps) / step_seconds)
-            if not limit and not isinstance(criterion, Discrepancy) and not wants_lattice(problem, criterion):
-                relax = max(relax, _LEAST_DEFAULT_RELAX)
-        if relax < FEWEST_RELAX:
-            if swaps:
-                return None
-            relax += 1
+    if relax is None and steps is not None:
+        seconds = min((1 + _RELAX_PER_SWAP) * steps * move_seconds, limit or math.inf)
+        relax = int(min(_RELAX_PER_SWAP * steps * move_seconds, seconds) / step_seconds)
+    elif relax is None:
+        searching = seconds - _start_seconds(seconds) * (periodic or lattice)
+        relax = int(searching * (1 - swap_share) / step_seconds)
+        random_start = not (lattice or isinstance(criterion, Discrepancy))
+        relax = max(relax, _LEAST_DEFAULT_RELAX) if random_start and not limit else relax
+    elif steps is not None or not limit:
+        seconds = relax * step_seconds + (steps or 0) * move_seconds
+    if request.relax is None and relax < FEWEST_RELAX:
+        if swap_share:
+            return None
+        relax += 1
+
     relax_seconds = relax * step_seconds
-    if steps is None:
-        rest = (
-            seconds - relax_seconds
-            if limit and request.relax
-            else relax_seconds * swap_share / (1 - swap_share)
+    if steps is None and swap_share:
+        fills_limit = limit and request.relax
+        swap_seconds = (
+            seconds - relax_seconds if fills_limit else relax_seconds * swap_share / (1 - swap_share)
         )
-        steps = max(_FEWEST_STEPS, int(rest / move_seconds)) * swaps
-    share = relax_seconds / (relax_seconds + steps * move_seconds)
+        steps = max(_FEWEST_STEPS, int(swap_seconds / move_seconds))
     elastic = []
     if limit and request.steps is None:
-        elastic = [Relaxation.name] * (request.relax is None) + [Swaps.name] * swaps
-    return Plan(chains, start_seconds, relax, sharing, steps, relax_share=share, elastic=tuple(elastic))
+        elastic = [Relaxation.name] * (request.relax is None) + [Swaps.name] * bool(steps)
+    share = relax_seconds / (relax_seconds + (steps or 0) * move_seconds)
+    return Plan(
+        chains, _start_seconds(seconds), relax, sharing, steps or 0, relax_share=share, elastic=tuple(elastic)
+    )
+
+
+def _start_seconds(seconds: float) -> float:
+    return min(seconds * _START_SHARE, _LONGEST_START)
+
+
+def _relaxed_default(problem: Problem, machine: Machine, swapper: _Swapper, periodic: bool) -> float:
+    """The estimated seconds of a run with relaxation, where the caller has set no effort."""
+    assert machine.costs is not None
+    seconds = relaxed_seconds(problem.free, problem.d, machine.backend)
+    if machine.host and machine.host.costs:  # a GPU's shorter default must not mean less work
+        on_cpu = relaxed_seconds(problem.free, problem.d)
+        ratio = (machine.costs.relax + machine.costs.relax_call) / machine.host.costs.relax
+        seconds = max(seconds, on_cpu * min(1, _GPU_LEAD * ratio), on_cpu * ratio)
+    if periodic:  # such a start often wins, so it gets no less time than without relaxation
+        seconds = max(seconds, default_seconds(problem.free, problem.d, swapper.backend))
+    return seconds
+
+
+def _swap_share(
+    problem: Problem,
+    criterion: Criterion,
+    request: Request,
+    swapper: _Swapper,
+    seconds: float,
+    periodic: bool,
+) -> float:
+    """Of the time, for swaps after relaxation, or 0 for none."""
+    choices = problem.discrete or problem.base.shape[1] > problem.free
+    share = _SHARE_WITH_CHOICES if choices or periodic else _SWAP_SHARE
+    if request.steps is not None:
+        return share if request.steps else 0.0
+    futile = criterion.maximize and problem.free > _SWAPPED_MINDIST_ROWS and not choices
+    return 0.0 if futile or swapper.costs.rebuild > share * seconds else share
 
 
 def _clouds(
