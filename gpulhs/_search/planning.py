@@ -13,7 +13,7 @@ from .._backends.interface import Costs
 from .._model.criteria import Criterion, Discrepancy
 from .._model.problem import Problem
 from .._model.schedule import Geometric
-from .effort import Machine, Request, default_seconds, relaxed_seconds
+from .effort import Machine, Request, default_seconds, longest_relaxed_seconds, relaxed_seconds
 from .plan import Plan
 from .stages.lattice import wants_lattice
 from .stages.periodic import wants_periodic
@@ -142,7 +142,8 @@ def _with_relaxation(
     assert machine.costs is not None
     limit, relax, steps = request.time_limit, request.relax, request.steps
     periodic, lattice = wants_periodic(problem, criterion, relaxed=True), wants_lattice(problem, criterion)
-    seconds = limit or _relaxed_default(problem, machine, swapper, periodic)
+    longest = longest_relaxed_seconds(problem, criterion, machine.backend)
+    seconds = limit or min(_relaxed_default(problem, machine, swapper, periodic), longest)
     swap_share = _swap_share(problem, criterion, request, swapper, seconds, periodic)
     chains, sharing = _clouds(request, machine, swapper, swap_share > 0, periodic)
     clouds = math.ceil(chains / sharing / (machine.workers if limit else 1))
