@@ -1,6 +1,7 @@
 """What a design is worth to a study: the error of a surrogate, and the error of a mean.
 
 The surrogate is scikit-learn's Gaussian process, with a Matern 5/2 kernel and a fitted length per factor.
+Of two fits from different starts, the likelier is kept.
 Its root mean square error at 2,048 other points is averaged over the seeds. The error of the mean is a root
 mean square over the seeds. Each is divided by a plain Latin hypercube's, and the functions' ratios are joined
 by their geometric mean.
@@ -18,7 +19,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 from common import Report, options
 from peers import ot_annealing, peers
-from scipy import stats
+from scipy import optimize, stats
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 from study_functions import STUDIES
@@ -27,6 +28,9 @@ import gpulhs
 
 PLAIN, SOBOL, RECOMMENDED = "plain Latin hypercube", "scrambled Sobol'", "smooth, centred"
 EDGES = stats.beta(0.7, 0.7)
+# The likelihood has poor local maxima, so each fit starts from a rough and from a nearly polynomial process.
+FIT_STARTS = (1.0, 2.0), (1000.0, 20.0)  # the variance, and every factor's length
+LOSS_SCALE = 100  # about the size of the likelihood's gradient at those starts
 Maker = Callable[[int, int, int], np.ndarray]  # of n, d and a seed
 
 
@@ -66,14 +70,31 @@ def truth(index: int) -> tuple[np.ndarray, np.ndarray, float]:
     return x[:2048].copy(), y[:2048].copy(), float(y.mean())
 
 
+def descend(loss: Callable, start: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, float]:
+    """L-BFGS-B takes the whole gradient as its first step, which unscaled would land on the bounds."""
+
+    def scaled(theta: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = loss(theta)
+        return value / LOSS_SCALE, gradient / LOSS_SCALE
+
+    found = optimize.minimize(scaled, start, jac=True, method="L-BFGS-B", bounds=bounds)
+    return found.x, found.fun * LOSS_SCALE
+
+
+def surrogate_of(x: np.ndarray, y: np.ndarray) -> GaussianProcessRegressor:
+    fits = []
+    for variance, length in FIT_STARTS:
+        lengths = np.full(x.shape[1], length)
+        kernel = ConstantKernel(variance, (1e-2, 1e6)) * Matern(lengths, (0.1, 200), nu=2.5)
+        process = GaussianProcessRegressor(kernel, alpha=1e-8, normalize_y=True, optimizer=descend)
+        fits.append(process.fit(x, y))
+    return max(fits, key=lambda fit: fit.log_marginal_likelihood_value_)
+
+
 def errors(index: int, x: np.ndarray) -> tuple[float, float]:
     (points, wanted, mean), y = truth(index), STUDIES[index].function(x)
-    kernel = ConstantKernel(1, (1e-2, 1e6)) * Matern(np.full(x.shape[1], 2.0), (0.1, 200), nu=2.5)
-    # A first fit that allows for noise keeps the second out of poor local maxima of the likelihood.
-    for noise in (0.1, 1e-8):
-        fitted = GaussianProcessRegressor(kernel, alpha=noise, normalize_y=True).fit(x, y)
-        kernel = fitted.kernel_
-    return float(np.sqrt(np.mean((fitted.predict(points) - wanted) ** 2))), float(y.mean() - mean)
+    misses = surrogate_of(x, y).predict(points) - wanted
+    return float(np.sqrt(np.mean(misses**2))), float(y.mean() - mean)
 
 
 def one_seed(quick: bool, seed: int) -> np.ndarray:
