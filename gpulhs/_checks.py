@@ -8,7 +8,7 @@ import math
 import numbers
 import os
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,18 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").startswith("gpulhs."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def brief(value: Any, longest: int = 60) -> str:
+    """``repr`` on one short line, for a message."""
+    if isinstance(getattr(value, "shape", None), tuple) and value.shape:
+        return f"{type(value).__name__} of shape {tuple(value.shape)}"
+    text = " ".join(repr(value).splitlines())
+    return text if len(text) <= longest else f"{text[: longest - 3]}..."
+
+
+def listed(values: Sequence[Any], most: int = 12) -> str:
+    return ", ".join(brief(value, 40) for value in values[:most]) + ", ..." * (len(values) > most)
 
 
 def count(name: str, value: Any, *, low: int = 1, high: int = 10**15) -> int:

@@ -135,7 +135,7 @@ class LevelAxis(Axis):
         return _equal_spans(positions, len(self.values))
 
     def allowed(self) -> str:
-        return f"one of {', '.join(map(repr, self.values[:12]))}{', ...' if len(self.values) > 12 else ''}"
+        return f"one of {_checks.listed(self.values)}"
 
 
 def _is_discrete(distribution: Any, median: np.ndarray) -> bool:
@@ -197,6 +197,8 @@ class Distribution(Axis):
 
 
 def axis_of(given: Any) -> Axis:
+    if isinstance(given, Axis):
+        return given
     if isinstance(given, Integers):
         return IntegerAxis(given)
     if isinstance(given, Levels):

@@ -46,9 +46,8 @@ class Frame:
                 f"factors must hold from 1 to {_checks.MAX_COLUMNS:,} factors, not {len(given):,}"
             )
         self.names = tuple(factors) if self.named else tuple(f"x{k + 1}" for k in range(len(given)))
-        self.axes = tuple(
-            f if f is _UNIT else _axis(name, f) for name, f in zip(self.names, given, strict=True)
-        )
+        self.axis = {name: _axis(name, factor) for name, factor in zip(self.names, given, strict=True)}
+        self.axes = tuple(self.axis.values())
 
     @property
     def factors(self) -> dict[Any, Any] | list[Any]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -10,24 +9,21 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._backends.choice import select
 from .._model import criteria
 from .._model.criteria import Criterion, Custom
 from .._model.schedule import Geometric, Linear
 from .._search import effort
-from .._search.annealing import Annealing, call_of
-from .._search.effort import Machine, Request
-from .._search.monte_carlo import MonteCarlo
+from .._search.effort import Request
 from .._search.options import Options
-from .._search.outcome import unsearched
-from .._search.plan import MAX_CHAINS, from_data
-from .._search.planning import plan_annealing
-from .._search.run import Ending, run_search
+from .._search.plan import MAX_CHAINS
 from .frame import Frame
 from .plain_factors import to_plain
+from .reordering import warn_if_correlated
 from .result import Result
+from .searching import annealed, at_random, best_of
+from .shaping import Shape
 from .space import frame_of
-from .study import Study, grown, new_design, rearranged
+from .study import new_design, rearranged
 
 _CANDIDATE_BYTES = 96  # per value: the best candidate, the next, and their cells
 
@@ -63,7 +59,7 @@ def monte_carlo(
     candidates = None if candidates is None else _checks.count("candidates", candidates)
     centered = _checks.flag("centered", centered)
     study = new_design(n, frame, centered, options.rng)
-    return _best_of(study, measure, candidates, options, {"criterion": criterion, "centered": centered})
+    return best_of(study, measure, candidates, options, {"criterion": criterion, "centered": centered})
 
 
 def anneal(
@@ -77,6 +73,8 @@ def anneal(
     schedule: Geometric | Linear | None = None,
     moves: str = "local",
     initial: Any = None,
+    constraints: Any = None,
+    correlation: Any = None,
     centered: bool = False,
     rng: Any = None,
     backend: str = "auto",
@@ -103,6 +101,10 @@ def anneal(
     schedule : None to tune itself, or `Geometric` or `Linear`.
     moves : "local" swaps values a few ranks apart; "uniform" swaps any two, as the classic method does.
     initial : a design to start from, in the factors' units. Each column keeps its values.
+    constraints : one or a list, in the factors' units, which every row meets. Each is a string such as
+        "load * span <= 40", a function from a mapping of columns to a Boolean per row, or a
+        ``scipy.optimize.LinearConstraint``.
+    correlation : a d x d Spearman matrix for the design to have.
     centered : put values in the middle of their cells rather than at random within them.
     rng : a seed or a NumPy Generator.
     backend : "auto", "cpu", "numpy", "cuda", "cuda:1" for one card, or "cuda:all".
@@ -122,14 +124,16 @@ def anneal(
             "anneal needs a built-in criterion, which it can update move by move; use monte_carlo for Custom"
         )
     _checks.design_size(n := _checks.count("n", n), len(frame))
-    if plan is not None and schedule is not None:  # `relax` came with the settings of another run
-        relax, steps = 0, steps or None
-    request = _request(n, len(frame), options, chains, relax, steps, schedule)
+    request = _request(n, len(frame), options, chains, relax, steps, plan, measure, schedule)
     _checks.choice("moves", moves, ("local", "uniform"))
     centered = _checks.flag("centered", centered)
-    study = new_design(n, frame, centered, options.rng) if initial is None else rearranged(n, frame, initial)
-    if initial is not None:  # a copy, so that the settings outlive changes to the caller's array
-        initial = frame.stack(frame.read("initial", initial)[0])
+    shape = Shape(frame, measure, constraints, correlation)
+    shape.refuse(initial=initial is not None, schedule=schedule is not None, moves=moves != "local")
+    if initial is None:
+        study = shape.new_design(n, centered, options.rng)
+    else:
+        study = shape.correlated(rearranged(n, frame, initial), options.rng)
+        initial = frame.stack(frame.read("initial", initial)[0])  # outlives changes to the caller's array
     settings = {
         "criterion": criterion,
         "schedule": schedule,
@@ -137,7 +141,7 @@ def anneal(
         "initial": initial,
         "centered": centered,
     }
-    return _annealed(study, measure, request, plan, options, settings)
+    return annealed(study, measure, request, plan, options, settings | shape.settings)
 
 
 def augment(
@@ -149,6 +153,8 @@ def augment(
     chains: int | None = None,
     steps: int | None = None,
     relax: int | None = None,
+    constraints: Any = None,
+    correlation: Any = None,
     centered: bool = False,
     rng: Any = None,
     backend: str = "auto",
@@ -183,28 +189,38 @@ def augment(
     if len(positions) + m > _checks.MAX_ROWS:
         raise ValueError(f"m = {m:,} would take the design past the limit of {_checks.MAX_ROWS:,} rows")
     _checks.design_size(len(positions) + m, len(frame))
-    if plan is not None and not isinstance(measure, Criterion):  # as in anneal
-        relax, steps = 0, steps or None
-    request = _request(len(positions) + m, len(frame), options, chains, relax, steps)
+    request = _request(len(positions) + m, len(frame), options, chains, relax, steps, plan, measure)
     centered = _checks.flag("centered", centered)
-    study = grown(frame, old, positions, m, centered, options.rng)
+    shape = Shape(frame, measure, constraints, correlation)
+    if not shape.settings:
+        warn_if_correlated(frame.names, positions, m)
+    study = shape.grown(old, positions, m, centered, options.rng)
     settings = {"factors": _plain(factors, frame), "criterion": criterion, "centered": centered}
-
-    if request.relax and not isinstance(measure, Criterion):
-        raise ValueError("relax needs a built-in criterion, whose forces it follows; leave it out")
+    settings |= shape.settings
     if measure is None or m == 0:
-        name = select("auto" if executor else backend, workers, None).name
-        outcome = unsearched(study.problem, options.rng)
-        return Result(study, outcome, name, "trivial", settings | {"rng": options.rng, "backend": name})
+        return at_random(study, options, settings)
     if isinstance(measure, Custom):
         candidates = request.steps and request.steps * (request.chains or 1)
-        return _best_of(study, measure, candidates, options, settings, "steps")
-    return _annealed(study, measure, request, plan, options, settings)
+        return best_of(study, measure, candidates, options, settings, "steps")
+    return annealed(study, measure, request, plan, options, settings)
 
 
 def _request(
-    n: int, d: int, options: Options, chains: Any, relax: Any, steps: Any, schedule: Any = None
+    n: int,
+    d: int,
+    options: Options,
+    chains: Any,
+    relax: Any,
+    steps: Any,
+    plan: Any,
+    criterion: Criterion | Custom | None,
+    schedule: Any = None,
 ) -> Request:
+    has_forces = isinstance(criterion, Criterion)
+    if plan is not None and (
+        schedule is not None or not has_forces
+    ):  # `relax` came with another run's settings
+        relax, steps = 0, steps or None
     relax = None if relax is None else _checks.count("relax", relax, low=0)
     steps = None if steps is None else _checks.count("steps", steps, low=0 if relax else 1)
     chains = None if chains is None else _checks.count("chains", chains, high=MAX_CHAINS)
@@ -215,6 +231,8 @@ def _request(
         raise ValueError(
             "relax does not go with schedule, which is the classic method of swaps alone; leave one out"
         )
+    if relax and not has_forces:
+        raise ValueError("relax needs a built-in criterion, whose forces it follows; leave it out")
     return Request(options.time_limit, True, chains=chains, relax=relax, steps=steps, schedule=schedule)
 
 
@@ -224,63 +242,3 @@ def _plain(factors: Any, frame: Frame) -> Any:
         return factors and len(frame)
     entries = [to_plain(axis.factor) for axis in frame.axes]
     return dict(zip(frame.names, entries, strict=True)) if frame.named else entries
-
-
-def _best_of(
-    study: Study,
-    criterion: Criterion | Custom,
-    candidates: int | None,
-    options: Options,
-    settings: dict[str, Any],
-    keyword: str = "candidates",
-) -> Result:
-    study.check(criterion)
-    problem, request = study.problem, Request(options.time_limit, False, candidates)
-
-    def search_on(machine: Machine) -> MonteCarlo:
-        count = effort.plan_candidates(problem, criterion, request, machine)
-        return MonteCarlo(problem, criterion, options.rng, count)
-
-    def finish(ending: Ending) -> Result:
-        result = _result(study, options, settings, ending)
-        result.settings[keyword] = result.settings.pop("candidates")
-        if (
-            isinstance(criterion, Custom)
-            and ending.outcome.value is not None
-            and ending.outcome.loss == np.inf
-        ):
-            _checks.warn(
-                f"the Custom criterion ruled out all {ending.outcome.candidates:,} candidates with an "
-                "infinity, so the design is a random one; loosen it, or try more"
-            )
-        return result
-
-    return run_search(problem, criterion, request, options, search_on, finish)
-
-
-def _annealed(
-    study: Study,
-    criterion: Criterion,
-    request: Request,
-    plan: Any,
-    options: Options,
-    settings: dict[str, Any],
-) -> Result:
-    study.check(criterion)
-    problem, local = study.problem, settings.get("moves", "local") == "local"
-    call = call_of(problem, criterion, request.chains, request.relax, request.steps)
-    recorded = None if plan is None or options.clock.timed else from_data(plan, call)
-
-    def search_on(machine: Machine) -> Annealing:
-        plan = recorded or plan_annealing(problem, criterion, request, machine)
-        return Annealing(problem, criterion, options.rng, plan, request.schedule, local)
-
-    finish = functools.partial(_result, study, options, settings)
-    return run_search(problem, criterion, request, options, search_on, finish)
-
-
-def _result(study: Study, options: Options, settings: dict[str, Any], ending: Ending) -> Result:
-    replay = (
-        settings | ending.search.settings(ending.outcome) | {"rng": options.rng, "backend": ending.backend}
-    )
-    return Result(study, ending.outcome, ending.backend, ending.reason, replay)

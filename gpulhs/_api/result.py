@@ -50,6 +50,8 @@ class Result:
         self.settings = settings
         if outcome.value is not None:
             self.value = outcome.value
+        if (grade := study.grade(self.unit)) is not None:
+            self.grade = grade
         if len(outcome.chain_values):
             self.chain_values = outcome.chain_values
         self._frame, self._old_rows = study.frame, len(study.old_unit)
@@ -117,7 +119,7 @@ class Result:
 
     @functools.cached_property
     def _advice(self) -> str:
-        if not self._old_rows or self.grade == 1:
+        if not self._old_rows or self.grade == 1 or self.settings.get("constraints"):
             return ""
         old = self._scored[: self._old_rows]
         n, d = old.shape

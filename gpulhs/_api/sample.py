@@ -9,6 +9,7 @@ import numpy as np
 from .. import _checks
 from .._model import random
 from .correlation import check_correlation, correlated_ranks
+from .frame import Frame
 
 
 def sample(n: int, d: int, *, centered: bool = False, rng: Any = None, correlation: Any = None) -> np.ndarray:
@@ -25,7 +26,7 @@ def sample(n: int, d: int, *, centered: bool = False, rng: Any = None, correlati
     centered = _checks.flag("centered", centered)
     size = 8.0 * n * (d + 4) * (1 if correlation is None else 6)
     _checks.memory(f"a design of n = {n:,} rows and d = {d:,} factors", size, "make n or d smaller")
-    target = None if correlation is None else check_correlation(correlation, d)
+    target = None if correlation is None else check_correlation(correlation, Frame(d))
     generator = np.random.default_rng(random.seed_from(rng))
     ranks = None if target is None else correlated_ranks(n, target, generator)
     x = np.empty((n, d))

@@ -37,6 +37,19 @@ class Study:
             unit[fixed:, k] = self.latin[k, outcome.slots[k]]
         return unit
 
+    @property
+    def closing_seconds(self) -> float:
+        """An estimate for `finished`."""
+        return 0.0
+
+    def finished(self, outcome: Outcome) -> Outcome:
+        """The search's outcome, after whatever is done to the winner alone."""
+        return outcome
+
+    def grade(self, unit: np.ndarray) -> float | None:
+        """None if it is that of ``unit`` in the cube, which can wait until someone asks."""
+        return None
+
     def table(self, outcome: Outcome, unit: np.ndarray) -> Table:
         """Values that the caller gave come back as they were, never through the cube."""
         if self.offered is not None:

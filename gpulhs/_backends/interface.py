@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,6 +107,10 @@ class Clouds(ABC):
     @abstractmethod
     def restart(self, which: int, points: np.ndarray) -> None:
         """Put one cloud's free rows at rest at these (d, free rows) values. Call it between two steps."""
+
+    @abstractmethod
+    def revise(self, revised: Callable[[np.ndarray], np.ndarray]) -> None:
+        """Change where the last `move` ended, by a function of all the (clouds, d, free rows) values."""
 
     @abstractmethod
     def ranks(self) -> np.ndarray:

@@ -65,10 +65,21 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--header", action=argparse.BooleanOptionalAction, help="whether a first row of numbers is a header")
 
 
+def _add_constraints(add: Any, purpose: str) -> None:
+    add("--constraint", action="append", metavar="TEXT", help=f'{purpose}, as "a + b <= 1"; may be repeated')
+
+
 def _add_search(parser: argparse.ArgumentParser, criteria: list[str]) -> Any:
     parser.add_argument("-o", "--output", metavar="FILE", help="CSV, .tsv or .npy (default: standard output)")
     parser.add_argument(
         "--plot", metavar="IMAGE", help="draw the design and the search, as .png, .svg or .pdf"
+    )
+    add = parser.add_argument_group("shape of the design").add_argument
+    _add_constraints(add, "what every run must meet")
+    add(
+        "--correlation",
+        metavar="FILE",
+        help="a table of the Spearman correlations that the design is to have",
     )
     add = parser.add_argument_group("search").add_argument
     add(
@@ -131,6 +142,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     score.add_argument("file", help="CSV or .npy, or - for standard input")
     score.add_argument("-p", "--p", type=float, help="the power in phi_p (default: 50)")
     score.add_argument("--backend", default="auto", help="auto, cpu, numpy or cuda (default: auto)")
+    _add_constraints(score.add_argument, "grade the design within this region")
     _add_input(score)
 
     doctor = command("doctor", "check each backend, for a bug report")

@@ -17,12 +17,14 @@ from .._api.axes import LevelAxis
 from .._api.correlation import largest_correlation
 from .._api.frame import Frame, Table
 from .._api.grade import grade_of, ranked
+from .._api.regions.confine import Constraints
 from .._api.result import Result, advice_on, as_scored, is_scored
 from .._api.score import score as score_of
 from .._api.study import expansion
 from .._backends.cpu.costs import cpu_costs
 from .._files import writing
 from .._files.factors import read_factors
+from .._files.matrix import read_correlation
 from .._files.reading import Hints, Sheet, read_sheet
 from .._model import criteria
 
@@ -41,6 +43,12 @@ def _factors(args: Namespace) -> Frame | None:
 
 def _sheet(path: str, frame: Frame | None, args: Namespace) -> Sheet:
     return read_sheet(path, frame, Hints(args.encoding, args.decimal, args.header, args.columns), note)
+
+
+def _shape(args: Namespace, frame: Frame) -> dict[str, Any]:
+    hints = Hints(args.encoding, args.decimal)
+    correlation = read_correlation(args.correlation, frame, hints, note) if args.correlation else None
+    return {"constraints": args.constraint, "correlation": correlation}
 
 
 def _criterion(name: str, p: float | None) -> Any:
@@ -79,14 +87,13 @@ def design(args: Namespace) -> int:
         "schedule": args.schedule,
         "moves": args.moves,
         "initial": initial and initial.table,
-    }
+    } | _shape(args, frame)
     annealing = {name: value for name, value in annealing.items() if value is not None}
     search: Callable[..., Result] = optimise.anneal
     if args.method == "monte-carlo" or args.candidates is not None:
         if annealing or args.method == "anneal":
-            raise ValueError(
-                f"--{next(iter(annealing), 'method anneal')} does not go with Monte Carlo search"
-            )
+            option = next(iter(annealing), "method anneal").replace("constraints", "constraint")
+            raise ValueError(f"--{option} does not go with Monte Carlo search")
         search, annealing = optimise.monte_carlo, {"candidates": args.candidates}
     return _run(
         args,
@@ -106,6 +113,8 @@ def augment(args: Namespace) -> int:
         if in_dialect and isinstance(axis, LevelAxis):
             sheet.encoding.encode(str(axis.values))  # fail now rather than after the search
 
+    shape = _shape(args, sheet.frame)
+
     def search(**run: Any) -> Result:
         return optimise.augment(
             sheet.table,
@@ -114,6 +123,7 @@ def augment(args: Namespace) -> int:
             chains=args.chains,
             relax=args.relax,
             steps=args.steps,
+            **shape,
             **run,
         )
 
@@ -180,7 +190,9 @@ def _summary(result: Result, seconds: float, backend: str | None) -> str:
     scores = {}
     if is_scored(result):
         scores[str(criteria.resolve(result.criterion))] = result.value
-    for name in filter(None, (result.criterion, "c2", "phi_p", "mindist")):
+    for name in filter(
+        None, (result.criterion, None if "constraints" in result.settings else "c2", "phi_p", "mindist")
+    ):
         criterion = criteria.resolve(name)
         if str(criterion) not in scores and cpu_costs(n, d, criterion).score < (
             0.002 if backend == "numpy" else 0.1
@@ -205,6 +217,10 @@ def score(args: Namespace) -> int:
             label = f"{name} (p = {criterion.p:g})" if isinstance(criterion, criteria.Phi) else name
             lines[label] = f"{score_of(x, given, backend=args.backend):.10g}"
     lines["largest correlation"] = f"{largest_correlation(x):.4f}"
+    if args.constraint:
+        constraints = Constraints(args.constraint, frame)
+        lines["feasible"] = constraints.breaches(sheet.table) or "every run"
+        frame, x = constraints.marginals, constraints.shares(x)
     lines["grade"] = f"{grade_of(frame.spread(x, n), n):.6g}"
     # Every size up to 2 n where that is quick, and otherwise an even choice that holds n and 2 n.
     half = min(n, max(4, 10**6 // (n * d)))

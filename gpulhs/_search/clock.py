@@ -12,6 +12,7 @@ class Clock:
         self._began = time.perf_counter()
         self.limit = math.inf if time_limit is None else time_limit
         self.start_up = 0.0  # seconds before a backend or a worker was ready to search
+        self.reserve = 0.0  # seconds at the end that the caller needs for itself
 
     @property
     def timed(self) -> bool:
@@ -21,12 +22,12 @@ class Clock:
         return time.perf_counter() - self._began
 
     def left(self) -> float:
-        return self.limit - self.elapsed()
+        return self.limit - min(self.reserve, self.limit / 2) - self.elapsed()
 
     def part(self, share: float, reserve: float = 0.0) -> Clock:
         """The same clock with an earlier limit: this share of what is left, after ``reserve`` seconds."""
         if not self.timed:
             return self
         earlier, now = copy.copy(self), self.elapsed()
-        earlier.limit = now + (self.limit - now - reserve) * share
+        earlier.limit, earlier.reserve = now + (self.left() - reserve) * share, 0.0
         return earlier

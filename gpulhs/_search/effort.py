@@ -5,12 +5,11 @@ Without a time limit, all of it follows from the problem and the backend's estim
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 from .. import _checks
 from .._backends.compiled import jobs
-from .._backends.cpu.costs import orders_rows, pairs_pay
+from .._backends.cpu.costs import pairs_pay
 from .._backends.interface import Costs
 from .._model.criteria import Criterion, Custom
 from .._model.problem import Problem
@@ -31,8 +30,6 @@ _SCORED_TRIVIAL_ROWS = 1000  # a larger problem with no real choice gets a singl
 
 # Relaxation needs less: 0.9 s at 100 x 10, 1.3 s at 1,000 x 10, 7 s at 10,000 x 10.
 _RELAXED_SECONDS, _RELAXED_VALUES, _RELAXED_GROWTH, _LONGEST_RELAXED = 1.3, 10_000, 0.75, 60.0
-# Steps that skip tiles take about three times their estimate in a huge design, and late ones gain little.
-_LONGEST_SKIPPING = 25.0
 
 _LONG_SECONDS = 120  # an estimate from which the caller is told
 _UNITS = ("days", 86400), ("hours", 3600), ("minutes", 60)
@@ -81,12 +78,6 @@ def relaxed_seconds(n: int, d: int, backend: str = "cpu") -> float:
     if backend.startswith("cuda"):
         return min(seconds, _LONGEST_GPU_SECONDS)
     return seconds * _NUMPY_PATIENCE if backend == "numpy" else seconds
-
-
-def longest_relaxed_seconds(problem: Problem, criterion: Criterion, backend: str) -> float:
-    """The most that the default effort may plan for."""
-    skips = backend == "cpu" and criterion.local and orders_rows(problem.n, problem.d)
-    return _LONGEST_SKIPPING if skips else math.inf
 
 
 def check_memory(n: int, d: int, chains: int | None) -> None:

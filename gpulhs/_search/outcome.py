@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from .._model.criteria import Criterion, Energy
+from .._model.criteria import Criterion, Energy, loss_of
 from .._model.problem import Problem
 from .._model.schedule import TRACE_ROWS
 from .plan import Course
@@ -16,6 +17,7 @@ HISTORY = np.dtype(
     [("step", "i8"), ("criterion", "f8"), ("best", "f8"), ("temperature", "f8"), ("acceptance", "f8")]
 )
 NO_HISTORY = np.zeros(0, HISTORY)
+_RELAXED_ROWS = 32  # of a history, which leaves most of it to the swaps
 
 
 class Trace(NamedTuple):
@@ -68,6 +70,17 @@ def history_of(record: np.ndarray | Trace) -> np.ndarray:
     history["step"] += earlier["step"][-1]
     kept = np.linspace(len(history) - 1, 1, min(len(history) - 1, TRACE_ROWS - len(earlier))).round()
     return np.concatenate([earlier, history[kept[::-1].astype(int)]])
+
+
+def relaxation_history(
+    checks: list[tuple[int, np.ndarray, np.ndarray]], cloud: int, criterion: Criterion
+) -> np.ndarray:
+    """From the step of each check, and all clouds' present and best losses. It takes every move, cold."""
+    sign = loss_of(criterion, 1)
+    checks = checks[: -1 : math.ceil(len(checks) / _RELAXED_ROWS)] + checks[-1:]
+    return np.array(
+        [(step, sign * now[cloud], sign * best[cloud], 0, 1) for step, now, best in checks], HISTORY
+    )
 
 
 def unsearched(problem: Problem, seed: int, index: int = 0) -> Outcome:

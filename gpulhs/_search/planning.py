@@ -12,8 +12,9 @@ from typing import NamedTuple
 from .._backends.interface import Costs
 from .._model.criteria import Criterion, Discrepancy
 from .._model.problem import Problem
+from .._model.region import ConfinedProblem
 from .._model.schedule import Geometric
-from .effort import Machine, Request, default_seconds, longest_relaxed_seconds, relaxed_seconds
+from .effort import Machine, Request, default_seconds, relaxed_seconds
 from .plan import Plan
 from .stages.lattice import wants_lattice
 from .stages.periodic import wants_periodic
@@ -67,9 +68,9 @@ def relaxation_wins(problem: Problem, criterion: Criterion) -> bool:
 
 
 def may_relax(problem: Problem, criterion: Criterion, request: Request) -> bool:
-    if request.relax is None:
+    if request.relax is None and not isinstance(problem, ConfinedProblem):
         return request.schedule is None and relaxation_wins(problem, criterion)
-    return request.relax > 0 and not problem.trivial
+    return request.relax != 0 and not problem.trivial
 
 
 class _Swapper(NamedTuple):
@@ -140,45 +141,64 @@ def _with_relaxation(
 ) -> Plan | None:
     """None if the effort is too small for relaxation to start, and swaps can do more with it."""
     assert machine.costs is not None
-    limit, relax, steps = request.time_limit, request.relax, request.steps
-    periodic, lattice = wants_periodic(problem, criterion, relaxed=True), wants_lattice(problem, criterion)
-    longest = longest_relaxed_seconds(problem, criterion, machine.backend)
-    seconds = limit or min(_relaxed_default(problem, machine, swapper, periodic), longest)
+    limit, steps = request.time_limit, request.steps
+    periodic = wants_periodic(problem, criterion, relaxed=True)
+    seconds = limit or _relaxed_default(problem, machine, swapper, periodic)
     swap_share = _swap_share(problem, criterion, request, swapper, seconds, periodic)
     chains, sharing = _clouds(request, machine, swapper, swap_share > 0, periodic)
     clouds = math.ceil(chains / sharing / (machine.workers if limit else 1))
     step_seconds = Relaxation.seconds_per_step(problem, machine.costs, clouds)
     move_seconds = swapper.costs.move * swapper.turns(problem, chains)
 
-    if relax is None and steps is not None:
+    if request.relax is not None:
+        relax = request.relax
+        if steps is not None or not limit:
+            seconds = relax * step_seconds + (steps or 0) * move_seconds
+    elif steps is not None:
         seconds = min((1 + _RELAX_PER_SWAP) * steps * move_seconds, limit or math.inf)
         relax = int(min(_RELAX_PER_SWAP * steps * move_seconds, seconds) / step_seconds)
-    elif relax is None:
-        searching = seconds - _start_seconds(seconds) * (periodic or lattice)
-        relax = int(searching * (1 - swap_share) / step_seconds)
-        random_start = not (lattice or isinstance(criterion, Discrepancy))
-        relax = max(relax, _LEAST_DEFAULT_RELAX) if random_start and not limit else relax
-    elif steps is not None or not limit:
-        seconds = relax * step_seconds + (steps or 0) * move_seconds
+    else:
+        relax = _default_relax(problem, criterion, request, seconds, (1 - swap_share) / step_seconds)
     if request.relax is None and relax < FEWEST_RELAX:
         if swap_share:
             return None
         relax += 1
 
     relax_seconds = relax * step_seconds
-    if steps is None and swap_share:
-        fills_limit = limit and request.relax
-        swap_seconds = (
-            seconds - relax_seconds if fills_limit else relax_seconds * swap_share / (1 - swap_share)
-        )
-        steps = max(_FEWEST_STEPS, int(swap_seconds / move_seconds))
-    elastic = []
-    if limit and request.steps is None:
-        elastic = [Relaxation.name] * (request.relax is None) + [Swaps.name] * bool(steps)
-    share = relax_seconds / (relax_seconds + (steps or 0) * move_seconds)
-    return Plan(
-        chains, _start_seconds(seconds), relax, sharing, steps or 0, relax_share=share, elastic=tuple(elastic)
+    if steps is None:
+        steps = _closing_swaps(request, seconds, relax_seconds, swap_share, move_seconds)
+    share = relax_seconds / (relax_seconds + steps * move_seconds)
+    elastic = elastic_stages(request, steps)
+    return Plan(chains, _start_seconds(seconds), relax, sharing, steps, relax_share=share, elastic=elastic)
+
+
+def _default_relax(
+    problem: Problem, criterion: Criterion, request: Request, seconds: float, steps_per_second: float
+) -> int:
+    lattice = wants_lattice(problem, criterion)
+    if lattice or wants_periodic(problem, criterion, relaxed=True):
+        seconds -= _start_seconds(seconds)
+    good_start = lattice or isinstance(criterion, Discrepancy)
+    return max(
+        int(seconds * steps_per_second), 0 if good_start or request.time_limit else _LEAST_DEFAULT_RELAX
     )
+
+
+def _closing_swaps(
+    request: Request, seconds: float, relaxing: float, share: float, move_seconds: float
+) -> int:
+    """Their ``share`` of the time, or all that a given ``relax`` leaves of a limit."""
+    if not share:
+        return 0
+    swapping = seconds - relaxing if request.time_limit and request.relax else relaxing * share / (1 - share)
+    return max(_FEWEST_STEPS, int(swapping / move_seconds))
+
+
+def elastic_stages(request: Request, steps: int) -> tuple[str, ...]:
+    """Those of a run with relaxation whose length the caller has left to the clock."""
+    if not request.time_limit or request.steps is not None:
+        return ()
+    return (Relaxation.name,) * (request.relax is None) + (Swaps.name,) * bool(steps)
 
 
 def _start_seconds(seconds: float) -> float:

@@ -13,6 +13,7 @@ from .. import _version
 from .._backends.choice import card_count, select
 from .._model.criteria import Criterion, Custom
 from .._model.problem import Problem
+from .._model.region import ConfinedProblem
 from .annealing import Annealing
 from .base import Search
 from .clock import Clock
@@ -68,13 +69,14 @@ def submit(
     """Have a worker call ``entry``, which checks its version and calls ``unpack`` on the rest."""
     payload: Any = (function, *arguments)
     if not isinstance(executor, ThreadPoolExecutor):
-        custom = any(isinstance(getattr(item, "criterion", item), Custom) for item in arguments)
+        parts = [getattr(item, name, item) for item in arguments for name in ("criterion", "problem")]
+        custom = any(isinstance(part, Custom | ConfinedProblem) for part in parts)
         try:
             payload = (_pickler() if custom else pickle).dumps(payload)
         except Exception as error:
             raise TypeError(
-                f"the Custom criterion cannot be sent to the executor's workers ({error}); use a "
-                "function defined at the top level of a module, or leave out executor"
+                f"the Custom criterion or a constraint cannot be sent to the executor's workers ({error}); "
+                "use a function defined at the top level of a module, or leave out executor"
             ) from error
     return executor.submit(entry, _version.__version__, payload, uuid.uuid4().hex)
 
@@ -85,8 +87,8 @@ def unpack(payload: Any) -> Any:
             payload = pickle.loads(payload)
         except Exception as error:
             raise TypeError(
-                f"a worker could not load the Custom criterion ({error!r}); define its function in a "
-                "module that the workers can import"
+                f"a worker could not load the Custom criterion or a constraint ({error!r}); define its "
+                "function in a module that the workers can import"
             ) from None
     function, *arguments = payload
     return function(*arguments)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._model.problem import Problem
@@ -107,6 +109,19 @@ class CompiledClouds(Clouds):
     def restart(self, which: int, points: np.ndarray) -> None:
         with self._device.on_device():
             self._clouds[which] = self._device.xp.asarray(_at_rest(self._problem, points[None])[0])
+
+    def revise(self, revised: Callable[[np.ndarray], np.ndarray]) -> None:
+        d, places = self._d, [slice(self._fixed, self._n)] * len(self._clouds)
+        with self._device.on_device():
+            clouds = self._device.to_host(self._clouds)
+        if self._ordering:
+            places = list(clouds[:, -1, : self._n].argsort()[:, self._fixed :])
+        points = np.array([cloud[:d, free] for cloud, free in zip(clouds, places, strict=True)], float) + 0.5
+        for cloud, free, change in zip(clouds, places, revised(points) - points, strict=True):
+            cloud[:d, free] += change
+            cloud[d : 2 * d, free] += change  # the velocity is the whole displacement
+        with self._device.on_device():
+            self._clouds[...] = self._device.xp.asarray(clouds)
 
     def ranks(self) -> np.ndarray:
         free = self._n - self._fixed

@@ -6,6 +6,7 @@ The estimates ignore the real core count, so that the default effort does too.
 from __future__ import annotations
 
 import functools
+import math
 
 from ..._model.criteria import Criterion, Discrepancy
 from ..interface import Costs, near_rows
@@ -26,6 +27,7 @@ _NEAR_PAIR, _NEAR_COLUMN = 0.06e-9, 0.03e-9  # a score's pair of ordered rows, a
 _BOX_OVERHEAD = 1.6  # for finding the near tiles, as a factor on visiting them
 # Relaxation.
 _RELAX_STEP, _RELAXED_VALUE = 28e-6, 11e-9  # Python's part of a step; moving and sorting one value
+_CACHED_VALUES, _SPILLED_VALUE = 150_000, 35e-9  # each doubling of a larger cloud adds this to a value
 _SHARING = 30e-6  # to share a launch between threads
 _PRODUCT_FORCE = 0.22e-9  # one column of one pair, for a discrepancy or MaxPro
 _FORCE_PAIR, _FORCE_COLUMN = 0.14e-9, 0.03e-9  # measuring a pair's distance
@@ -94,4 +96,5 @@ def _relax(n: int, d: int, criterion: Criterion) -> float:
         )  # in packs of eight
         forces = n * (met * (_FORCE_PAIR + _FORCE_COLUMN * d) + pushed * (_PUSH_PAIR + _PUSH_COLUMN * d))
     shared = forces / _CORES + _SHARING if forces > 2 * _SHARING else forces
-    return _RELAXED_VALUE * n * d + shared
+    spilled = _SPILLED_VALUE * max(0.0, math.log2(n * d / _CACHED_VALUES))
+    return (_RELAXED_VALUE + spilled) * n * d + shared

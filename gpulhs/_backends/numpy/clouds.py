@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..._model import random
@@ -119,6 +121,12 @@ class NumpyClouds(Clouds):
 
     def restart(self, which: int, points: np.ndarray) -> None:
         self._x[which, :, self._fixed :], self._velocity[which] = points - 0.5, 0
+
+    def revise(self, revised: Callable[[np.ndarray], np.ndarray]) -> None:
+        x = self._x[:, :, self._fixed :]
+        change = revised(x + 0.5) - 0.5 - x
+        x += change
+        self._velocity += change
 
     def ranks(self) -> np.ndarray:
         return self._order.argsort(axis=-1).astype(np.int32)

@@ -175,8 +175,9 @@ class _Projections(Recipe):
         return math.exp(math.sqrt(2 * math.log(self.n) * variance / self.d) - mean)
 
 
-def recipe_for(problem: Problem, steps: int, criterion: Criterion) -> Recipe:
-    n, d, even = problem.n, problem.d, problem.whole_grid and not problem.width.any()
+def recipe_for(problem: Problem, steps: int, criterion: Criterion, d: int) -> Recipe:
+    """``d`` counts the dimensions that the rows can move in."""
+    n, even = problem.n, problem.whole_grid and not problem.width.any()
     if isinstance(criterion, Discrepancy):
         return _Discrepancies(n, d, steps, criterion)
     return (

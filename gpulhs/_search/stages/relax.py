@@ -14,7 +14,7 @@ from ..._backends.interface import Backend, Clouds, CloudSetup, Costs
 from ..._model.criteria import loss_of
 from ..._model.problem import Problem
 from ..._model.schedule import Ramp
-from ..outcome import HISTORY, NO_HISTORY
+from ..outcome import NO_HISTORY, relaxation_history
 from ..plan import Plan
 from .base import Designs, Goal, ScheduledStage
 from .recipe import recipe_for
@@ -47,7 +47,7 @@ class Relaxation(ScheduledStage):
         )
         self._number = int(numbers[0]) if len(numbers) else 0
         self._chains = np.flatnonzero(self._relaxes)[firsts]  # the first of each cloud
-        self._recipe = recipe_for(problem, plan.relax, criterion)
+        self._recipe = recipe_for(problem, plan.relax, criterion, problem.d)
         self._wary = plan.relax >= _FREEZING_STEPS and shuns_bands(problem, criterion)
         self._head_start = float(plan.polishes)  # of the swaps
         self._clouds: Clouds | None = None
@@ -161,9 +161,4 @@ class Relaxation(ScheduledStage):
         return loss_of(criterion, criterion.value(energies, problem.n, problem.d))
 
     def _history(self, cloud: int) -> np.ndarray:
-        """Relaxation has no temperature, and takes every move."""
-        sign = loss_of(self._goal.criterion, 1)
-        checks = self._checks[: -1 : math.ceil(len(self._checks) / (2 * _CHECKS))] + self._checks[-1:]
-        return np.array(
-            [(step, sign * now[cloud], sign * best[cloud], 0, 1) for step, now, best in checks], HISTORY
-        )
+        return relaxation_history(self._checks, cloud, self._goal.criterion)

@@ -48,7 +48,7 @@ class Scoring(FinalStage):
             first_value = self._backend.values(initial, criterion)[0]
             worse = loss_of(criterion, values) > loss_of(criterion, first_value)
             designs.slots[worse], points[worse], values[worse] = problem.initial, initial, first_value
-        losses = loss_of(criterion, values)
+        losses = self.ranking(designs, loss_of(criterion, values))
         if fixed and isinstance(criterion, Repulsion):
             old = np.broadcast_to(self._fixed_energy(criterion), (2, len(losses)))
             whole = criterion.add(Energy(*np.stack([energies, old], -1)))
@@ -58,6 +58,10 @@ class Scoring(FinalStage):
         return Outcome(
             designs.first + i, slots, design, float(losses[i]), float(values[i]), designs.history(i), values
         )
+
+    def ranking(self, designs: Designs, losses: np.ndarray) -> np.ndarray:
+        """What the winner has least of."""
+        return losses
 
     def _fixed_energy(self, criterion: Repulsion) -> np.ndarray:
         """The pairs of fixed rows, with the gain of the whole design."""

@@ -1,0 +1,82 @@
+"""Each column's own distribution within a region, as an axis whose values are positions in the cube."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..axes import Axis
+from ..frame import Frame
+from .rules import Checker
+
+_PROBED_POINTS = 2**15
+
+
+class _Marginal(Axis):
+    factor = None
+
+    def allowed(self) -> str:
+        return "in the cube"
+
+
+class _Continuous(_Marginal):
+    def __init__(self, sample: np.ndarray) -> None:
+        self._values, self._shares = np.sort(sample), np.linspace(0, 1, len(sample))
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return np.interp(u, self._shares, self._values)
+
+    def position(self, values: np.ndarray) -> np.ndarray:
+        return np.interp(values, self._values, self._shares)
+
+
+class _Discrete(_Marginal):
+    discrete = True
+
+    def __init__(self, sample: np.ndarray) -> None:
+        self._levels, counts = np.unique(sample, return_counts=True)
+        self._edges = np.append(0, np.cumsum(counts)) / len(sample)
+
+    def _index(self, u: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self._edges[1:-1], u, "right")
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return self._levels[self._index(u)]
+
+    def position(self, values: np.ndarray) -> np.ndarray:
+        """A level that the region lacks counts as the next one that it has."""
+        index = np.searchsorted(self._levels[:-1], values)
+        return (self._edges[index] + self._edges[index + 1]) / 2
+
+    def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        index = self._index(positions)
+        return self._edges[index], self._edges[index + 1]
+
+
+class _Whole(_Marginal):
+    """A column that the region does not restrict is known exactly."""
+
+    def __init__(self, axis: Axis) -> None:
+        self._axis, self.discrete = axis, axis.discrete
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return self._axis.position(self._axis.quantile(u)) if self.discrete else u
+
+    def position(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self._axis.span(positions)
+
+
+def marginals_of(frame: Frame, checker: Checker, sample: np.ndarray) -> Frame:
+    """``sample`` is (d, points), with discrete columns at their levels."""
+    probe, rng = sample[:, :_PROBED_POINTS].copy(), np.random.default_rng(0)
+    axes: list[Axis] = []
+    for k, axis in enumerate(frame.axes):
+        probe[k] = rng.random(probe.shape[1])
+        if k not in checker.columns or checker(probe).all():
+            axes.append(_Whole(axis))
+        else:
+            axes.append((_Discrete if axis.discrete else _Continuous)(sample[k]))
+        probe[k] = sample[k, :_PROBED_POINTS]
+    return Frame(axes)

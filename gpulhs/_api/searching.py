@@ -1,0 +1,99 @@
+"""From a checked study to its Result: which search runs, and what its settings hold."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._backends.choice import select
+from .._model.criteria import Criterion, Custom
+from .._model.region import ConfinedProblem
+from .._search import effort
+from .._search.annealing import Annealing, call_of
+from .._search.confinement import Confinement, plan_confined, stratified_starts
+from .._search.effort import Machine, Request
+from .._search.monte_carlo import MonteCarlo
+from .._search.options import Options
+from .._search.outcome import unsearched
+from .._search.plan import from_data
+from .._search.planning import plan_annealing
+from .._search.run import Ending, run_search
+from .result import Result
+from .study import Study
+
+
+def at_random(study: Study, options: Options, settings: dict[str, Any]) -> Result:
+    problem, seed = study.problem, options.rng
+    name = select("auto" if options.executor else options.backend, options.workers, None).name
+    outcome = unsearched(problem, seed)
+    if problem.free and isinstance(problem, ConfinedProblem):
+        outcome = stratified_starts(problem, seed, 0, 1).outcome(problem)
+    outcome = study.finished(outcome) if problem.free else outcome
+    return Result(study, outcome, name, "trivial", settings | {"rng": seed, "backend": name})
+
+
+def best_of(
+    study: Study,
+    criterion: Criterion | Custom,
+    candidates: int | None,
+    options: Options,
+    settings: dict[str, Any],
+    keyword: str = "candidates",
+) -> Result:
+    study.check(criterion)
+    problem, request = study.problem, Request(options.time_limit, False, candidates)
+
+    def search_on(machine: Machine) -> MonteCarlo:
+        count = effort.plan_candidates(problem, criterion, request, machine)
+        return MonteCarlo(problem, criterion, options.rng, count)
+
+    def finish(ending: Ending) -> Result:
+        result = _result(study, options, settings, ending)
+        result.settings[keyword] = result.settings.pop("candidates")
+        if (
+            isinstance(criterion, Custom)
+            and ending.outcome.value is not None
+            and ending.outcome.loss == np.inf
+        ):
+            _checks.warn(
+                f"the Custom criterion ruled out all {ending.outcome.candidates:,} candidates with an "
+                "infinity, so the design is a random one; loosen it, or try more"
+            )
+        return result
+
+    return run_search(problem, criterion, request, options, search_on, finish)
+
+
+def annealed(
+    study: Study,
+    criterion: Criterion,
+    request: Request,
+    plan: Any,
+    options: Options,
+    settings: dict[str, Any],
+) -> Result:
+    study.check(criterion)
+    problem, local = study.problem, settings.get("moves", "local") == "local"
+    call = call_of(problem, criterion, request.chains, request.relax, request.steps)
+    recorded = None if plan is None or options.clock.timed else from_data(plan, call)
+
+    def search_on(machine: Machine) -> Annealing:
+        if isinstance(problem, ConfinedProblem):
+            plan = recorded or plan_confined(problem, criterion, request, machine)
+            return Confinement(problem, criterion, options.rng, plan, None, local)
+        plan = recorded or plan_annealing(problem, criterion, request, machine)
+        return Annealing(problem, criterion, options.rng, plan, request.schedule, local)
+
+    options.clock.reserve = study.closing_seconds
+    finish = functools.partial(_result, study, options, settings)
+    return run_search(problem, criterion, request, options, search_on, finish)
+
+
+def _result(study: Study, options: Options, settings: dict[str, Any], ending: Ending) -> Result:
+    replay = (
+        settings | ending.search.settings(ending.outcome) | {"rng": options.rng, "backend": ending.backend}
+    )
+    return Result(study, study.finished(ending.outcome), ending.backend, ending.reason, replay)

@@ -1,0 +1,186 @@
+"""Swaps that Python must allow, such as those that keep rows feasible or a correlation in place.
+
+The kernels cannot ask, and asking is slow, so each round vets a batch of swaps for one crowded row, and makes
+the best of them if it gains. Every column keeps its values.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ..._model.criteria import Repulsion
+from ..._model.criteria.repulsion import TOUCHING
+from ..._model.problem import Problem
+from ..._model.region import ConfinedProblem, starts_at
+from ..._model.schedule import ROUND, Ramp
+from .base import Designs, Goal, ScheduledStage
+
+_ROUND_SECONDS, _PAIR_SECONDS = 2.5e-4, 3e-9  # Python's part of a round; one column of one pair
+_BLOCK_TERMS = 2**17  # small enough for the temporaries to stay in cache
+_FOCUS = 4  # a row is drawn by its nearest gap, times a uniform variate to this power over the exponent
+
+
+class Batch(NamedTuple):
+    """Swaps of row ``a`` with each of the rows ``b``."""
+
+    a: int
+    b: np.ndarray
+    columns: np.ndarray  # (d, swaps): True where the two exchange their values
+    new_a: np.ndarray  # (d, swaps)
+    new_b: np.ndarray
+
+
+class Referee(Protocol):
+    def allows(self, batch: Batch) -> np.ndarray: ...
+
+    def made(self, batch: Batch, which: int) -> None: ...
+
+
+def setup_seconds(problem: Problem) -> float:
+    return _PAIR_SECONDS * problem.free * problem.n * problem.d
+
+
+def swap_seconds(problem: Problem) -> float:
+    """For one swap that is tried."""
+    vetting = problem.region.test_seconds if isinstance(problem, ConfinedProblem) else 0.0
+    return (_ROUND_SECONDS + vetting) / ROUND + 3 * _PAIR_SECONDS * problem.n * (problem.d + 4)
+
+
+class Descent:
+    def __init__(
+        self,
+        x: np.ndarray,
+        fixed: int,
+        criterion: Repulsion,
+        blocks: Sequence[Sequence[int]],
+        referee: Referee,
+        rng: np.random.Generator,
+        widest: float = 1.0,
+    ) -> None:
+        """``x`` is (d, n), and is changed in place. The columns of a block are swapped together.
+
+        ``widest`` limits the distance between the ranks of a swap, as a share of the free rows.
+        """
+        d, n = x.shape
+        self._x, self._fixed, self._criterion, self._referee, self._rng = x, fixed, criterion, referee, rng
+        self._widest = max(2.0, widest * (n - fixed))
+        self._gain, self._leaders = criterion.gain(n, d), np.array([block[0] for block in blocks])
+        self._blocks = np.array([np.isin(np.arange(d), block) for block in blocks]).T
+        self._order = x[:, fixed:].argsort(axis=1, kind="stable") + fixed
+        self._ranks = np.pad(self._order.argsort(axis=1), ((0, 0), (fixed, 0)))
+        self._nearest = np.full(n, np.inf)  # of each free row: its smallest gap, or less
+        size = max(1, _BLOCK_TERMS // x.size)
+        for first in range(fixed, n, size):
+            rows = np.arange(first, min(first + size, n))
+            self._nearest[rows] = self._gaps(x[:, rows], rows).min(axis=1)
+
+    def _gaps(self, points: np.ndarray, *left_out: np.ndarray | int) -> np.ndarray:
+        """(points, n), with infinity for the rows that each point leaves out."""
+        parts = self._criterion.part(points[:, :, None] - self._x[:, None, :], self._gain)
+        gaps = np.maximum(self._criterion.combine.reduce(parts, axis=0), TOUCHING)
+        for rows in left_out:
+            gaps[np.arange(len(gaps)), rows] = np.inf
+        return gaps
+
+    def _propose(self) -> Batch:
+        x, rng, free = self._x, self._rng, self._order.shape[1]
+        a = int(
+            (self._nearest * rng.random(len(self._nearest)) ** (_FOCUS / self._criterion.exponent)).argmin()
+        )
+        block = rng.integers(len(self._leaders), size=ROUND)
+        k, columns = self._leaders[block], self._blocks[:, block]
+        distances = (self._widest ** rng.random(ROUND)).astype(int) * rng.choice(
+            (-1, 1), ROUND
+        )  # of all scales
+        b = self._order[k, (self._ranks[k, a] + distances) % free]
+        return Batch(
+            a, b, columns, np.where(columns, x[:, b], x[:, [a]]), np.where(columns, x[:, [a]], x[:, b])
+        )
+
+    def round(self) -> None:
+        x, batch = self._x, self._propose()
+        a, own = batch.a, self._gaps(x[:, [batch.a]], batch.a)
+        self._nearest[a] = own.min()
+        tried = np.flatnonzero(self._referee.allows(batch) & (batch.new_a != x[:, [a]]).any(axis=0))
+        if not len(tried):
+            return
+        b = batch.b[tried]
+        before = np.array([own.repeat(len(b), axis=0), self._gaps(x[:, b], a, b)])
+        before[0, np.arange(len(b)), b] = np.inf  # the gap between a and b cannot change
+        after = np.array([self._gaps(new[:, tried], a, b) for new in (batch.new_a, batch.new_b)])
+        with np.errstate(all="ignore"):
+            old, new = (
+                ((before.min() / gaps) ** self._criterion.exponent).sum(axis=(0, 2))
+                for gaps in (before, after)
+            )
+        gains = old - new
+        if self._criterion.maximize:
+            gains[after.min(axis=(0, 2)) < before.min(axis=(0, 2))] = 0
+        if gains[best := int(gains.argmax())] > 0:
+            self._make(batch, int(tried[best]))
+
+    def _make(self, batch: Batch, which: int) -> None:
+        pair, columns = np.array([batch.a, batch.b[which]]), np.flatnonzero(batch.columns[:, which])[:, None]
+        self._referee.made(batch, which)
+        self._x[columns, pair] = self._x[columns, pair[::-1]]
+        self._ranks[columns, pair] = self._ranks[columns, pair[::-1]]
+        self._order[columns, self._ranks[columns, pair]] = pair
+        gaps, fixed = self._gaps(self._x[:, pair], pair), self._fixed
+        self._nearest[fixed:] = np.minimum(self._nearest, gaps.min(axis=0))[fixed:]
+        self._nearest[pair] = gaps.min(axis=1)
+
+
+class _Feasible:
+    def __init__(self, problem: ConfinedProblem) -> None:
+        self._region = problem.region
+
+    def allows(self, batch: Batch) -> np.ndarray:
+        inside = self._region.contains(np.hstack([batch.new_a, batch.new_b]))
+        return inside[: len(batch.b)] & inside[len(batch.b) :]
+
+    def made(self, batch: Batch, which: int) -> None:
+        """Feasibility has no memory."""
+
+
+class FeasibleSwaps(ScheduledStage):
+    name = "swap"
+    granule = ROUND
+    share = 1.0
+
+    def __init__(self, goal: Goal, designs: Designs, steps: int) -> None:
+        self._goal, self._given, self._step = goal, designs, 0
+        self._descents: list[Descent] = []
+        self.steps, count = steps, len(designs.slots)
+        self.setup_seconds = count * setup_seconds(goal.problem)
+        self.step_seconds = count * swap_seconds(goal.problem)
+        self.budget_seconds = ROUND * self.step_seconds
+
+    def advance(self, ramp: Ramp, stop: int, last: int, budget: int) -> int:
+        if not self._descents:
+            self._set_up()
+        while self._step < stop and budget:
+            for descent in self._descents:
+                descent.round()
+            self._step, budget = min(self._step + ROUND, stop), budget - 1
+        return self._step
+
+    def _set_up(self) -> None:
+        (problem, criterion, seed), given = self._goal, self._given
+        assert isinstance(problem, ConfinedProblem) and isinstance(criterion, Repulsion)
+        self._x = problem.designs(*given.starts).transpose(0, 2, 1).copy()
+        rules = len(problem.fixed), criterion, problem.region.polytope.blocks(), _Feasible(problem)
+        self._descents = [
+            Descent(x, *rules, np.random.default_rng([seed, chain, 2]))
+            for chain, x in enumerate(self._x, given.first)
+        ]
+
+    def leader(self) -> Designs:
+        if not self._descents:
+            return self._given
+        return self._given._replace(slots=starts_at(self._x[:, :, len(self._goal.problem.fixed) :]).slots)
+
+    def designs(self) -> Designs:
+        return self.leader()
