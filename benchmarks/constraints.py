@@ -48,6 +48,12 @@ CASES = [
 LARGE = Case("x1 + x2 <= 1", 10_000, 5, "x1 + x2 <= 1", lambda x: x[:, :2].sum(axis=1) <= 1)
 
 
+def large_quantiles(points: int) -> np.ndarray:
+    """LARGE's cells are narrower than the error of a random sample, so its reference is exact."""
+    u = (np.arange(points) + 0.5) / points
+    return np.array([1 - np.sqrt(1 - u)] * 2 + [u] * 3)
+
+
 def greedy(points: np.ndarray, n: int) -> np.ndarray:
     chosen, nearest = [0], np.full(len(points), np.inf)
     while len(chosen) < n:
@@ -65,7 +71,7 @@ def figures(designs: list[np.ndarray], reference: np.ndarray) -> str:
 
 def compare(case: Case, backend: str, seeds: int, points: int, effort: dict[str, int]) -> list[Any]:
     rng = np.random.default_rng(0)
-    reference = np.sort(case.draw(points, rng).T)
+    reference = large_quantiles(points) if case is LARGE else np.sort(case.draw(points, rng).T)
     row: list[Any] = [case.name, f"{case.n:,} x {case.d}", case.target or ""]
     for criterion in ("mindist", "phi_p"):
         keywords = {"constraints": case.constraint, "criterion": criterion, "backend": backend, **effort}

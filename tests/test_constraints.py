@@ -242,7 +242,7 @@ def test_any_string_is_a_condition_or_a_short_error():
     def grow(depth):
         kind = rng.random()
         if not depth or kind < 0.25:
-            return rng.choice(junk if rng.random() < 0.05 else words)
+            return rng.choice(rng.choices([junk, words, ["load", "yield", "2.5"]], [1, 7, 12])[0])
         if kind < 0.45:
             return f"{rng.choice(['abs', 'log', 'min', 'not ', '-', '', 'eval'])}({grow(depth - 1)})"
         return grow(depth - 1) + rng.choice(signs) + grow(depth - 1)

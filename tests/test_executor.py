@@ -137,5 +137,5 @@ def test_another_version_and_a_criterion_that_cannot_be_sent():
         with pytest.raises(RuntimeError, match=r"a worker has gpulhs 0\.0\.1"):
             anneal(8, 2, executor=pool)
         lock = threading.Lock()
-        with pytest.raises(TypeError, match="Custom criterion cannot be sent"):
+        with pytest.raises(TypeError, match="Custom criterion or a constraint cannot be sent"):
             monte_carlo(8, 2, criterion=Custom(lambda x: lock.locked()), executor=pool)

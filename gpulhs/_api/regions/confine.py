@@ -15,12 +15,13 @@ from ..frame import Frame, Table
 from ..grade import cell_of, grade_of
 from ..study import Study, grown, new_design
 from .linear import polytope_of
-from .marginals import marginals_of
+from .marginals import errors_of, marginals_of
 from .rules import Checker, labels, rules_of
 from .sampling import feasible_sample
 
 # A value keeps away from the edges of its cell, which are estimates, and where its neighbour may be.
-_QUANTILE_ERROR, _MARGINS = 6e-4, (0.01, 0.2)  # the latter are the least and the most, as shares of a cell
+_MARGINS = 0.01, 0.25  # the least and the most, as shares of a cell
+_SAFETY = 1.5  # a factor on the estimated error of an edge
 _SAMPLE_PER_ROW = 2
 
 
@@ -88,23 +89,23 @@ def confined(
     chosen = ((np.arange(m) + 0.5) * plain.problem.counts[:, None] / max(m, 1)).astype(int)
     places = np.take_along_axis(plain.latin, chosen, axis=1)
 
-    def at(offset: float) -> np.ndarray:
+    def at(offset: float | np.ndarray, widened: bool = True) -> np.ndarray:
         shares = (cell_of(places, grid) + offset) / grid
-        if offset != 0.5:  # the outermost edges have no neighbour to keep away from
+        if widened:  # the outermost edges have no neighbour to keep away from
             shares[shares < 0.5 / grid], shares[shares > 1 - 0.5 / grid] = 0, 1
         shares[list(frame.discrete)] = places[list(frame.discrete)]
         return np.array(list(marginals.table(shares.T).values()))
 
-    margin = 0.5 if centered else float(np.clip(_QUANTILE_ERROR * grid, *_MARGINS))
+    margin = 0.5 if centered else np.clip(_SAFETY * errors_of(marginals) * grid, *_MARGINS)
     problem = ConfinedProblem(
         positions,
         m,
-        at(0.5),
+        at(0.5, widened=False),
         np.zeros(len(frame)),
         np.full(len(frame), m),
         frame.discrete,
         region=constraints.region,
         cells=np.array([at(0), at(1)]),
-        aims=np.array([at(margin), at(1 - margin)]),
+        aims=np.array([at(margin, not centered), at(1 - margin, not centered)]),
     )
     return ConfinedStudy(frame, problem, places, positions, old, constraints=constraints)

@@ -13,6 +13,7 @@ _PROBED_POINTS = 2**15
 
 class _Marginal(Axis):
     factor = None
+    error = 0.0  # about the most by which a position may be wrong
 
     def allowed(self) -> str:
         return "in the cube"
@@ -21,6 +22,9 @@ class _Marginal(Axis):
 class _Continuous(_Marginal):
     def __init__(self, sample: np.ndarray) -> None:
         self._values, self._shares = np.sort(sample), np.linspace(0, 1, len(sample))
+        # The whole is the mean of two halves that err independently, so it errs by half their difference.
+        first, second = (np.sort(half) for half in np.array_split(sample, 2))
+        self.error = float(abs(np.searchsorted(second, first) - np.arange(len(first))).max()) / len(sample)
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
         return np.interp(u, self._shares, self._values)
@@ -66,6 +70,11 @@ class _Whole(_Marginal):
 
     def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._axis.span(positions)
+
+
+def errors_of(marginals: Frame) -> np.ndarray:
+    """(d, 1): how far each column's estimated distribution may be from the true one."""
+    return np.array([[axis.error] for axis in marginals.axes if isinstance(axis, _Marginal)])
 
 
 def marginals_of(frame: Frame, checker: Checker, sample: np.ndarray) -> Frame:
