@@ -29,12 +29,11 @@ from gpulhs._backends.cuda.source import (
 CUPY_OPTIONS = ("--std=c++17", "--device-as-default-execution-space", "-ftz=true")
 STRUCTS = re.findall(r"^struct (\w+) final", source(), re.M)
 _FORCES = [struct for struct in STRUCTS if struct not in ("Phi10", "Phi50")]  # PhiP serves for those
+_GROUPED = [f"Grouped<{struct}>" for struct in STRUCTS]
 VARIANTS = {
-    "score": STRUCTS,
-    **{
-        k: [memory_variant(s, shared) for s in STRUCTS for shared in (True, False)]
-        for k in ("monte_carlo", "anneal")
-    },
+    "score": STRUCTS + _GROUPED,
+    "monte_carlo": [memory_variant(s, shared) for s in STRUCTS for shared in (True, False)],
+    "anneal": [memory_variant(s, shared) for s in STRUCTS + _GROUPED for shared in (True, False)],
     "force": [force_variant(struct, d) for struct in _FORCES for d in (10, MOST_HELD_COLUMNS, 1000)],
     **dict.fromkeys(("move", "settle"), ("float",)),
     **dict.fromkeys(("order_keys", "gather", "bound"), ("float", "double")),

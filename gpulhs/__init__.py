@@ -13,6 +13,7 @@ from ._api.optimise import anneal, augment, monte_carlo
 from ._api.result import Result
 from ._api.sample import sample
 from ._api.score import score
+from ._api.selection import select
 from ._api.space import Space
 from ._model.criteria import Custom, PhiP
 from ._model.schedule import Geometric, Linear
@@ -41,6 +42,7 @@ __all__ = [
     "rank_expansions",
     "sample",
     "score",
+    "select",
     "voids",
 ]
 

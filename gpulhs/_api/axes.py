@@ -13,11 +13,19 @@ from .. import _checks
 from .factors import Integers, Levels
 from .grade import cell_of
 
+_PROBES = 100
+
 
 class Axis(ABC):
     factor: Any  # as a caller describes it
     discrete = False
     numeric = True
+    ordered = True
+    levels = 0  # how many a discrete axis has
+
+    @property
+    def constant(self) -> bool:
+        return self.levels == 1
 
     @abstractmethod
     def quantile(self, u: np.ndarray) -> np.ndarray:
@@ -92,17 +100,18 @@ class IntegerAxis(Axis):
             raise ValueError(f"low must be below high, but they are {self.low} and {self.high}")
         if max(-self.low, self.high) > 10**14:
             raise ValueError("low and high must lie within 1e14 of zero; use a (low, high) pair instead")
+        self.levels = self.high - self.low + 1
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
-        return self.low + cell_of(u, self.high - self.low + 1)
+        return self.low + cell_of(u, self.levels)
 
     def position(self, values: np.ndarray) -> np.ndarray:
         x = _numbers(values)
         valid = (x >= self.low) & (x <= self.high) & (x == np.floor(x))
-        return np.where(valid, (x - self.low + 0.5) / (self.high - self.low + 1), np.nan)
+        return np.where(valid, (x - self.low + 0.5) / self.levels, np.nan)
 
     def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return _equal_spans(positions, self.high - self.low + 1)
+        return _equal_spans(positions, self.levels)
 
     def allowed(self) -> str:
         return f"a whole number in [{self.low}, {self.high}]"
@@ -113,6 +122,7 @@ class LevelAxis(Axis):
 
     def __init__(self, factor: Levels) -> None:
         self.factor, self.values, self.numeric = factor, factor.values, factor.numeric
+        self.levels, self.ordered = len(self.values), factor.ordered
         if not self.values:
             raise ValueError("there are no levels; give at least one")
         if len(set(self.values)) < len(self.values) or any(value != value for value in self.values):
@@ -166,6 +176,8 @@ class Distribution(Axis):
         self.discrete = _is_discrete(distribution, median)
         listed = getattr(getattr(distribution, "dist", distribution), "xk", 0)
         self._whole = self.discrete and not np.any(np.append(listed, median) % 1)
+        if self.discrete:  # of its endless levels, those that a design is likely to meet
+            self.levels = max(2, len(np.unique(self.quantile((np.arange(_PROBES) + 0.5) / _PROBES))))
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
         if not self.discrete:

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import _checks
+
 
 @dataclass(frozen=True)
 class Integers:
@@ -28,17 +30,26 @@ class Integers:
 
 @dataclass(frozen=True, init=False)
 class Levels:
-    """A list of values, used equally often. The search takes neighbours in the list to be alike."""
+    """A list of values, used equally often.
+
+    By default their order matters, as for small, medium and large: the first is nearer to the second than to
+    the third. With ``ordered=False`` they are categories, and no two are nearer than any other two.
+    """
 
     values: tuple[Any, ...]
+    ordered: bool = True
     discrete = True
 
-    def __init__(self, values: Iterable[Any]) -> None:
+    def __init__(self, values: Iterable[Any], ordered: bool = True) -> None:
         if isinstance(values, str | bytes | Set | Mapping) or not isinstance(values, Iterable):
             raise TypeError(f"Levels needs a list of values, such as Levels(['a', 'b']), not {values!r}")
         object.__setattr__(
             self, "values", tuple(v.item() if isinstance(v, np.generic) else v for v in values)
         )
+        object.__setattr__(self, "ordered", _checks.flag("ordered", ordered))
+
+    def __repr__(self) -> str:
+        return f"Levels(values={self.values!r}{'' if self.ordered else ', ordered=False'})"
 
     @property
     def numeric(self) -> bool:

@@ -62,6 +62,10 @@ class Frame:
     def discrete(self) -> tuple[int, ...]:
         return tuple(k for k, axis in enumerate(self.axes) if axis.discrete)
 
+    @property
+    def unordered(self) -> tuple[int, ...]:
+        return tuple(k for k, axis in enumerate(self.axes) if not axis.ordered and not axis.constant)
+
     def table(self, unit: np.ndarray) -> Table:
         return {
             name: column.copy() if axis is _UNIT else axis.quantile(column)

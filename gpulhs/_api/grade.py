@@ -20,7 +20,7 @@ class Expansion(NamedTuple):
     perfect: bool
 
 
-def cell_of(x: np.ndarray, cells: int) -> np.ndarray:
+def cell_of(x: np.ndarray, cells: int | np.ndarray) -> np.ndarray:
     """The one rule for which cell holds a value."""
     return np.minimum(np.floor(x * cells), cells - 1).astype(np.int64)
 

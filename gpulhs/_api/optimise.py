@@ -22,8 +22,7 @@ from .reordering import warn_if_correlated
 from .result import Result
 from .searching import annealed, at_random, best_of
 from .shaping import Shape
-from .space import frame_of
-from .study import new_design, rearranged
+from .space import frame_of, read_design
 
 _CANDIDATE_BYTES = 96  # per value: the best candidate, the next, and their cells
 
@@ -58,7 +57,7 @@ def monte_carlo(
     )
     candidates = None if candidates is None else _checks.count("candidates", candidates)
     centered = _checks.flag("centered", centered)
-    study = new_design(n, frame, centered, options.rng)
+    study = Shape(frame, measure).new_design(n, centered, options.rng)
     return best_of(study, measure, candidates, options, {"criterion": criterion, "centered": centered})
 
 
@@ -75,6 +74,8 @@ def anneal(
     initial: Any = None,
     constraints: Any = None,
     correlation: Any = None,
+    slices: int | None = None,
+    strength: int = 1,
     centered: bool = False,
     rng: Any = None,
     backend: str = "auto",
@@ -105,6 +106,8 @@ def anneal(
         "load * span <= 40", a function from a mapping of columns to a Boolean per row, or a
         ``scipy.optimize.LinearConstraint``.
     correlation : a d x d Spearman matrix for the design to have.
+    slices : the number of equal batches, each a Latin hypercube itself. ``result.slice`` labels the rows.
+    strength : 2 also puts one row in each of the p x p blocks of every pair of factors, for n = p * p.
     centered : put values in the middle of their cells rather than at random within them.
     rng : a seed or a NumPy Generator.
     backend : "auto", "cpu", "numpy", "cuda", "cuda:1" for one card, or "cuda:all".
@@ -127,12 +130,13 @@ def anneal(
     request = _request(n, len(frame), options, chains, relax, steps, plan, measure, schedule)
     _checks.choice("moves", moves, ("local", "uniform"))
     centered = _checks.flag("centered", centered)
-    shape = Shape(frame, measure, constraints, correlation)
-    shape.refuse(initial=initial is not None, schedule=schedule is not None, moves=moves != "local")
+    shape = Shape(frame, measure, constraints, correlation, slices, strength)
+    given = {"initial": initial, "schedule": schedule, "relax": request.relax or None}
+    shape.refuse(moves=moves != "local", **{name: value is not None for name, value in given.items()})
     if initial is None:
         study = shape.new_design(n, centered, options.rng)
     else:
-        study = shape.correlated(rearranged(n, frame, initial), options.rng)
+        study = shape.rearranged(n, initial, options.rng)
         initial = frame.stack(frame.read("initial", initial)[0])  # outlives changes to the caller's array
     settings = {
         "criterion": criterion,
@@ -179,13 +183,7 @@ def augment(
     m = _checks.count("m", m, low=0)
     if isinstance(design, Result):
         raise TypeError("design must be an array or a table; pass result.design or result.table")
-    if factors is None:
-        d = _checks.unit_design("design", design).shape[1]
-        names = _checks.named_columns("design", design)
-        frame = Frame(d if names is None else dict.fromkeys(names, (0, 1)))
-    else:
-        frame = frame_of(factors)
-    old, positions = frame.read("design", design)
+    frame, old, positions = read_design("design", design, factors)
     if len(positions) + m > _checks.MAX_ROWS:
         raise ValueError(f"m = {m:,} would take the design past the limit of {_checks.MAX_ROWS:,} rows")
     _checks.design_size(len(positions) + m, len(frame))

@@ -24,6 +24,8 @@ def from_plain(entry: Any) -> Any:
             return Integers(low, high)
         case {"levels": [*levels]} if len(entry) == 1:
             return Levels(levels)
+        case {"levels": [*levels], "ordered": ordered} if len(entry) == 2:
+            return Levels(levels, ordered)
         case {"distribution": str(family), **parameters}:
             return _distribution(family, parameters)
     raise ValueError(f"it must be {_FORMS}, not {entry!r}")
@@ -37,7 +39,8 @@ def to_plain(factor: Any) -> Any:
         return {"integers": [factor.low, factor.high]}
     if isinstance(factor, Levels):
         plain = all(isinstance(level, str | int | float | None) for level in factor.values)
-        return {"levels": list(factor.values)} if plain else factor
+        entry = {"levels": list(factor.values)} | ({} if factor.ordered else {"ordered": False})
+        return entry if plain else factor
     try:
         entry = _describe(factor)
         return entry if np.array_equal(_quantiles(from_plain(entry)), _quantiles(factor)) else factor

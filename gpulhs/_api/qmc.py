@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,13 @@ from scipy.stats import qmc
 
 from .. import _checks
 from .._backends.choice import check_name
-from .._model import criteria
+from .._model import criteria, random
+from .._model.structure import in_blocks, random_array
+from .blocks import check_strength, prime_for
+from .frame import Frame
 from .optimise import anneal, monte_carlo
 from .sample import sample
+from .shaping import Shape
 
 
 class LatinHypercube(qmc.QMCEngine):
@@ -20,6 +25,7 @@ class LatinHypercube(qmc.QMCEngine):
     ``optimization="random-cd"`` anneals the C2 discrepancy, and ``"lloyd"`` is SciPy's own. ``criterion``
     anneals any other criterion instead, or takes the best of many for a `Custom` one. With none of
     these the design is a plain random one. ``scramble=False`` centres the values in their cells.
+    ``strength=2`` needs n = p * p for a prime p, and the optimisation keeps it.
     Each call of ``random`` gives a separate design.
 
     >>> LatinHypercube(3, optimization="random-cd", rng=1).random(10).shape
@@ -27,6 +33,7 @@ class LatinHypercube(qmc.QMCEngine):
     """
 
     __module__ = "gpulhs"  # what pickles refer to
+    _strength = 1  # for those that hold none
 
     def __init__(
         self,
@@ -40,17 +47,14 @@ class LatinHypercube(qmc.QMCEngine):
         criterion: Any = None,
         backend: str = "auto",
     ) -> None:
-        if strength != 1:
-            raise ValueError(
-                f"strength={strength!r} is not offered, only 1; scipy.stats.qmc.LatinHypercube has strength=2"
-            )
+        self._strength = check_strength(strength)
         if rng is not None and seed is not None:
             raise TypeError("give rng or seed, not both")
         if optimization is not None:
             lowered = optimization.lower() if isinstance(optimization, str) else optimization
             optimization = _checks.choice("optimization", lowered, ("random-cd", "lloyd"))
         if criterion is not None:
-            criteria.resolve(criterion)
+            Shape(Frame(1), criteria.resolve(criterion), strength=strength)
             if optimization is not None and (optimization, criterion) != ("random-cd", "c2"):
                 raise ValueError(
                     f"optimization={optimization!r} has its own criterion; give only one of the two"
@@ -66,14 +70,16 @@ class LatinHypercube(qmc.QMCEngine):
         # second. Centred designs would bias qmc_quad's error estimate, so its copies are scrambled.
         self._optimization = optimization
         self._init_quad = {"d": d, "optimization": optimization, "criterion": criterion, "backend": backend}
+        self._init_quad["strength"] = strength
 
     def _random(self, n: int = 1, *, workers: int = 1) -> np.ndarray:
         # SciPy passes workers=1 unless told otherwise, so only a larger number limits the threads.
         if _checks.count("n", n, low=0) == 0 or self.d == 0:
             return np.empty((n, self.d))
-        if self._criterion is None:
-            return sample(n, self.d, centered=not self.scramble, rng=self.rng)
-        search = monte_carlo if isinstance(self._criterion, criteria.Custom) else anneal
+        custom = isinstance(self._criterion, criteria.Custom)
+        if self._criterion is None or (self.d == 1 and not custom):  # one column has no better order
+            return self._plain(n)
+        search = monte_carlo if custom else functools.partial(anneal, strength=self._strength)
         return search(
             n,
             self.d,
@@ -83,3 +89,11 @@ class LatinHypercube(qmc.QMCEngine):
             backend=self._backend,
             workers=workers if workers > 1 else None,
         ).unit
+
+    def _plain(self, n: int) -> np.ndarray:
+        prime = prime_for(n, self.d) if self._strength == 2 else None
+        x = sample(n, self.d, centered=not self.scramble, rng=self.rng)
+        if prime is None:
+            return x
+        blocks = random_array(prime, self.d, np.random.default_rng(random.seed_from(self.rng)))
+        return np.take_along_axis(np.sort(x, axis=0), in_blocks(blocks, x.T.argsort()).T, axis=0)

@@ -92,7 +92,9 @@ class CorrelatedStudy(Study):
         design = np.concatenate([self.fixed, np.take_along_axis(values, ranks, axis=0)])
         scores[old:] = np.take_along_axis(scores[old:], ranks, axis=0)
         if rounds := self._rounds():
-            measure = self.criterion if isinstance(self.criterion, Repulsion) else Phi()
+            measure = self.criterion
+            if not isinstance(measure, Repulsion) or (self.problem.discrete and not measure.allows_ties):
+                measure = Phi()
             x, columns = design.T.copy(), [[k] for k in range(self.problem.d)]
             descent = vetted.Descent(
                 x, old, measure, columns, _KeepsCorrelation(scores, self.target), rng, _WIDEST

@@ -13,7 +13,7 @@ from .._model import criteria
 from .._search.outcome import Outcome, history_of
 from .frame import Frame
 from .grade import grade_of, nearest_perfect
-from .score import score
+from .score import score_in
 from .stored import VERSION, check_version
 from .study import Study, expansion
 
@@ -31,12 +31,15 @@ class Result:
     value : the criterion in float64, with discrete factors at their levels.
     criterion : as it was given.
     grade : 1.0 for a Latin hypercube; see `grade`.
+    slice : each row's slice, from 0, or None if the design has no slices.
     history : a record array of at most 256 rows: step, criterion, best, temperature, acceptance.
     chain_values : each annealing chain's best value.
     backend : the backend that ran.
     stop_reason : "steps", "candidates", "time_limit", "trivial", "interrupted" or "error".
     settings : the keywords that replay the run, its seed included.
     """
+
+    slice: np.ndarray | None = None
 
     def __init__(
         self, study: Study, outcome: Outcome, backend: str, stop_reason: str, settings: dict[str, Any]
@@ -48,6 +51,8 @@ class Result:
         self.backend = backend
         self.stop_reason = stop_reason
         self.settings = settings
+        if study.slices is not None:
+            self.slice = study.slices
         if outcome.value is not None:
             self.value = outcome.value
         if (grade := study.grade(self.unit)) is not None:
@@ -63,7 +68,7 @@ class Result:
         if self.criterion is None:
             return float("nan")
         backend = "numpy" if self.backend == "numpy" else "auto"
-        return float(score(self._scored, self.criterion, backend=backend))
+        return score_in(self._frame, self._scored, self.criterion, backend)
 
     @functools.cached_property
     def history(self) -> Any:
@@ -136,9 +141,9 @@ def is_scored(result: Result) -> bool:
     return "value" in vars(result)
 
 
-def as_scored(result: Result) -> np.ndarray:
-    """The design in the cube as the criterion sees it, with discrete factors at their levels."""
-    return result._scored  # noqa: SLF001
+def rescored(result: Result, criterion: Any, backend: str) -> float:
+    """Its value under another criterion."""
+    return score_in(result._frame, result._scored, criterion, backend)  # noqa: SLF001
 
 
 def advice_on(result: Result) -> str:

@@ -10,15 +10,19 @@ from .. import _checks, _gpu_arrays
 from .._backends.choice import check_name, host_backend, surviving_the_gpu
 from .._backends.interface import Backend
 from .._model import criteria
-from .._model.criteria import Criterion
+from .._model.criteria import Criterion, Custom
 from .._search.effort import announce
 from .._search.placing import score_seconds, scorer_for
+from .frame import Frame
+from .grouping import as_measured
+from .space import frame_of
 
 
-def score(designs: Any, criterion: Any, *, backend: str = "auto") -> Any:
+def score(designs: Any, criterion: Any, *, factors: Any = None, backend: str = "auto") -> Any:
     """The criterion of one design (n, d) as a float, or of a batch (batch, n, d) as a NumPy array.
 
-    Scores are float64. Values must lie in [0, 1]; nothing is rescaled. An array of CuPy, PyTorch, JAX or
+    Scores are float64. Values are in the units of ``factors``, or else in [0, 1]; nothing is rescaled.
+    An array of CuPy, PyTorch, JAX or
     Numba is scored on its own GPU, with no copy to the host.
     ``criterion`` is ``"c2"``, ``"wrap_around"``, ``"mixture"``, ``"smooth"``,
     ``"phi_p"``, ``"mindist"``, ``"maxpro"``, ``PhiP(p)`` or ``Custom(function)``.
@@ -28,6 +32,20 @@ def score(designs: Any, criterion: Any, *, backend: str = "auto") -> Any:
     """
     check_name(backend)
     measure = criteria.resolve(criterion)
+    if factors is None:
+        return _score(designs, measure, backend)
+    frame = frame_of(factors)
+    if np.ndim(designs) == 3:
+        return np.array([score(design, criterion, factors=frame, backend=backend) for design in designs])
+    return score_in(frame, frame.read("designs", designs)[1], criterion, backend)
+
+
+def score_in(frame: Frame, positions: np.ndarray, criterion: Any, backend: str) -> float:
+    """The criterion of a design in the cube, with discrete factors at their levels."""
+    return _score(*as_measured(frame, positions, criteria.resolve(criterion)), backend)
+
+
+def _score(designs: Any, measure: Criterion | Custom, backend: str) -> Any:
     on_gpu = _gpu_arrays.is_on_gpu(designs)
     if not on_gpu:
         if len(shape := getattr(designs, "shape", ())) in (2, 3):

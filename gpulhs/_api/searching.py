@@ -11,6 +11,7 @@ from .. import _checks
 from .._backends.choice import select
 from .._model.criteria import Criterion, Custom
 from .._model.region import ConfinedProblem
+from .._model.structure import OrthogonalProblem
 from .._search import effort
 from .._search.annealing import Annealing, call_of
 from .._search.confinement import Confinement, plan_confined, stratified_starts
@@ -21,6 +22,7 @@ from .._search.outcome import unsearched
 from .._search.plan import from_data
 from .._search.planning import plan_annealing
 from .._search.run import Ending, run_search
+from .._search.structured import Grouping, Orthogonal
 from .result import Result
 from .study import Study
 
@@ -43,7 +45,7 @@ def best_of(
     settings: dict[str, Any],
     keyword: str = "candidates",
 ) -> Result:
-    study.check(criterion)
+    criterion = study.measure(criterion)
     problem, request = study.problem, Request(options.time_limit, False, candidates)
 
     def search_on(machine: Machine) -> MonteCarlo:
@@ -69,15 +71,23 @@ def best_of(
 
 def annealed(
     study: Study,
-    criterion: Criterion,
+    given: Criterion,
     request: Request,
     plan: Any,
     options: Options,
     settings: dict[str, Any],
 ) -> Result:
-    study.check(criterion)
+    criterion = study.measure(given)
+    assert isinstance(criterion, Criterion)
     problem, local = study.problem, settings.get("moves", "local") == "local"
     call = call_of(problem, criterion, request.chains, request.relax, request.steps)
+    kind = Grouping if criterion.weights is not None else Annealing
+    if isinstance(problem, OrthogonalProblem):
+        kind, request = Orthogonal, request._replace(relax=0)
+    if problem.discrete and not criterion.allows_ties:
+        if request.relax:
+            raise ValueError(f"relax does not go with {criterion.name!r} and discrete factors; leave it out")
+        request = request._replace(relax=0)
     recorded = None if plan is None or options.clock.timed else from_data(plan, call)
 
     def search_on(machine: Machine) -> Annealing:
@@ -85,7 +95,7 @@ def annealed(
             plan = recorded or plan_confined(problem, criterion, request, machine)
             return Confinement(problem, criterion, options.rng, plan, None, local)
         plan = recorded or plan_annealing(problem, criterion, request, machine)
-        return Annealing(problem, criterion, options.rng, plan, request.schedule, local)
+        return kind(problem, criterion, options.rng, plan, request.schedule, local)
 
     options.clock.reserve = study.closing_seconds
     finish = functools.partial(_result, study, options, settings)

@@ -3,29 +3,52 @@
 from __future__ import annotations
 
 import itertools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from .. import _checks
 from .._model.criteria import Criterion, Custom, Discrepancy
-from . import reordering, study
+from .._model.structure import OrthogonalProblem
+from . import blocks, reordering, study
 from .correlation import check_correlation
 from .frame import Frame, Table
+from .grouping import grouped
 from .regions.confine import confined
 from .study import Study
 
-# Why two keywords do not go together.
+_UNORDERED, _STRENGTH = "an unordered factor", "strength"
+
+# Why two things do not go together.
 _CLASHES = {
     ("constraints", "correlation"): "the region decides how the factors depend on each other",
     ("constraints", "initial"): "the values of each column must be free to move; augment adds to old rows",
     ("constraints", "schedule"): "a classic schedule makes swaps that take no heed of them",
     ("constraints", "moves"): "uniform moves take no heed of them",
+    ("constraints", "slices"): "a region may have no room for a Latin slice",
+    ("constraints", _STRENGTH): "strength 2 puts a run in every block of each square, feasible or not",
+    ("constraints", _UNORDERED): "the region decides how often levels meet; ordered levels do go with it",
+    ("correlation", "slices"): "reordering the columns would undo the slices",
+    ("correlation", _STRENGTH): "strength 2 leaves the factors uncorrelated",
+    ("correlation", _UNORDERED): "levels with no order have no ranks",
+    ("slices", "initial"): "its rows are not in Latin slices",
+    ("slices", _STRENGTH): "each cuts the columns into blocks in its own way",
+    (_STRENGTH, "initial"): "its rows need not have that strength",
+    (_STRENGTH, "relax"): "relaxation would move values out of their blocks",
+    (_STRENGTH, _UNORDERED): "the blocks decide how often levels meet; ordered levels do go with it",
 }
 
 
 class Shape:
     def __init__(
-        self, frame: Frame, criterion: Criterion | Custom | None, constraints: Any, correlation: Any
+        self,
+        frame: Frame,
+        criterion: Criterion | Custom | None,
+        constraints: Any = None,
+        correlation: Any = None,
+        slices: Any = None,
+        strength: Any = 1,
     ) -> None:
         self._frame = frame
         self._constraints = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
@@ -35,6 +58,10 @@ class Shape:
             self.settings["constraints"] = self._constraints
         if self._target is not None:
             self.settings["correlation"] = self._target.tolist()
+        if slices is not None:
+            self.settings["slices"] = _checks.count("slices", slices)
+        if blocks.check_strength(strength) == 2:
+            self.settings[_STRENGTH] = 2
         self.refuse()
         if isinstance(criterion, Custom) and self.settings:
             raise ValueError(
@@ -49,6 +76,7 @@ class Shape:
 
     def refuse(self, **others: bool) -> None:
         """Raise an error if these further keywords are in use and clash, or the shape's own do."""
+        others[_UNORDERED] = bool(self._frame.unordered)
         used = [*self.settings, *(name for name, given in others.items() if given)]
         for first, second in itertools.permutations(used, 2):
             if reason := _CLASHES.get((first, second)):
@@ -58,16 +86,22 @@ class Shape:
         if "constraints" in self.settings:
             nothing = np.empty((0, len(self._frame)))
             return confined(self._constraints, self._frame, None, nothing, n, centered, seed)
-        return self.correlated(study.new_design(n, self._frame, centered, seed), seed)
+        blocks.check_slices(n, self.settings.get("slices", 1))
+        plain = study.new_design(n, self._frame, centered, seed)
+        if _STRENGTH in self.settings:
+            prime = blocks.prime_for(n, sum(not axis.constant for axis in self._frame.axes))
+            plain = replace(plain, problem=OrthogonalProblem(**vars(plain.problem) | {"block": prime}))
+        return self._shaped(plain, seed)
+
+    def rearranged(self, n: int, initial: Any, seed: int) -> Study:
+        return self._shaped(study.rearranged(n, self._frame, initial), seed)
 
     def grown(self, old: Table, positions: np.ndarray, m: int, centered: bool, seed: int) -> Study:
         if "constraints" in self.settings:
             return confined(self._constraints, self._frame, old, positions, m, centered, seed)
-        return self.correlated(study.grown(self._frame, old, positions, m, centered, seed), seed)
+        return self._shaped(study.grown(self._frame, old, positions, m, centered, seed), seed)
 
-    def correlated(self, plain: Study, seed: int) -> Study:
-        return (
-            plain
-            if self._target is None
-            else reordering.correlated(plain, self._target, self._criterion, seed)
-        )
+    def _shaped(self, plain: Study, seed: int) -> Study:
+        if self._target is not None:
+            plain = reordering.correlated(plain, self._target, self._criterion, seed)
+        return grouped(plain, self.settings.get("slices"), seed)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .frame import Frame
+from .frame import Frame, Table
 from .stored import VERSION, check_version
 
 
@@ -61,3 +61,13 @@ def frame_of(factors: Any) -> Frame:
     if isinstance(factors, Space):
         return factors._frame  # noqa: SLF001
     return factors if isinstance(factors, Frame) else Frame(factors)
+
+
+def read_design(name: str, design: Any, factors: Any) -> tuple[Frame, Table, np.ndarray]:
+    """A design's frame, its typed columns and its positions. With no factors, it is in the cube."""
+    if factors is None:
+        d = _checks.unit_design(name, design).shape[1]
+        names = _checks.named_columns(name, design)
+        factors = d if names is None else dict.fromkeys(names, (0, 1))
+    frame = frame_of(factors)
+    return frame, *frame.read(name, design)

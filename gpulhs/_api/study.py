@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,12 +23,19 @@ class Study:
     old_unit: np.ndarray  # the fixed rows, likewise
     old: Table | None = None  # the fixed rows as they were given
     offered: Table | None = None  # each slot's value as it was given, for `initial`
+    slices: np.ndarray | None = None  # each row's
 
-    def check(self, criterion: Criterion | Custom) -> None:
-        if self.problem.discrete and isinstance(criterion, Criterion) and not criterion.allows_ties:
+    def measure(self, criterion: Criterion | Custom) -> Criterion | Custom:
+        """What the search is to optimise, for the caller's criterion."""
+        self.refuse_ties(criterion, self.problem.discrete)
+        return criterion
+
+    def refuse_ties(self, criterion: Criterion | Custom, columns: Sequence[int]) -> None:
+        if columns and isinstance(criterion, Criterion) and not criterion.allows_ties:
+            where = "does in initial" if self.offered else "may within constraints"
             raise ValueError(
-                f"criterion {criterion.name!r} is infinite when a column repeats a value, as the discrete "
-                f"factor {self.frame.names[self.problem.discrete[0]]!r} may; use 'c2', 'phi_p' or 'mindist'"
+                f"criterion {criterion.name!r} is infinite when a column repeats a value, as the "
+                f"factor {self.frame.names[columns[0]]!r} {where}; use 'phi_p' or 'mindist'"
             )
 
     def unit(self, outcome: Outcome) -> np.ndarray:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 
 from .._model.criteria import Criterion, Energy, Repulsion, loss_of
+from .._model.groups import Groups
 from .._model.problem import Problem
 from .._model.relaxation import Field, Motion
 from .._model.schedule import LINEAR, ROUND, Ramp, Rules
@@ -17,6 +18,7 @@ from .numpy.backend import NumpyBackend
 
 _SIZES = (37, 260)  # a team is a warp for the first, and a block for the second
 _COLUMNS, _STEPS, _FIRST_TEMPERATURE = 3, 64, 1e-3
+_LABELS = 3
 _MOST_COLUMNS = 17  # from here on, one force kernel serves all
 _REFERENCE = NumpyBackend()
 _Findings = Iterator[tuple[str, Any]]  # what was checked, and whether it held
@@ -24,8 +26,13 @@ _Findings = Iterator[tuple[str, Any]]  # what was checked, and whether it held
 
 def self_check(backend: Backend, criterion: Criterion) -> None:
     """Raise DeviceError unless scores, candidates, swaps and forces are those of the reference."""
+    checks: list[Callable[..., _Findings]] = [_scores, _swaps, functools.partial(_relaxation, steps=0)]
+    if criterion.weights is not None:  # its own are for another size
+        labels = np.arange(max(_SIZES))[None] % _LABELS
+        criterion = criterion.plain.grouped(Groups(labels, np.array([_LABELS]), np.zeros(_COLUMNS, int)))
+        checks.pop()
     for n in _SIZES:
-        for check in (_scores, _swaps, functools.partial(_relaxation, steps=0)):
+        for check in checks:
             _require(criterion, check(backend, criterion, Problem.grid(n, _COLUMNS)))
 
 

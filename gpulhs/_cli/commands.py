@@ -18,8 +18,8 @@ from .._api.correlation import largest_correlation
 from .._api.frame import Frame, Table
 from .._api.grade import grade_of, ranked
 from .._api.regions.confine import Constraints
-from .._api.result import Result, advice_on, as_scored, is_scored
-from .._api.score import score as score_of
+from .._api.result import Result, advice_on, is_scored, rescored
+from .._api.score import score_in
 from .._api.study import expansion
 from .._backends.cpu.costs import cpu_costs
 from .._files import writing
@@ -194,10 +194,11 @@ def _summary(result: Result, seconds: float, backend: str | None) -> str:
         None, (result.criterion, None if "constraints" in result.settings else "c2", "phi_p", "mindist")
     ):
         criterion = criteria.resolve(name)
+        assert isinstance(criterion, criteria.Criterion)
         if str(criterion) not in scores and cpu_costs(n, d, criterion).score < (
             0.002 if backend == "numpy" else 0.1
         ):
-            scores[str(criterion)] = score_of(as_scored(result), name, backend=backend or "auto")
+            scores[str(criterion)] = rescored(result, name, backend or "auto")
     figures = "".join(f"{name} {value:.6g}, " for name, value in scores.items())
     run = f"backend {result.backend}, {seconds:.2f} s, seed {result.settings['rng']}"
     return f"{n} x {d}: {figures}grade {result.grade:.6g}; {run}"
@@ -211,11 +212,8 @@ def score(args: Namespace) -> int:
     for name in criteria.BY_NAME:
         given = _criterion(name, args.p if name == "phi_p" else None)
         criterion = criteria.resolve(given)
-        if frame.discrete and isinstance(criterion, criteria.Criterion) and not criterion.allows_ties:
-            lines[name] = "not defined with discrete factors"
-        else:
-            label = f"{name} (p = {criterion.p:g})" if isinstance(criterion, criteria.Phi) else name
-            lines[label] = f"{score_of(x, given, backend=args.backend):.10g}"
+        label = f"{name} (p = {criterion.p:g})" if isinstance(criterion, criteria.Phi) else name
+        lines[label] = f"{score_in(frame, x, given, args.backend):.10g}"
     lines["largest correlation"] = f"{largest_correlation(x):.4f}"
     if args.constraint:
         constraints = Constraints(args.constraint, frame)

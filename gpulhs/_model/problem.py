@@ -29,6 +29,10 @@ class Problem:
     counts: np.ndarray  # (d,): slots in use, at least `free`
     discrete: tuple[int, ...] = ()  # columns whose values are levels, and may be equal
     initial: np.ndarray | None = None  # (d, slots): the start of every chain
+    # Every column's slots may be cut into blocks. A swap then stays within a block, or else within a slice.
+    block: int = 0  # slots in each
+    slice_rows: int = 0  # rows in each slice; those of one slice lie together
+    labelled: bool = False  # whether its criterion tells rows apart by their groups
 
     @classmethod
     def grid(cls, n: int, d: int) -> Problem:
@@ -46,7 +50,7 @@ class Problem:
     @property
     def trivial(self) -> bool:
         """Whether every arrangement gives the same set of points."""
-        return self.base.shape[1] == 1 or (self.d == 1 and self.counts[0] == self.free)
+        return self.base.shape[1] == 1 or (self.d == 1 and self.counts[0] == self.free and not self.labelled)
 
     @property
     def whole_grid(self) -> bool:

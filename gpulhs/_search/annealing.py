@@ -17,7 +17,7 @@ from .effort import Machine
 from .outcome import Outcome
 from .plan import Plan, to_data
 from .planning import estimated_seconds
-from .stages.base import Goal, Runner
+from .stages.base import Designs, Goal, Runner, StartSearch
 from .stages.lattice import LatticeSearch, wants_lattice
 from .stages.periodic import PeriodicSearch, wants_periodic
 from .stages.relax import FEWEST_RELAX, Relaxation
@@ -45,14 +45,19 @@ class Annealing(Search):
     def seconds(self, machine: Machine) -> float:
         return estimated_seconds(self.problem, self.plan, machine)
 
+    def start_searches(self) -> list[type[StartSearch]]:
+        problem, criterion, plan = self.problem, self.criterion, self.plan
+        kinds: list[type[StartSearch]] = []
+        if self.schedule is None and (plan.chains > 1 or plan.relax) and wants_lattice(problem, criterion):
+            kinds.append(LatticeSearch)
+        if self.schedule is None and plan.chains > 1 and wants_periodic(problem, criterion, plan.relax > 0):
+            kinds.append(PeriodicSearch)
+        return kinds
+
     def prepared(self, runner: Runner, threads: int | None) -> Annealing:
         """Search for good starts."""
-        goal, plan = Goal(self.problem, self.criterion, self.seed), self.plan
-        kinds: list[type[LatticeSearch | PeriodicSearch]] = []
-        if self.schedule is None and (plan.chains > 1 or plan.relax) and wants_lattice(*goal[:2]):
-            kinds.append(LatticeSearch)
-        if self.schedule is None and plan.chains > 1 and wants_periodic(*goal[:2], relaxed=plan.relax > 0):
-            kinds.append(PeriodicSearch)
+        goal, plan = Goal(self.problem, self.criterion.plain, self.seed), self.plan
+        kinds = self.start_searches()
         if not kinds:
             return self
         found, stopped = {}, {}
@@ -68,10 +73,7 @@ class Annealing(Search):
         self, backend: Backend, first: int, count: int, runner: Runner, before: Outcome | None = None
     ) -> Outcome:
         goal, plan = Goal(self.problem, self.criterion, self.seed), self.plan
-        sharing = plan.sharing if plan.relax else 0
-        designs, clouds = start(
-            goal, range(first, first + count), sharing, self.found, self.schedule is not None
-        )
+        designs, clouds = self.started(range(first, first + count))
         scorer = backend.host if plan.scores_on_host else backend
         scoring = Scoring(goal, scorer, count)
         if self.problem.trivial:
@@ -80,11 +82,22 @@ class Annealing(Search):
         runner.begin(self.problem, designs, scoring)
         if plan.relax:
             designs = runner.run(Relaxation(goal, backend, scorer, designs, clouds, plan))
-        if plan.steps:
-            rules = swap_rules(self.problem, self.criterion, plan, self.schedule, self.local)
-            place = backend.host if plan.swaps_on_host else backend
-            designs = runner.run(Swaps(goal, place, designs, rules, plan.steps))
-        return runner.finish(scoring, designs)
+        return runner.finish(scoring, self.swapped(designs, backend, runner))
+
+    def started(self, chains: range) -> tuple[Designs, np.ndarray]:
+        goal, sharing = (
+            Goal(self.problem, self.criterion, self.seed),
+            self.plan.sharing * bool(self.plan.relax),
+        )
+        return start(goal, chains, sharing, self.found, self.schedule is not None)
+
+    def swapped(self, designs: Designs, backend: Backend, runner: Runner) -> Designs:
+        goal, plan = Goal(self.problem, self.criterion, self.seed), self.plan
+        if not plan.steps:
+            return designs
+        rules = swap_rules(self.problem, self.criterion, plan, self.schedule, self.local)
+        place = backend.host if plan.swaps_on_host else backend
+        return runner.run(Swaps(goal, place, designs, rules, plan.steps))
 
     def merge(self, outcomes: list[Outcome]) -> Outcome:
         if len(outcomes) == 1:
@@ -125,4 +138,5 @@ def call_of(
     problem: Problem, criterion: Criterion, chains: int | None, relax: int | None, steps: int | None
 ) -> list[Any]:
     """What a recorded plan must share with a call, to replay it."""
-    return [problem.n, problem.free, problem.d, str(criterion), chains, relax, steps]
+    structure = [problem.block, problem.slice_rows, criterion.variant]
+    return [problem.n, problem.free, problem.d, str(criterion), chains, relax, steps, *structure]

@@ -227,7 +227,7 @@ def _swap_share(
     periodic: bool,
 ) -> float:
     """Of the time, for swaps after relaxation, or 0 for none."""
-    choices = problem.discrete or problem.base.shape[1] > problem.free
+    choices = problem.discrete or problem.labelled or problem.base.shape[1] > problem.free
     share = _SHARE_WITH_CHOICES if choices or periodic else _SWAP_SHARE
     if request.steps is not None:
         return share if request.steps else 0.0

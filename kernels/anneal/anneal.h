@@ -40,6 +40,16 @@ KERNEL_FN void draw_round(const Team& team, const Chain& chain, u32 index) {
     team.sync();  // for the draws
 }
 
+// The slot in the block of `slot` that a row of a's slice holds. Each slice holds one in every block.
+KERNEL_FN int slot_of_slice(const Chain& chain, const Move& move, int slot) {
+    const int* order = chain.order() + move.k * chain.job.stride;
+    const int first = move.a - move.a % chain.job.slice_rows;
+    slot -= slot % chain.job.block;
+    NO_UNROLL for (const int last = slot + chain.job.block - 1; slot < last; ++slot)
+        if (u32(order[slot] - first) < u32(chain.job.slice_rows)) break;
+    return slot;
+}
+
 // A row, a column, and another slot of that column within the window.
 KERNEL_FN Move propose(const Chain& chain, const Column* columns, int turn) {
     Move move;
@@ -50,9 +60,16 @@ KERNEL_FN Move propose(const Chain& chain, const Column* columns, int turn) {
     const int base = move.k * chain.job.stride;
     const int window = chain.job.local ? greater(int(chain.s.window), column.narrowest) : column.slots;
     move.slot_a = chain.slot()[base + move.a];
-    const int low = greater(move.slot_a - window, 0), high = lesser(move.slot_a + window, column.slots - 1);
+    int low = greater(move.slot_a - window, 0), high = lesser(move.slot_a + window, column.slots - 1);
+    const int block = chain.job.block, home = block ? move.slot_a - move.slot_a % block : 0;
+    if (block && !chain.job.slice_rows) {
+        low = greater(low, home);
+        high = lesser(high, home + block - 1);
+    }
     move.slot_b = low + int(multiply_high(chain.draws()[kDrawPartner + turn], u32(high - low)));
     move.slot_b = lesser(move.slot_b + (move.slot_b >= move.slot_a), high);
+    if (chain.job.slice_rows && u32(move.slot_b - home) >= u32(block))
+        move.slot_b = slot_of_slice(chain, move, move.slot_b);
     move.b = chain.order()[base + move.slot_b];
     move.spare = move.b >= chain.job.n;
     move.x_a = chain.x[base + move.a];
@@ -89,9 +106,10 @@ KERNEL_FN int try_move(const Team& team, Chain& chain, const Column* columns, bo
 // memory, or a copy of that; the other arrays are those of all chains.
 template <class C, class Team>
 KERNEL_FN void advance_chain(const Team& team, const AnnealJob& job, i64 item, const Column* columns,
-                             ChainState* states, float* work, float* pairs, int* best, TraceRow* traces) {
+                             const float* groups, ChainState* states, float* work, float* pairs, int* best,
+                             TraceRow* traces) {
     Chain chain{job, states[item], work, pairs + item * (job.n - job.fixed + kGuardRows) * job.pitch,
-                best + item * job.d * job.stride};
+                best + item * job.d * job.stride, {groups, job.groupings, job.stride}};
     ChainState& s = chain.s;
     for (int spent = 0; spent < job.budget;) {
         if (s.cursor >= 0) {

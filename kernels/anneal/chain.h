@@ -24,6 +24,7 @@ struct Chain {
     float* x;
     float* pairs;  // the folded pairs of each free row, if job.pitch is set
     int* best;     // `slot` of the best design seen
+    Groups<float> groups;
 
     KERNEL_FN int cells() const { return job.d * job.stride; }
     KERNEL_FN int* slot() const { return reinterpret_cast<int*>(x + cells()); }
@@ -31,7 +32,7 @@ struct Chain {
     KERNEL_FN float* row_array(int which) const { return x + 3 * i64(cells()) + which * job.stride; }
     KERNEL_FN u32* draws() const { return reinterpret_cast<u32*>(row_array(kRowArrays)); }
     KERNEL_FN float* pairs_of(int row) const { return pairs + i64(row - job.fixed) * job.pitch; }
-    KERNEL_FN Design<float> design() const { return {x, job.n, job.d, job.stride, job.constants}; }
+    KERNEL_FN Design<float> design() const { return {x, job.n, job.d, job.stride, job.constants, groups}; }
 
     // Knuth's two-sum: the rounding error of the addition goes into the low part.
     KERNEL_FN void add_energy(float change) {
@@ -58,6 +59,13 @@ KERNEL_FN Others others_of(const Chain& chain, const Move& move, int j, Ints row
             Mask((row == move.a) | (row == move.b) | (row > chain.job.n - 1))};
 }
 
+// The whole fold of `row` with the others, given its `rest`, if it had the value x in the move's column.
+template <class C>
+KERNEL_FN Floats fold_at(const Chain& chain, const Move& move, const Others& o, int row, Floats rest, Floats x) {
+    const Floats folded = fold_column<C>(chain.groups, move.k, rest, x, o.y, splat<Floats>(chain.job.constants.gain));
+    return fold_labels_from<C>(chain.groups, folded, row, o.j);
+}
+
 // Call visit(others) for all rows, or until give_up(): O(n) from stored pairs, or else O(n d).
 // With Commit, stored rows a and b are updated too. Where none are stored, a repulsion's Commit
 // reuses what the whole sweep before it left in the last two row arrays.
@@ -65,13 +73,14 @@ template <class C, bool Commit, class Team, class Visit, class GiveUp = Never>
 KERNEL_FN void sweep_move(const Team& team, const Chain& chain, const Move& move, Visit visit, GiveUp give_up = {}) {
     const int n = chain.job.n;
     const int b = move.spare ? move.a : move.b;
+    const bool stored = !is_grouped<C> && chain.job.pitch;
     float *kept_a = chain.row_array(kRowArrays - 2), *kept_b = chain.row_array(kRowArrays - 1);
-    if (!chain.job.pitch && Commit) {
+    if (!stored && Commit) {
         NO_UNROLL for (int j = lane_of(team); j < n; j += span_of(team))
             visit(others_of(chain, move, j, count_from<Ints>(j), load<Floats>(kept_a + j), load<Floats>(kept_b + j)));
         return;
     }
-    if (!chain.job.pitch) {
+    if (!stored) {
         const int rows[2] = {move.a, b};
         sweep_rows<C>(team, chain.design(), move.k, rows, [&](int j, const Floats (&rest)[2]) {
             if (C::repulsive) {
@@ -89,7 +98,7 @@ KERNEL_FN void sweep_move(const Team& team, const Chain& chain, const Move& move
     NO_UNROLL for (int j = lane_of(team); j < n; j += span_of(team), row += span_of(team)) {
         const Floats old_a = load<Floats>(with_a + j), old_b = load<Floats>(with_b + j);
         Others o = others_of(chain, move, j, row, old_a, old_b);
-        C::unfold(o.rest_a, o.rest_b, x_a, x_b, o.y, gain);
+        if constexpr (!is_grouped<C>) C::unfold(o.rest_a, o.rest_b, x_a, x_b, o.y, gain);
         visit(o);
         if (Commit) {
             if (!move.spare) store(with_b + j, o.idle ? old_b : C::fold(o.rest_b, x_a, o.y, gain));

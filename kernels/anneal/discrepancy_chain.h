@@ -76,7 +76,9 @@ struct DiscrepancyChain {
         Floats sum{};
         const auto add = [&](const Others& o) {
             const Floats step = C::pair(x_b, o.y, gains) - C::pair(x_a, o.y, gains);
-            sum += unless(o.idle, step * (o.rest_a - weight_b * o.rest_b));
+            const Floats rest_a = fold_labels_from<C>(chain.groups, o.rest_a, move.a, o.j);
+            const Floats rest_b = fold_labels_from<C>(chain.groups, o.rest_b, move.b, o.j);
+            sum += unless(o.idle, step * (rest_a - weight_b * rest_b));
         };
         if (chain.job.pitch) sweep_move<C, false>(team, chain, move, add);
         else relay_move(team, chain, move, add);

@@ -124,8 +124,8 @@ struct RepulsionChain {
         float gap = C::empty;
         const float* column = chain.x;
         NO_UNROLL for (int k = 0; k < chain.job.d; ++k, column += chain.job.stride)
-            gap = C::fold(gap, column[move.a], column[move.b], chain.job.constants.gain);
-        return gap;
+            gap = fold_column<C>(chain.groups, k, gap, column[move.a], column[move.b], chain.job.constants.gain);
+        return fold_labels<C>(chain.groups, gap, move.a, [&](const float* labels) { return labels[move.b]; });
     }
 
     // The new terms of both rows less their shares. A sweep ends once the change passes `limit`.
@@ -136,12 +136,12 @@ struct RepulsionChain {
         float old = share[move.a];
         if (!move.spare) old += share[move.b] - 2 * repel<C>(gap_between(chain, move), scale, exponent);
         const Floats x_a = splat<Floats>(move.x_a), x_b = splat<Floats>(move.x_b);
-        const Floats gain = splat<Floats>(chain.job.constants.gain);
         const float reach = reach_of(chain), allowed = old + limit;
         Floats sum_a{}, sum_b{};
         const auto sweep = [&](auto negligible) {
             sweep_move<C, false>(team, chain, move, [&](const Others& o) {
-                const Floats gap_a = C::fold(o.rest_a, x_b, o.y, gain), gap_b = C::fold(o.rest_b, x_a, o.y, gain);
+                const Floats gap_a = fold_at<C>(chain, move, o, move.a, o.rest_a, x_b);
+                const Floats gap_b = fold_at<C>(chain, move, o, move.b, o.rest_b, x_a);
                 if (negligible(lesser(gap_a, gap_b))) return;
                 sum_a += unless(o.idle, repel<C>(gap_a, scale, exponent));
                 sum_b += unless(o.idle, repel<C>(gap_b, scale, exponent));
@@ -162,14 +162,15 @@ struct RepulsionChain {
         team.sync();  // for all to have read that gap
         float *share = chain.row_array(kShare), *nearest = chain.row_array(kNearest);
         const Floats x_a = splat<Floats>(move.x_a), x_b = splat<Floats>(move.x_b);
-        const Floats gain = splat<Floats>(chain.job.constants.gain), far = splat<Floats>(kFar);
+        const Floats far = splat<Floats>(kFar);
         const int n = chain.job.n, fixed = chain.job.fixed;
         Floats change{}, share_a{}, share_b{}, least_a = far, least_b = far;
         sweep_move<C, true>(team, chain, move, [&](const Others& o) {
             const Mask idle_b = o.idle | (splat<Ints>(move.b) >= n);
-            const Floats new_a = o.idle ? far : C::fold(o.rest_a, x_b, o.y, gain);
-            const Floats new_b = idle_b ? far : C::fold(o.rest_b, x_a, o.y, gain);
-            const Floats old_a = C::fold(o.rest_a, x_a, o.y, gain), old_b = C::fold(o.rest_b, x_b, o.y, gain);
+            const Floats new_a = o.idle ? far : fold_at<C>(chain, move, o, move.a, o.rest_a, x_b);
+            const Floats new_b = idle_b ? far : fold_at<C>(chain, move, o, move.b, o.rest_b, x_a);
+            const Floats old_a = fold_at<C>(chain, move, o, move.a, o.rest_a, x_a);
+            const Floats old_b = fold_at<C>(chain, move, o, move.b, o.rest_b, x_b);
             least_a = lesser(least_a, new_a);
             least_b = lesser(least_b, new_b);
             const Floats bound = load<Floats>(nearest + o.j), closest = lesser(new_a, new_b);

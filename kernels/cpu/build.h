@@ -4,14 +4,16 @@
 
 struct CriterionKernels {
     const char* name;  // null ends the list
-    void (*score)(const ScoreJob&, i64 item, const double* designs, const double* boxes, double* out);
+    void (*score)(const ScoreJob&, i64 item, const double* designs, const double* boxes, const double* groups,
+                  double* out);
     void (*monte_carlo)(const MonteCarloJob&, i64 begin, i64 end, const float* levels, float* scratch,
                         float* energies);
-    void (*anneal)(const AnnealJob&, i64 item, const Column*, ChainState*, float* work, float* pairs, int* best,
-                   TraceRow*);
+    void (*anneal)(const AnnealJob&, i64 item, const Column*, const float* groups, ChainState*, float* work,
+                   float* pairs, int* best, TraceRow*);
     void (*force)(const ForceJob&, i64 item, const float* clouds, const float* scales, const float* boxes,
                   float* sums);
     bool stiff_by_value;
+    bool grouped;  // if so, it can only score and anneal
 };
 
 template <class Real>

@@ -22,8 +22,9 @@ namespace {
 #include "team.h"
 
 template <class C>
-ENTRY void score_entry(const ScoreJob& job, i64 item, const double* designs, const double* boxes, double* out) {
-    score_unit<C>(CpuTeam{}, job, item, designs, boxes, out);
+ENTRY void score_entry(const ScoreJob& job, i64 item, const double* designs, const double* boxes,
+                       const double* groups, double* out) {
+    score_unit<C>(CpuTeam{}, job, item, designs, boxes, groups, out);
 }
 
 // The searches copy their job, so that no store to an array can seem to change it.
@@ -35,10 +36,11 @@ ENTRY void monte_carlo_entry(const MonteCarloJob& shared_job, i64 begin, i64 end
 }
 
 template <class C>
-ENTRY void anneal_entry(const AnnealJob& shared_job, i64 item, const Column* columns, ChainState* states,
-                        float* work, float* pairs, int* best, TraceRow* traces) {
+ENTRY void anneal_entry(const AnnealJob& shared_job, i64 item, const Column* columns, const float* groups,
+                        ChainState* states, float* work, float* pairs, int* best, TraceRow* traces) {
     const AnnealJob job = shared_job;
-    advance_chain<C>(CpuTeam{}, job, item, columns, states, work + item * chain_words(job), pairs, best, traces);
+    advance_chain<C>(CpuTeam{}, job, item, columns, groups, states, work + item * chain_words(job), pairs, best,
+                     traces);
 }
 
 // A CPU has too few registers to hold a row, so one kernel serves any number of columns.
@@ -80,7 +82,9 @@ void candidate_entry(u64 seed, i64 index, int n, int d, u32* keys, int* cells, d
     }
 }
 
-#define ENTRIES(C) {#C, score_entry<C>, monte_carlo_entry<C>, anneal_entry<C>, force_entry<C>, C::stiff_by_value},
+#define ENTRIES(C)                                                                                         \
+    {#C, score_entry<C>, monte_carlo_entry<C>, anneal_entry<C>, force_entry<C>, C::stiff_by_value, false}, \
+    {"Grouped<" #C ">", score_entry<Grouped<C>>, nullptr, anneal_entry<Grouped<C>>, nullptr, false, true},
 constexpr CriterionKernels criteria[] = {FOR_EACH_CRITERION(ENTRIES){}};
 
 constexpr Build make_build(const char* name) {

@@ -17,11 +17,20 @@ bool holds_tree(int n, int box_stride) {
     }
 }
 
+// Whether the labels and weights of shared/groups.h are all there, if the kernel reads them.
+template <class Real, class AnyCall>
+bool holds_groups(const AnyCall& call, const Buffer& groups) {
+    const auto& job = call.job;
+    const double words = job.groupings * (job.stride + 2.0) + 2.0 * job.d;
+    return !call.criterion->grouped || (job.groupings >= 0 && words < 1 << 30 && groups.holds<Real>(words));
+}
+
 PyObject* score(PyObject*, PyObject* args) {
-    Call<ScoreJob, 3> call;
+    Call<ScoreJob, 4> call;
     if (!call.read(args) || !call.criterion) return refuse();
     const ScoreJob& job = call.job;
-    const Buffer &designs = call.arrays[0], &boxes = call.arrays[1], &out = call.arrays[2];
+    const Buffer &designs = call.arrays[0], &boxes = call.arrays[1], &groups = call.arrays[2], &out = call.arrays[3];
+    if (!holds_groups<double>(call, groups)) return refuse();
     if (job.units_per_design < 1 || job.unit_rows < 1 || job.unit_rows % kTileRows || job.first_row < 0 ||
         job.first_row + double(job.units_per_design) * job.unit_rows > 1 << 24 ||
         !out.holds<double>(2 * (double(job.first) + job.count)))
@@ -31,13 +40,14 @@ PyObject* score(PyObject*, PyObject* args) {
         !boxes.holds<double>(2 * columns * job.box_stride, kTileAlignment))
         return refuse();
     return run(job.count, call.threads, [&](int, i64 item) {  // longest first
-        call.criterion->score(job, job.count - 1 - item, designs.as<double>(), boxes.as<double>(), out.as<double>());
+        call.criterion->score(job, job.count - 1 - item, designs.as<double>(), boxes.as<double>(),
+                              groups.as<double>(), out.as<double>());
     });
 }
 
 PyObject* monte_carlo(PyObject*, PyObject* args) {
     Call<MonteCarloJob, 3> call;
-    if (!call.read(args) || !call.criterion) return refuse();
+    if (!call.read(args) || !call.criterion || call.criterion->grouped) return refuse();
     const MonteCarloJob& job = call.job;
     const Buffer &levels = call.arrays[0], &scratch = call.arrays[1], &energies = call.arrays[2];
     const i64 words = (call.build->candidate_words(job) + 31) / 32 * 32;  // whole cache lines each
@@ -52,11 +62,14 @@ PyObject* monte_carlo(PyObject*, PyObject* args) {
 }
 
 PyObject* anneal(PyObject*, PyObject* args) {
-    Call<AnnealJob, 6> call;
+    Call<AnnealJob, 7> call;
     if (!call.read(args) || !call.criterion) return refuse();
     AnnealJob& job = call.job;
-    const Buffer &columns = call.arrays[0], &states = call.arrays[1], &work = call.arrays[2];
-    const Buffer &pairs = call.arrays[3], &best = call.arrays[4], &traces = call.arrays[5];
+    const Buffer &columns = call.arrays[0], &groups = call.arrays[1], &states = call.arrays[2];
+    const Buffer &work = call.arrays[3], &pairs = call.arrays[4], &best = call.arrays[5], &traces = call.arrays[6];
+    if (!holds_groups<float>(call, groups) || (call.criterion->grouped && job.pitch) || job.block < 0 ||
+        (job.block && job.n % job.block) || (job.slice_rows && i64(job.slice_rows) * job.block != job.n))
+        return refuse();
     const double count = double(job.count);
     if (job.fixed < 0 || job.fixed >= job.n || (job.pitch && job.pitch <= job.stride) ||
         !columns.holds<Column>(job.d) || !states.holds<ChainState>(count) ||
@@ -72,8 +85,8 @@ PyObject* anneal(PyObject*, PyObject* args) {
     return run(job.count, call.threads, [&](int, i64 item) {
         int taken = 0;
         do {
-            call.criterion->anneal(job, item, columns.as<Column>(), states.as<ChainState>(), work.as<float>(),
-                                   pairs.as<float>(), best.as<int>(), traces.as<TraceRow>());
+            call.criterion->anneal(job, item, columns.as<Column>(), groups.as<float>(), states.as<ChainState>(),
+                                   work.as<float>(), pairs.as<float>(), best.as<int>(), traces.as<TraceRow>());
         } while (states.as<ChainState>()[item].closed < job.stop && ++taken < 2 * slices && pool-- > 0);
     });
 }
@@ -86,8 +99,8 @@ template <class Job> double sum_words(const Job& job, bool stiff_by_value) {
 
 PyObject* force(PyObject*, PyObject* args) {
     Call<ForceJob, 4> call;
-    if (!call.read(args) || !call.criterion || call.job.parts < 1 || call.job.slice < 0 ||
-        call.job.slice >= call.job.slices) return refuse();
+    if (!call.read(args) || !call.criterion || call.criterion->grouped || call.job.parts < 1 ||
+        call.job.slice < 0 || call.job.slice >= call.job.slices) return refuse();
     const ForceJob& job = call.job;
     const Buffer &clouds = call.arrays[0], &scales = call.arrays[1], &boxes = call.arrays[2], &sums = call.arrays[3];
     const double designs = call.designs(i64(job.stride / kForceRows) * job.parts);

@@ -11,11 +11,12 @@
 
 template <class C>
 __global__ void __launch_bounds__(kLargestBlock, 1)
-    score_kernel(ScoreJob job, int team_size, int, const double* designs, const double* boxes, double* out) {
+    score_kernel(ScoreJob job, int team_size, int, const double* designs, const double* boxes,
+                 const double* groups, double* out) {
     const CudaTeam team(team_size);
     // Later units have more pairs, so they start first.
     for (i64 item = job.count - 1 - team.index; item >= 0; item -= team.count)
-        score_unit<C>(team, job, item, designs, boxes, out);
+        score_unit<C>(team, job, item, designs, boxes, groups, out);
 }
 
 template <class C, bool Shared>
@@ -35,14 +36,14 @@ KERNEL_FN void copy_words(const CudaTeam& team, const float* from, float* to, in
 
 template <class C, bool Shared>
 __global__ void __launch_bounds__(kLargestBlock, 1)
-    anneal_kernel(AnnealJob job, int team_size, int team_words, const Column* columns, ChainState* states,
-                  float* work, float* pairs, int* best, TraceRow* traces) {
+    anneal_kernel(AnnealJob job, int team_size, int team_words, const Column* columns, const float* groups,
+                  ChainState* states, float* work, float* pairs, int* best, TraceRow* traces) {
     const CudaTeam team(team_size);
     if (team.index >= job.count) return;
     float* home = work + team.index * chain_words(job);
     float* mine = Shared ? team.scratch(team_words) : home;
     if (Shared) copy_words(team, home, mine, team_words);
-    advance_chain<C>(team, job, team.index, columns, states, mine, pairs, best, traces);
+    advance_chain<C>(team, job, team.index, columns, groups, states, mine, pairs, best, traces);
     if (Shared) copy_words(team, mine, home, team_words);
 }
 

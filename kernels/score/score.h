@@ -33,10 +33,10 @@ KERNEL_FN void add_near_pairs(const Team& team, const Design<double>& design, co
 // Write the energy and the scale of unit `job.first + item`.
 template <class C, class Team>
 KERNEL_FN void score_unit(const Team& team, const ScoreJob& job, i64 item, const double* designs,
-                          const double* boxes, double* out) {
+                          const double* boxes, const double* groups, double* out) {
     const u32 unit = u32(job.first + item), which = unit / job.units_per_design;
     const Design<double> design{designs + i64(which) * job.d * job.stride, job.n, job.d, job.stride,
-                                job.constants};
+                                job.constants, {groups, job.groupings, job.stride}};
     const int first = job.first_row + int(unit % job.units_per_design) * job.unit_rows;
     const int last = lesser(first + job.unit_rows, job.n);
     double total, scale = 1;

@@ -52,6 +52,9 @@ KERNEL_FN void row_terms(const Design<Real>& design, int j, Pack& own, Pack& sin
         own *= C::pair(x, x, gain);
         single *= gain * C::single(x);
     }
+    if constexpr (is_grouped<C>) {
+        NO_UNROLL for (int g = 0; g < design.groups.count; ++g) own *= design.groups.label_weights(g)[0];
+    }
 }
 
 // The part of the energy that rows first..last-1 add to those before. `first` is a multiple of 8.

@@ -27,6 +27,7 @@ struct ScoreJob {
     int first_row;  // pairs of two earlier rows are left out
     int unit_rows, units_per_design;
     int box_stride;  // of the design's boxes, or 0 to visit every pair
+    int groupings;   // see groups.h
 };
 
 struct OrderJob {
@@ -102,6 +103,9 @@ struct AnnealJob {
     int fixed;  // rows that never move; they come first
     int pitch;  // row length of the stored pair terms, over `stride`; 0 if they are recomputed
     int cooling, local, maximin;
+    int groupings;   // see groups.h
+    int block;       // slots in a block, or 0. A value stays in its block, or else in its slice
+    int slice_rows;  // rows in a slice, or 0
     int budget;  // a chain pauses after this many passes over its rows
 };
 

@@ -4,14 +4,14 @@
 // over its lanes, so neighbouring lanes read neighbouring words, and the other row of each pair is
 // one word that all lanes read. `stride` is a multiple of 32; the padding holds finite numbers.
 #pragma once
-#include "jobs.h"
-#include "lanes.h"
+#include "groups.h"
 
 template <class Real>
 struct Design {
     const Real* x;
     int n, d, stride;
     Constants<Real> constants;
+    Groups<Real> groups{};
 };
 
 // Rows that one pass of a team's lanes covers, and this member's first.
@@ -21,6 +21,7 @@ template <class Real = float, class Team>
 KERNEL_FN int lane_of(const Team& team) { return team.rank * Lanes<Real>::width; }
 
 // Fold every column but `skip` (-1 for none) for Rows x Packs packs of pairs, held in registers.
+// Labels come after all columns, so they are folded only if none is skipped.
 template <class C, int Rows, int Packs, class Real, class Pack>
 KERNEL_FN void fold_tile(const Design<Real>& design, int skip, const int (&rows)[Rows], int j, int span,
                          Pack (&folded)[Packs][Rows]) {
@@ -30,17 +31,22 @@ KERNEL_FN void fold_tile(const Design<Real>& design, int skip, const int (&rows)
     const int columns = design.d - (skip >= 0);
     NO_UNROLL for (int k = 0; k < columns; ++k) {
         // With a skipped column, the last one takes its turn: a choice of address, not a branch.
-        const Real* column = design.x + i64(k == skip ? columns : k) * design.stride;
+        const int which = k == skip ? columns : k;
+        const Real* column = design.x + i64(which) * design.stride;
         UNROLL for (int p = 0; p < Packs; ++p) {
             const Pack many = load<Pack>(column + j + p * span);
             UNROLL for (int r = 0; r < Rows; ++r) {
                 // Work on fold's first operand is shared, so that is the one used most often.
                 const Pack one = splat<Pack>(column[rows[r]]);
-                folded[p][r] = Rows > Packs ? C::fold(folded[p][r], many, one, gain)
-                                            : C::fold(folded[p][r], one, many, gain);
+                folded[p][r] = Rows > Packs ? fold_column<C>(design.groups, which, folded[p][r], many, one, gain)
+                                            : fold_column<C>(design.groups, which, folded[p][r], one, many, gain);
             }
         }
     }
+    if (!is_grouped<C> || skip >= 0) return;
+    UNROLL for (int p = 0; p < Packs; ++p)
+        UNROLL for (int r = 0; r < Rows; ++r)
+            folded[p][r] = fold_labels_from<C>(design.groups, folded[p][r], rows[r], j + p * span);
 }
 
 template <class Pack>

@@ -58,7 +58,7 @@ class CompiledBackend(Device):
         if rough:
             constants = constants._replace(margin=criterion.margin(n, d, rough))
         boxes, box_stride = self.xp.empty(0), 0
-        if criterion.local and constants.margin < _LARGEST_MARGIN and self.orders_rows(n, d):
+        if criterion.skips_far_pairs and constants.margin < _LARGEST_MARGIN and self.orders_rows(n, d):
             ordering, scattered = Ordering(self, columns, n, d, 0.0), columns
             columns = self.empty(scattered.shape, np.float64)
             columns[:, :, n:] = 0.5
@@ -67,7 +67,9 @@ class CompiledBackend(Device):
         rows = self.unit_rows(n, d, bool(box_stride))
         units = -(-(n - first_row) // rows)
         out = self.xp.empty((batch, units, 2), np.float64)
-        sizes = (n, d, stride, first_row, rows, units, box_stride)
+        packed, groupings = jobs.pack_groups(criterion.weights, n, stride, np.float64)
+        groups = self.xp.asarray(packed)
+        sizes = (n, d, stride, first_row, rows, units, box_stride, groupings)
         # From the last unit down, so that within a design a launch is no slower than the one before.
         left = batch * units
         batcher = Batcher(
@@ -77,7 +79,7 @@ class CompiledBackend(Device):
             count = batcher.begin(left)
             left -= count
             job = np.array([(left, count, *constants, *sizes)], jobs.SCORE)
-            self.launch("score", criterion.kernel, job, columns, boxes, out)
+            self.launch("score", criterion.variant, job, columns, boxes, groups, out)
             batcher.end(count)
         parts = self.to_host(out)
         if units == 1:
@@ -86,9 +88,8 @@ class CompiledBackend(Device):
 
     def _screens(self, problem: Problem, criterion: Criterion) -> bool:
         """A team takes a whole candidate, which may be too long for a launch. A score can be split."""
-        return (
-            problem.whole_grid and self.candidate_seconds(problem.n, problem.d, criterion) <= LAUNCH_SECONDS
-        )
+        plain = problem.whole_grid and not problem.block and criterion.weights is None
+        return plain and self.candidate_seconds(problem.n, problem.d, criterion) <= LAUNCH_SECONDS
 
     def candidate_wave(self, problem: Problem, criterion: Criterion) -> int:
         return (

@@ -43,6 +43,7 @@ class CompiledChains(Chains):
         stride = jobs.round_up(fixed + size)
         # Equal levels need gaps of exactly zero, which updating stored ones would not give.
         exact = not problem.discrete or isinstance(criterion, Discrepancy)
+        exact &= criterion.weights is None  # and a label's weight cannot be taken out again
         # An odd number of cache lines per row keeps a column of stored pairs out of one cache set.
         pitch = stride + 16 if exact and backend.stores_pairs(n, d, setup.steps / problem.free) else 0
         constants = criterion.constants(n, d, True)
@@ -60,6 +61,8 @@ class CompiledChains(Chains):
 
         self._work = backend.upload(_working_memory(setup, stride))
         self._columns = xp.asarray(np.array([problem.counts, problem.narrowest_windows()], np.int32).T.copy())
+        groups, groupings = jobs.pack_groups(criterion.weights, n, stride, np.float32)
+        self._groups = xp.asarray(groups)
         self._pairs = backend.empty((count, problem.free + jobs.GUARD_ROWS, pitch), np.float32)
         self._best = xp.empty((count, d, stride), np.int32)
         self._traces = xp.zeros((count, TRACE_ROWS * TRACE.itemsize // 8), np.int64)
@@ -77,6 +80,9 @@ class CompiledChains(Chains):
             fixed=fixed,
             pitch=pitch,
             maximin=criterion.maximize,
+            groupings=groupings,
+            block=problem.block,
+            slice_rows=problem.slice_rows,
         )
 
     def advance(self, ramp: Ramp, stop: int, last: int, budget: int) -> int:
@@ -89,9 +95,9 @@ class CompiledChains(Chains):
             last=last,
             budget=budget,
         )
-        arrays = self._columns, self._states, self._work, self._pairs, self._best, self._traces
+        arrays = self._columns, self._groups, self._states, self._work, self._pairs, self._best, self._traces
         with self._backend.on_device():
-            self._backend.launch("anneal", self._setup.criterion.kernel, job, *arrays)
+            self._backend.launch("anneal", self._setup.criterion.variant, job, *arrays)
             self._host_states = self._backend.to_host(self._states).view(jobs.STATE)
         return int(self._host_states["closed"].min())
 

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._model.groups import Weights
+
 TILE_ROWS = 8
 GUARD_ROWS = 32
 FORCE_ROWS = 32
@@ -24,7 +26,7 @@ _CONSTANTS = "gain mean exponent margin"
 SCORE = _struct(
     ("i8", "first count"),
     ("f8", _CONSTANTS),
-    ("i4", "n d stride first_row unit_rows units_per_design box_stride"),
+    ("i4", "n d stride first_row unit_rows units_per_design box_stride groupings"),
 )
 ORDER = _struct(
     ("i8", "first count"),
@@ -54,7 +56,7 @@ ANNEAL = _struct(
     ("i8", "first count stop last origin"),
     ("f4", f"progress slope {_CONSTANTS} t0 decay log_unit power scale_power"),
     ("f4", "hot cold quench response acceptance narrowest focus"),
-    ("i4", "n d stride fixed pitch cooling local maximin budget"),
+    ("i4", "n d stride fixed pitch cooling local maximin groupings block slice_rows budget"),
 )
 STATE = _struct(
     ("i8", "step closed"),
@@ -71,6 +73,14 @@ STATE = _struct(
 def pack(struct: np.dtype, **fields: Any) -> np.ndarray:
     """A job as an array of size 1, which CuPy passes by value. Other fields than its own are ignored."""
     return np.array([tuple([fields[name] for name in struct.names or ()])], struct)
+
+
+def pack_groups(weights: Weights | None, n: int, stride: int, dtype: Any) -> tuple[np.ndarray, int]:
+    """The array of kernels/shared/groups.h for the first n rows, and the number of groupings."""
+    if weights is None:
+        return np.empty(0, dtype), 0
+    labels = np.pad(weights.labels[:, :n], ((0, 0), (0, stride - n)))
+    return np.concatenate([labels, weights.of_labels, weights.of_columns], None, dtype=dtype), len(labels)
 
 
 def round_up(count: int, multiple: int = 32) -> int:

@@ -25,6 +25,7 @@ _REBUILT_PAIR = 0.25e-9  # beside its columns
 _ORDERED_VALUE = 60e-9  # to order one value for a score
 _NEAR_PAIR, _NEAR_COLUMN = 0.06e-9, 0.03e-9  # a score's pair of ordered rows, and each of its columns
 _BOX_OVERHEAD = 1.6  # for finding the near tiles, as a factor on visiting them
+_GROUPING_COLUMNS = 2  # folding a label costs as much as this many columns
 # Relaxation.
 _RELAX_STEP, _RELAXED_VALUE = 28e-6, 11e-9  # Python's part of a step; moving and sorting one value
 _CACHED_VALUES, _SPILLED_VALUE = 150_000, 35e-9  # each doubling of a larger cloud adds this to a value
@@ -58,21 +59,28 @@ def orders_rows(n: int, d: int) -> bool:
     return n >= max(_FEWEST_ORDERED_ROWS, _ORDERED_ROWS_PER_CORNER * 2**d)
 
 
-@functools.lru_cache(256)
 def cpu_costs(n: int, d: int, criterion: Criterion) -> Costs:
+    return _costs(n, d, criterion.plain, None if criterion.weights is None else len(criterion.weights.labels))
+
+
+@functools.lru_cache(256)
+def _costs(n: int, d: int, criterion: Criterion, groupings: int | None) -> Costs:
+    plain = groupings is None
     if isinstance(criterion, Discrepancy):
         column, term, scored = _DISCREPANCY_COLUMN, _DISCREPANCY_TERM, 1.0
     else:
         column, scored = _REPULSION_COLUMN, _SCORED_SHARE
         term = _GENERAL_POWER_TERM if criterion.kernel == "PhiP" else _REPULSION_TERM
     fold = criterion.weight * column
-    recomputed = 3 * fold * (d + 1)  # two rows of a move, or one pair in float64
+    recomputed = (
+        3 * fold * (d + 1 + _GROUPING_COLUMNS * (groupings or 0))
+    )  # two rows of a move, or one pair in float64
     stored = (_STORED_NEAR if n <= _L2_ROWS else _STORED_FAR) * criterion.weight
-    move = _MOVE + n * (term + (stored if pairs_pay(n, d) else recomputed))
+    move = _MOVE + n * (term + (stored if plain and pairs_pay(n, d) else recomputed))
     pairs = n * (n + 8) / 2  # with the padding of a pack
     candidate = _DESIGN + _VALUE * (n + 8) * d + pairs * fold * (d + 1) * scored
     dense = _DESIGN + pairs * (recomputed + 2 * term)
-    score = _near_score(n, d, criterion, dense) if criterion.local and orders_rows(n, d) else dense
+    score = _near_score(n, d, criterion, dense) if plain and criterion.local and orders_rows(n, d) else dense
     # A repulsion's chain meets every pair from both sides, in float32. A discrepancy's needs a score.
     rebuild = n * n * (_REBUILT_PAIR + 2 * fold * d) if criterion.local else 2 * dense
     return Costs(

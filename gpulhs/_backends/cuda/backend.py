@@ -178,7 +178,7 @@ class CudaBackend(CompiledBackend):
         return d >= _STORED_COLUMNS and team_size(n) == WARP
 
     def costs(self, n: int, d: int, criterion: Criterion) -> Costs:
-        chain = self._team_shape("anneal", criterion.kernel, n, d, jobs.round_up(n))[1]
+        chain = self._team_shape("anneal", criterion.variant, n, d, jobs.round_up(n))[1]
         return costs.cuda_costs(self.attributes, chain, n, d, criterion)
 
     def check_slots(self, slots: np.ndarray, problem: Problem) -> None:

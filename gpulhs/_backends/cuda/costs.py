@@ -58,8 +58,9 @@ def cuda_costs(device: Mapping[str, int], chain: Shape, n: int, d: int, criterio
     pairs, rate = n * (n + WARP) / 2, WARP * _HERTZ * units
     scored = pushed = 1.0  # shares of all pairs
     if criterion.local and orders_rows(n, d):
-        scored = min(1, _WARP_REACH * near_rows(n, d, criterion.margin(n, d, False)) / n)
         pushed = min(1, _WARP_REACH * near_rows(n, d, criterion.force_margin(d)) / n)
+    if criterion.skips_far_pairs and orders_rows(n, d):
+        scored = min(1, _WARP_REACH * near_rows(n, d, criterion.margin(n, d, False)) / n)
     forces = pushed * n * n * (_FORCE_FOLDS * fold + _PAIR_INSTRUCTIONS) / (_FORCE_ISSUE * rate)
     return Costs(
         move=(_MOVE_CYCLES + sweep) * slowness,

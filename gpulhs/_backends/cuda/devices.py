@@ -119,9 +119,10 @@ def _open_current(cupy: Any, criterion: Criterion | None) -> CudaBackend:
         if device not in _devices:
             _devices[device] = CudaBackend(cupy, device)
         backend = copy.copy(_devices[device])
-        if criterion is not None and (device, criterion.kernel) not in _checked:
-            self_check(backend, criterion)
-            _checked.add((device, criterion.kernel))
+        for each in () if criterion is None else (criterion.plain, criterion):
+            if (device, each.variant) not in _checked:
+                self_check(backend, each)
+                _checked.add((device, each.variant))
     return backend
 
 

@@ -36,7 +36,7 @@ def _discrepancy_of_rows(x: np.ndarray, criterion: Discrepancy, first: int, last
     terms = np.ones((batch, last - first, last))
     for k in range(d):
         terms *= criterion.pair(z[:, k, first:, None], z[:, k, None, :])
-    terms -= mean
+    terms = criterion.fold_labels(terms, np.arange(first, last)[:, None], np.arange(last)) - mean
     singles = criterion.single(z[:, :, first:]).prod(axis=1) - mean
     total = terms.sum(axis=(1, 2)) + terms[:, :, :first].sum(axis=(1, 2)) - 2 * n * singles.sum(axis=1)
     return Energy(total, np.ones(batch))
@@ -48,9 +48,9 @@ def _repulsion_of_rows(x: np.ndarray, criterion: Repulsion, first: int, last: in
     gaps = np.full((batch, last - first, last), float(criterion.combine.identity))
     with np.errstate(all="ignore"):
         for k in range(d):
-            criterion.combine(
-                gaps, criterion.part(x[:, k, first:last, None] - x[:, k, None, :last], gain), gaps
-            )
+            differences = x[:, k, first:last, None] - x[:, k, None, :last]
+            criterion.combine(gaps, criterion.part(differences, gain, k), gaps)
+        gaps = criterion.fold_labels(gaps, np.arange(first, last)[:, None], np.arange(last))
         gaps = gaps[:, np.arange(last) < np.arange(first, last)[:, None]]
         scale = gaps.min(axis=1, initial=NO_PAIR)
         if criterion.maximize:
@@ -87,7 +87,9 @@ class NumpyBackend(Backend):
             if tree_pays(n, d):
                 met = near_rows(n, d, criterion.force_margin(d)) * _TREE_OVERHEAD
                 near = near_rows(n, d, criterion.margin(n, d, False)) * _PUSHED_SHARE
-                score = min(dense, n * (_TREE_ROW_SECONDS + near * _FOUND_SECONDS * (not criterion.maximize)))
+                if criterion.skips_far_pairs:
+                    found = near * _FOUND_SECONDS * (not criterion.maximize)
+                    score = min(dense, n * (_TREE_ROW_SECONDS + found))
             relax = n * d * (met * _DISTANCE_SECONDS + pushed * _PUSH_SECONDS)
         relax += _RELAXED_VALUE_SECONDS * n * d
         return Costs(move, score + _VALUE_SECONDS * n * d, score, relax, _RELAX_SECONDS, 4 * dense, lanes=2)
@@ -95,7 +97,7 @@ class NumpyBackend(Backend):
     def energies(self, designs: Any, criterion: Criterion, first_row: int = 0, rough: bool = False) -> Energy:
         batch, n, d = designs.shape
         margin = criterion.margin(n, d, rough)
-        if criterion.local and tree_pays(n, d) and margin ** (d / 2) < _NEAR_SHARE * n:
+        if criterion.skips_far_pairs and tree_pays(n, d) and margin ** (d / 2) < _NEAR_SHARE * n:
             assert isinstance(criterion, Repulsion)
             return Energy(*np.transpose([_near_repulsion(x, criterion, first_row, margin) for x in designs]))
         of_rows: Any = _discrepancy_of_rows if isinstance(criterion, Discrepancy) else _repulsion_of_rows

@@ -133,15 +133,29 @@ class NumpyChains(Chains):
             focused = (bids.max(axis=1).T > 0) & (random.uniform(words[1] << 16) < self._rules.focus)
             self._rows = np.where(focused, heavy, self._rows)
 
+    def _partner(self, a: np.ndarray, k: np.ndarray, slot_a: np.ndarray, draw: np.ndarray) -> np.ndarray:
+        """Another slot of the column, within the window and what the blocks allow."""
+        problem = self._setup.problem
+        slots, block, slice_rows = problem.counts[k], problem.block, problem.slice_rows
+        window = np.maximum(self._window.astype(int), self._narrowest[k]) if self._rules.local else slots
+        low, high = np.maximum(slot_a - window, 0), np.minimum(slot_a + window, slots - 1)
+        if block and not slice_rows:
+            home = slot_a - slot_a % block
+            low, high = np.maximum(low, home), np.minimum(high, home + block - 1)
+        slot_b = low + (draw * (high - low)).astype(int)
+        slot_b = np.minimum(slot_b + (slot_b >= slot_a), high)
+        if not slice_rows:
+            return slot_b
+        first = slot_b - slot_b % block
+        holders = self._order[self._chain[:, None], k[:, None], first[:, None] + np.arange(block)]
+        of_slice = first + (holders // slice_rows == (a // slice_rows)[:, None]).argmax(axis=1)
+        return np.where(slot_a // block == slot_b // block, slot_b, of_slice)
+
     def _try_move(self, ramp: Ramp) -> None:
         chain, turn = self._chain, self._step % ROUND
         a, k = self._rows[turn], self._columns[turn]
-        slots = self._setup.problem.counts[k]
-        window = np.maximum(self._window.astype(int), self._narrowest[k]) if self._rules.local else slots
         slot_a = self._slot[chain, k, a - self._fixed]
-        low, high = np.maximum(slot_a - window, 0), np.minimum(slot_a + window, slots - 1)
-        slot_b = low + (self._partners[turn] * (high - low)).astype(int)
-        slot_b = np.minimum(slot_b + (slot_b >= slot_a), high)
+        slot_b = self._partner(a, k, slot_a, self._partners[turn])
         b = self._order[chain, k, slot_b]
         rows = np.array([a, b]).T
         moves = Moves(chain, k, rows, rows < self._n)

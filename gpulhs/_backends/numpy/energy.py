@@ -43,7 +43,9 @@ class DiscrepancyTerms:
             return factors.prod(axis=2) * (moved[:, ::-1] / moved - 1)
 
         pairs = exchange(criterion.pair(own[..., None], z[:, None, :, : self._n]))
-        rows = exchange(criterion.pair(own, own)) - 2 * self._n * exchange(criterion.single(own))
+        pairs = criterion.fold_labels(pairs, moves.rows[..., None], np.arange(self._n))
+        rows = criterion.fold_own_labels(exchange(criterion.pair(own, own)))
+        rows -= 2 * self._n * exchange(criterion.single(own))
         change = 2 * (pairs * moves.counted(self._n)).sum(axis=(1, 2)) + (rows * moves.real).sum(axis=1)
         return change * self._gain ** z.shape[1]
 
@@ -62,9 +64,14 @@ class RepulsionTerms:
         for chain in range(len(x)):
             self._rebuild(chain)
 
+    def _parts(self, differences: np.ndarray) -> np.ndarray:
+        """The columns are on the last axis but one."""
+        return self._criterion.part(differences, self._gain, np.s_[:, None])
+
     def _gaps(self, chain: np.ndarray | int, rows: np.ndarray) -> np.ndarray:
         differences = self._x[chain, :, rows][:, :, None] - self._x[chain, :, : self._n]
-        gaps = self._criterion.combine.reduce(self._criterion.part(differences, self._gain), axis=1)
+        gaps = self._criterion.combine.reduce(self._parts(differences), axis=1)
+        gaps = self._criterion.fold_labels(gaps, rows[:, None], np.arange(self._n))
         gaps[np.arange(len(rows)), rows] = np.inf
         return np.maximum(gaps, TOUCHING)
 
@@ -86,11 +93,12 @@ class RepulsionTerms:
     def change(self, moves: Moves) -> np.ndarray:
         criterion, chain, k = self._criterion, moves.chain, moves.k
         own = self._x[chain[:, None], :, moves.rows]
-        parts = criterion.part(own[..., None] - self._x[:, None, :, : self._n], self._gain)
+        parts = self._parts(own[..., None] - self._x[:, None, :, : self._n])
         moved = parts[chain, :, k]
         parts[chain, :, k] = criterion.combine.identity
         rest = criterion.combine.reduce(parts, axis=2)
-        gaps = np.maximum(criterion.combine(rest, np.array([moved, moved[:, ::-1]])), TOUCHING)
+        gaps = criterion.combine(rest, np.array([moved, moved[:, ::-1]]))
+        gaps = np.maximum(criterion.fold_labels(gaps, moves.rows[..., None], np.arange(self._n)), TOUCHING)
         self._old, self._new = gaps = np.where(moves.counted(self._n), gaps, np.inf)
         terms = (self.scale[:, None, None] / gaps) ** criterion.exponent
         self._steps = terms[1] - terms[0]

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+
+from ..groups import Groups, Weights
 
 
 class Constants(NamedTuple):
@@ -47,6 +50,7 @@ class Criterion(ABC):
     feels_shifts: ClassVar[bool] = True  # whether moving a column round the torus changes it
     relaxed_columns: ClassVar[int] = 2  # with fewer, swaps do better than relaxation
     weight: ClassVar[float] = 1.0  # the cost of a pair term beside C2's, for the default effort
+    weights: Weights | None = None  # see `grouped`
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -59,6 +63,33 @@ class Criterion(ABC):
     @abstractmethod
     def kernel(self) -> str:
         """The struct in kernels/criteria."""
+
+    @property
+    def variant(self) -> str:
+        """The type that its scores and swaps are compiled for."""
+        return self.kernel if self.weights is None else f"Grouped<{self.kernel}>"
+
+    @property
+    def skips_far_pairs(self) -> bool:
+        """In a score."""
+        return self.local and self.weights is None
+
+    def grouped(self, groups: Groups) -> Criterion:
+        """The same criterion for rows in these groups. Relaxation takes no heed of them."""
+        twin = copy.copy(self)
+        vars(twin).update(weights=self.weights_for(groups), _plain=self.plain)
+        return twin
+
+    @property
+    def plain(self) -> Criterion:
+        return vars(self).get("_plain", self)
+
+    @abstractmethod
+    def weights_for(self, groups: Groups) -> Weights: ...
+
+    def fold_labels(self, folded: np.ndarray, rows: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """Finish the folded columns of these pairs of rows."""
+        return folded if self.weights is None else self.weights.fold(folded, rows, others, summed=self.local)
 
     @property
     def relaxed_rows(self) -> float:

@@ -8,7 +8,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from ..groups import Groups, Weights
 from .base import Constants, Criterion, Energy, Units
+
+_OWN_GROUP = 1.0  # over the root of their number, this makes the groups count about as much as the whole
 
 
 class Discrepancy(Criterion):
@@ -40,6 +43,20 @@ class Discrepancy(Criterion):
         """Makes the largest terms, those of a row with itself, about 1 whatever d is."""
         x = np.linspace(-0.495, 0.495, 100)
         return float(np.float32(np.exp(-np.log(cls.pair(x, x)).mean())))
+
+    def weights_for(self, groups: Groups) -> Weights:
+        """The square becomes that of the whole design, plus a multiple of each group's own.
+
+        The two weights average to 1 over all pairs, so the mean and single terms stay as they are.
+        """
+        extra = _OWN_GROUP / np.sqrt(groups.sizes)
+        unequal = 1 / (1 + extra / groups.sizes)
+        of_labels = np.column_stack([(1 + extra) * unequal, unequal])
+        return Weights(groups.labels, of_labels, np.zeros((len(groups.levels), 2)))
+
+    def fold_own_labels(self, folded: np.ndarray) -> np.ndarray:
+        """Finish the terms of rows with themselves."""
+        return folded if self.weights is None else folded * float(self.weights.of_labels[:, 0].prod())
 
     def constants(self, n: int, d: int, search: bool) -> Constants:
         gain = self.search_gain() if search else 1.0

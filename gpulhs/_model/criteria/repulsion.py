@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ... import _checks
+from ..groups import Groups, Weights
 from .base import Constants, Criterion, Energy, Units
 
 NO_PAIR = 1e308  # the smallest gap of a design with one row
@@ -17,6 +18,12 @@ TOUCHING = 1e-30  # the gap that a search gives two equal rows
 _NEGLIGIBLE = 1e-10  # a term that a search leaves out, where the largest is 1
 NEGLIGIBLE_FORCE = 1 / 200  # a weight that relaxation leaves out, where the nearest pair's is 1
 _SHORT_P = 9  # above this, far pairs can be left out in any number of columns
+# With an L-th of the rows, the best designs in d columns are about L^(_ROOM / (d + _ROOM_COLUMNS)) times as
+# far apart. That is L^(1 / d) but for the faces of the cube.
+_ROOM, _ROOM_COLUMNS = 1.2, 0.8
+_GROUP_ROWS = 2  # a combination of labels with fewer rows has nothing to spread
+_TIE_BREAK = 1e-6  # the gap of rows that differ in a label alone, where no column can tell all rows apart
+_DISCRETE_EXCESS = 6  # over its levels, how much larger a discrete column's factors are than a plain one's
 
 
 class Repulsion(Criterion):
@@ -26,10 +33,9 @@ class Repulsion(Criterion):
     @abstractmethod
     def exponent(self) -> float: ...
 
-    @staticmethod
     @abstractmethod
-    def part(difference: np.ndarray, gain: float) -> np.ndarray:
-        """One column's part of a gap."""
+    def part(self, difference: np.ndarray, gain: float, column: Any = None) -> np.ndarray:
+        """One column's part of a gap. With groups, ``column`` indexes the weights of the differences."""
 
     @abstractmethod
     def gap_rounding(self, gap: float, n: int, d: int) -> float:
@@ -67,9 +73,18 @@ class Euclidean(Repulsion):
     def kernel(self) -> str:
         return {25: "Phi50", 5: "Phi10"}.get(self.exponent, "PhiP")  # type: ignore[call-overload]
 
-    @staticmethod
-    def part(difference: np.ndarray, gain: float) -> np.ndarray:
+    def part(self, difference: np.ndarray, gain: float, column: Any = None) -> np.ndarray:
         return difference * difference
+
+    def weights_for(self, groups: Groups) -> Weights:
+        """A group has fewer rows, and so more room. Its gaps are scaled down to those of the whole."""
+        d, n = len(groups.levels), groups.labels.shape[1]
+        logs = np.log(groups.sizes)
+        if logs.sum() > math.log(n / _GROUP_ROWS) and len(logs) > 1:  # there are more combinations than rows
+            logs = logs * max(math.log(n / _GROUP_ROWS), logs.max()) / max(logs.sum(), 1e-9)
+        equal = np.exp(-2 * logs * _ROOM / (d + _ROOM_COLUMNS))
+        unequal = np.full(len(logs), _TIE_BREAK if groups.levels.all() else 0.0)
+        return Weights(groups.labels, np.column_stack([equal, unequal]), np.zeros((d, 2)))
 
     def force_margin(self, d: int) -> float:
         """Where p is small and not above d, the far pairs are so many that they count too."""
@@ -151,9 +166,24 @@ class MaxPro(Repulsion):
     combine = np.multiply
     exponent = 2.0
 
-    @staticmethod
-    def part(difference: np.ndarray, gain: float) -> np.ndarray:
-        return gain * abs(difference)
+    def part(self, difference: np.ndarray, gain: float, column: Any = None) -> np.ndarray:
+        if self.weights is None:
+            return gain * abs(difference)
+        offsets, slopes = (gain * self.weights.of_columns.T).astype(difference.dtype)
+        return offsets[column] + slopes[column] * abs(difference)
+
+    def weights_for(self, groups: Groups) -> Weights:
+        """Joseph, Gul and Ba (2020).
+
+        The m levels of a discrete column run from 0 to 1, and 1 / m is added to their differences. One of
+        L labels differs from another by 1, and 1 / L is added.
+        """
+        levels = np.where(groups.levels > 0, groups.levels, np.inf)
+        norms = 1 / (1 + _DISCRETE_EXCESS / levels)
+        stretch = 1 + 1 / np.maximum(levels - 1, 1)  # levels lie in the middle of their intervals
+        of_labels = np.column_stack([1 / (groups.sizes + 1), np.ones(len(groups.sizes))])
+        log_norm = float(np.log(norms).sum() - np.log1p(1 / groups.sizes).sum())
+        return Weights(groups.labels, of_labels, np.column_stack([norms / levels, norms * stretch]), log_norm)
 
     def torus_factor(self, t: np.ndarray) -> np.ndarray:
         return (1 - t) / t**2 + t / (1 - t) ** 2
@@ -167,13 +197,19 @@ class MaxPro(Repulsion):
         return float(np.float32(math.exp(math.sqrt(1.25 * math.log(n) / max(d, 16)) - mean)))
 
     def units(self, n: int, d: int, gain: float) -> Units:
-        return Units(gain**2 / max(1, n * (n - 1) // 2) ** (1 / d), float(d), 2 / d)
+        factors, log_norm = d, 0.0
+        if self.weights is not None:
+            factors, log_norm = d + len(self.weights.labels), self.weights.log_norm
+        undone = gain ** (2 * d / factors) * math.exp(2 * log_norm / factors)
+        return Units(undone / max(1, n * (n - 1) // 2) ** (1 / factors), float(factors), 2 / factors)
 
     def gap_rounding(self, gap: float, n: int, d: int) -> float:
         return min(2.5e-7 * n * (1000 + d), 1.0)  # allows one difference of a thousandth of a cell
 
     def recheck(self, designs: Any, values: np.ndarray) -> np.ndarray:
         """Designs far from uniform can underflow in hundreds of columns; those are summed in logs."""
+        if self.weights is not None:
+            return values
         for which in np.flatnonzero(np.isinf(values) | (values == 0)):
             x = _checks.floats("designs", designs[int(which)])
             n, d = x.shape

@@ -9,6 +9,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from ..._backends.interface import Backend
 from ..._model.criteria import Criterion
 from ..._model.problem import Problem, Starts
 from ..._model.schedule import Ramp
@@ -46,8 +47,8 @@ class Designs(NamedTuple):
 class ScheduledStage(ABC):
     """Work that cools along a schedule, and so must know where it will end."""
 
-    name: ClassVar[str]
-    granule: ClassVar[int]  # it can change its ramp at multiples of this many steps
+    name: str
+    granule: int  # it can change its ramp at multiples of this many steps
     steps: int  # as planned
     share: float  # of the time that it and the later stages have
     setup_seconds: float  # estimated, before the first step
@@ -92,7 +93,7 @@ class StartSearch(OpenStage):
     share = 0.3  # a little above the plan's, so that only a slow machine is cut short
     step_seconds = 1e-3
 
-    def __init__(self) -> None:
+    def __init__(self, goal: Goal, seconds: float, host: Backend) -> None:
         self._steps = self._search()
 
     def advance(self, budget: int) -> int:

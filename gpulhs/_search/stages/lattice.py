@@ -142,7 +142,7 @@ class LatticeSearch(StartSearch):
     name = "lattice"
 
     def __init__(self, goal: Goal, seconds: float, host: Backend) -> None:
-        super().__init__()
+        super().__init__(goal, seconds, host)
         self._n, self._d, self._criterion = goal.problem.n, goal.problem.d, goal.criterion
         self._seconds, self._host, self._seed = seconds, host, goal.seed
         self._rng = np.random.default_rng(goal.seed)

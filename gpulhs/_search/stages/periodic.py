@@ -54,7 +54,7 @@ class PeriodicSearch(StartSearch):
     name = "periodic"
 
     def __init__(self, goal: Goal, seconds: float, host: Backend) -> None:
-        super().__init__()
+        super().__init__(goal, seconds, host)
         self._n, self._d, self._criterion = goal.problem.n, goal.problem.d, goal.criterion
         self._seconds, self._host = seconds, host
         self._rng = np.random.default_rng(self._n if self._d <= _SURVEYED_COLUMNS else goal.seed)

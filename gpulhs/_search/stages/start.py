@@ -19,6 +19,7 @@ class Found(NamedTuple):
 
     periodic: np.ndarray = np.empty(0)
     lattice: np.ndarray = np.empty(0)
+    array: np.ndarray = np.empty(0)  # for strength 2; it gives only the blocks
 
 
 def start(goal: Goal, chains: range, sharing: int, found: Found, classic: bool) -> tuple[Designs, np.ndarray]:

@@ -1,0 +1,111 @@
+"""Choosing rows of a table one by one, each to suit those before it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .._model import criteria
+from .._model.criteria import Criterion, Discrepancy, Repulsion
+from .._model.criteria.repulsion import TOUCHING
+from .._search.effort import announce
+from .grouping import as_measured
+from .space import read_design
+
+_BLOCK_ROWS = 2**15  # few enough for a column's temporaries to stay in cache
+_VALUE_SECONDS = 2e-9  # one column of one pair
+_FLOAT32_COLUMNS = 20  # in more, a product could leave its range
+
+
+def select(design: Any, n: int | None = None, *, factors: Any = None, criterion: Any = "phi_p") -> np.ndarray:
+    """The indices of ``n`` rows of a design or table, in the order to run them. By default, all rows.
+
+    Each row is the one that gives the best criterion together with those before it, so the study is well
+    spread wherever it stops. The table is in the units of ``factors``, or else in the unit cube.
+
+    >>> select([[0.1], [0.2], [0.5], [0.95]], 3)
+    array([2, 3, 0])
+    """
+    measure = criteria.resolve(criterion)
+    if not isinstance(measure, Criterion):
+        raise TypeError("select needs a built-in criterion, which it can update row by row, not a Custom one")
+    frame, _, positions = read_design("design", design, factors)
+    rows = len(positions)
+    _checks.design_size(rows, len(frame))
+    n = rows if n is None else _checks.count("n", n, low=0)
+    if n > rows:
+        raise ValueError(f"n is {n:,}, but there are only {rows:,} rows to choose from; augment adds rows")
+    announce(n * positions.size * _VALUE_SECONDS * measure.weight, "a smaller n would take less")
+    x, measure = as_measured(frame, positions, measure)
+    merits = _Herding(x, measure) if isinstance(measure, Discrepancy) else _Repelling(x, measure)
+    chosen = np.empty(n, np.int64)
+    for turn in range(n):
+        chosen[turn] = merits.take(turn)
+    return chosen
+
+
+class _Candidates:
+    def __init__(self, x: np.ndarray, criterion: Any) -> None:
+        self._criterion, (n, d) = criterion, x.shape
+        self._z = np.array(x.T - 0.5, np.float32 if d <= _FLOAT32_COLUMNS else np.float64, order="C")
+        self._gain = criterion.constants(n, d, True).gain
+        self._load = np.zeros(n)  # what the chosen rows put on each; infinite once it is chosen itself
+
+    def _folded(self, row: int) -> np.ndarray:
+        """This row's folded pair with every row."""
+        z = self._z
+        blocks = [self._fold(z[:, row], z[:, j : j + _BLOCK_ROWS]) for j in range(0, z.shape[1], _BLOCK_ROWS)]
+        return self._criterion.fold_labels(np.concatenate(blocks), np.array(row), np.arange(z.shape[1]))
+
+    def _fold(self, point: np.ndarray, others: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+
+class _Herding(_Candidates):
+    """For a discrepancy. See kernels/shared/discrepancy.h for the energy that a new row adds to."""
+
+    def __init__(self, x: np.ndarray, criterion: Discrepancy) -> None:
+        super().__init__(x, criterion)
+        self._own, self._single = np.ones((2, len(x)))
+        for z in x.T - 0.5:
+            self._own *= self._gain * criterion.pair(z, z)
+            self._single *= self._gain * criterion.single(z)
+        self._own = criterion.fold_own_labels(self._own)
+
+    def _fold(self, point: np.ndarray, others: np.ndarray) -> np.ndarray:
+        product = np.ones_like(others[0])
+        for value, column in zip(point, others, strict=True):
+            product *= self._criterion.pair(value, column)
+        return product * self._gain ** len(point)
+
+    def take(self, turn: int) -> int:
+        row = int((self._own / 2 + self._load - (turn + 1) * self._single).argmin())
+        self._load += self._folded(row)
+        self._load[row] = np.inf
+        return row
+
+
+class _Repelling(_Candidates):
+    """The load is the logarithm of a sum of terms, which no exponent can overflow."""
+
+    def __init__(self, x: np.ndarray, criterion: Any) -> None:
+        assert isinstance(criterion, Repulsion)
+        super().__init__(x, criterion)
+        self._load[:] = -np.inf
+
+    def _fold(self, point: np.ndarray, others: np.ndarray) -> np.ndarray:
+        criterion = self._criterion
+        gaps = np.full_like(others[0], criterion.combine.identity)
+        for k, (value, column) in enumerate(zip(point, others, strict=True)):
+            criterion.combine(gaps, criterion.part(column - value, self._gain, k), gaps)
+        return gaps
+
+    def take(self, turn: int) -> int:
+        """The first row is the nearest to the centre, since one row has no pairs to judge it by."""
+        row = int((self._load if turn else (self._z**2).sum(axis=0)).argmin())
+        terms = -self._criterion.exponent * np.log(np.maximum(self._folded(row), TOUCHING), dtype=float)
+        (np.maximum if self._criterion.maximize else np.logaddexp)(self._load, terms, out=self._load)
+        self._load[row] = np.inf
+        return row

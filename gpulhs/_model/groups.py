@@ -1,0 +1,34 @@
+"""Rows in groups: the levels of unordered factors, and slices.
+
+A grouping gives each row a label, which the search never changes. A criterion folds the columns of a pair of
+rows as usual. Then each grouping folds in one of two weights, for equal labels or for unequal ones. So no
+label is nearer to one than to another, and the rows of a group repel each other more than the rest.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Groups(NamedTuple):
+    labels: np.ndarray  # (groupings, n)
+    sizes: np.ndarray  # (groupings,): how many labels each has
+    levels: np.ndarray  # (d,): the levels of each discrete column, and 0 for any other
+
+
+class Weights(NamedTuple):
+    """What a criterion makes of `Groups`."""
+
+    labels: np.ndarray  # as there
+    of_labels: np.ndarray  # (groupings, 2): for equal labels, and for unequal ones
+    of_columns: np.ndarray  # (d, 2): MaxPro takes the first plus the second times a difference
+    log_norm: float = 0.0  # of the factor by which they enlarge every gap, beside MaxPro's own formula
+
+    def fold(self, folded: np.ndarray, rows: np.ndarray, others: np.ndarray, summed: bool) -> np.ndarray:
+        """fold_labels in kernels/shared/groups.h. The two arrays of rows broadcast to ``folded``."""
+        for labels, (equal, unequal) in zip(self.labels, self.of_labels.tolist(), strict=True):
+            apart = folded + unequal if summed else folded * unequal
+            folded = np.where(labels.take(rows, mode="clip") == labels[others], folded * equal, apart)
+        return folded
