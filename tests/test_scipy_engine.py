@@ -3,6 +3,7 @@ import pytest
 from oracles import assert_latin
 from scipy import integrate, stats
 from scipy.stats import qmc
+from scipy.stats.tests import test_qmc
 
 from gpulhs import Custom, LatinHypercube, score
 
@@ -44,3 +45,12 @@ def test_scipy_can_rebuild_it():
     assert abs(estimate.integral - 0.25) < 0.01
     assert estimate.standard_error > 0
     assert_latin(stats.norm.cdf(stats.Normal().sample((10, 1), rng=LatinHypercube(1, rng=0))))
+
+
+class TestScipysOwn(test_qmc.TestLHS):
+    qmce = LatinHypercube
+
+    @pytest.fixture(autouse=True)
+    def _our_engine(self, monkeypatch):
+        """Some of its tests name SciPy's class directly."""
+        monkeypatch.setattr(test_qmc.qmc, "LatinHypercube", LatinHypercube)

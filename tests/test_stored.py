@@ -97,7 +97,8 @@ def test_an_old_space_opens_whole_and_is_saved_anew(name):
 def test_old_files_give_the_same_scores(name, capsys):
     factors = ["--factors", str(V1 / "factors.toml")] * name.startswith("design")
     assert main(["score", str(V1 / name), *factors]) == 0
-    assert set(EXPECTED[name].splitlines()) <= set(capsys.readouterr().out.splitlines())
+    figures = {line for line in EXPECTED[name].splitlines() if "not defined" not in line}  # MaxPro now is
+    assert figures <= set(capsys.readouterr().out.splitlines())
 
 
 def test_new_pickles_hold_public_names_only():

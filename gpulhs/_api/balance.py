@@ -1,6 +1,7 @@
 """Arranging columns of labels so that each pair of labels, from any two columns, occurs equally often.
 
-Columns are placed one by one, and each is improved by swaps against those before it (after Xu 2002).
+Orthogonal arrays fill what rows they can. For the rest, columns are placed one by one, and each is improved
+by swaps against those before it (after Xu 2002).
 """
 
 from __future__ import annotations
@@ -10,9 +11,11 @@ import math
 
 import numpy as np
 
-_SEEN_ROWS = 96  # among which one step looks for the best swap
-_STEPS, _ROWS_PER_STEP = 3000, 4  # for further tries after the first; a large design gets more
-_MOST_STEPS = 40_000
+from .._model.arrays import linear_array
+
+_SEEN_ROWS = 64  # among which one step looks for the best swap
+_STEPS, _ROWS_PER_STEP = 1500, 4  # for further tries after the first; a large design gets more
+_MOST_STEPS = 5000
 _PATIENCE = 12  # steps with no gain
 _TRIES = 6  # for one column, before the next is placed
 _TABU = 2  # steps for which a row that has moved stays
@@ -20,16 +23,31 @@ _TABU = 2  # steps for which a row that has moved stays
 
 def balanced(old: np.ndarray, new: np.ndarray, sizes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """``new``, (columns, rows), with each column reordered to suit itself and the ``old`` rows."""
-    grid = np.empty((len(sizes), 0), int)
-    if not old.shape[1] and (copies := new.shape[1] // math.prod(sizes.tolist())):
-        grid = np.tile(np.indices(sizes.tolist()).reshape(len(sizes), -1), copies)  # balanced as it is
-        spare = (
-            np.bincount(x, minlength=size) - grid.shape[1] // size for x, size in zip(new, sizes, strict=True)
-        )
-        new = np.array([np.repeat(np.arange(len(counts)), counts) for counts in spare])
-    if new.shape[1] and len(sizes) > 1:
-        new = _Search(old, new, sizes, rng).best()
-    return rng.permutation(np.concatenate([grid, new], axis=1), axis=1)
+    if len(sizes) < 2:
+        return rng.permutation(new, axis=1)
+    arrays = [] if old.shape[1] else _whole_arrays(sizes.tolist(), new.shape[1], rng)
+    best, least = new, math.inf
+    for kept in (arrays, arrays[:-1])[: 1 + bool(arrays)]:  # a few rows may not balance by themselves
+        done = np.concatenate([new[:, :0], *kept], axis=1)
+        spare = (np.bincount(x) - len(y) // size for x, y, size in zip(new, done, sizes, strict=True))
+        rest, excess = _Search(
+            old, np.array([np.repeat(np.arange(len(c)), c) for c in spare]), sizes, rng
+        ).best()
+        if excess < least:
+            best, least = np.concatenate([done, rest], axis=1), excess
+        if not least:
+            break
+    return rng.permutation(best, axis=1)
+
+
+def _whole_arrays(sizes: list[int], rows: int, rng: np.random.Generator) -> list[np.ndarray]:
+    """Exactly balanced arrays that fill as many of the rows as they can: all combinations, and then fewer."""
+    copies, rows = divmod(rows, math.prod(sizes))
+    arrays = [np.indices(sizes).reshape(len(sizes), -1)] * copies if copies else []
+    if (array := linear_array(sizes, rows, rng)) is not None:
+        for _ in range(rows // array.shape[1]):  # each copy renames the labels, for new combinations
+            arrays.append(np.array([rng.permutation(size)[x] for x, size in zip(array, sizes, strict=True)]))
+    return arrays
 
 
 class _Search:
@@ -38,14 +56,16 @@ class _Search:
         self._sizes, self._rng = sizes, rng
         self._steps_left = min(_STEPS + new.size // _ROWS_PER_STEP, _MOST_STEPS)
 
-    def best(self) -> np.ndarray:
+    def best(self) -> tuple[np.ndarray, float]:
+        if self._x.shape[1] == self._old:
+            return self._x[:, :0], 0
         order = np.argsort(-self._sizes, kind="stable").tolist()  # many labels are the hardest to place
         best, least = self._x.copy(), math.inf
         while least and (self._steps_left > 0 or least == math.inf):
             excess = sum(self._place(g, order[:turn]) for turn, g in enumerate(order) if turn)
             if excess < least:
                 best, least = self._x.copy(), excess
-        return best[:, self._old :]
+        return best[:, self._old :], least
 
     def _place(self, g: int, others: list[int]) -> float:
         free = self._x[g, self._old :]

@@ -9,10 +9,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from .. import _checks
+from .._model.arrays import prime_factors
 
 
 def _is_prime(number: int) -> bool:
-    return number > 1 and all(number % factor for factor in range(2, math.isqrt(number) + 1))
+    return len(prime_factors(number)) == 1
 
 
 def _either(sizes: Iterable[int]) -> str:

@@ -11,7 +11,8 @@ from scipy.stats import qmc
 from .. import _checks
 from .._backends.choice import check_name
 from .._model import criteria, random
-from .._model.structure import in_blocks, random_array
+from .._model.arrays import random_array
+from .._model.structure import in_blocks
 from .blocks import check_strength, prime_for
 from .frame import Frame
 from .optimise import anneal, monte_carlo

@@ -14,7 +14,9 @@ from .._search.effort import announce
 from .grouping import as_measured
 from .space import read_design
 
-_BLOCK_ROWS = 2**15  # few enough for a column's temporaries to stay in cache
+_BLOCK_ROWS = 2**16  # few enough for a column's temporaries to stay in cache
+_LOOKAHEAD_ROWS = 500  # the first row matters in a small design, where trying all takes time in n³
+_NEGLIGIBLE_LOG = 12  # a term so far below a sum is lost in the rounding of the gaps
 _VALUE_SECONDS = 2e-9  # one column of one pair
 _FLOAT32_COLUMNS = 20  # in more, a product could leave its range
 
@@ -80,8 +82,28 @@ class _Herding(_Candidates):
             product *= self._criterion.pair(value, column)
         return product * self._gain ** len(point)
 
+    def _merits(self, load: np.ndarray, turn: int) -> np.ndarray:
+        return self._own / 2 + load - (turn + 1) * self._single
+
+    def _best_first(self) -> int:
+        """Try every row as the first, and judge each order by its first quarter and its first half."""
+        n, d = self._z.shape[::-1]
+        pairs, each = np.array([self._folded(row) for row in range(n)], float), np.arange(n)
+        mean = self._criterion.constants(n, d, True).mean
+        loads, (doubles, singles), rows, losses = np.zeros((n, n)), np.zeros((2, n)), each, np.ones(n)
+        for size in range(1, n // 2 + 1):
+            doubles += self._own[rows] + 2 * loads[each, rows]
+            singles += self._single[rows]
+            if size in (n // 4, n // 2):
+                losses *= doubles - 2 * size * singles + size**2 * mean
+            loads += pairs[rows]
+            loads[each, rows] = np.inf
+            rows = self._merits(loads, size).argmin(axis=1)
+        return int(losses.argmin())
+
     def take(self, turn: int) -> int:
-        row = int((self._own / 2 + self._load - (turn + 1) * self._single).argmin())
+        looks_ahead = turn == 0 and len(self._load) <= _LOOKAHEAD_ROWS
+        row = self._best_first() if looks_ahead else int(self._merits(self._load, turn).argmin())
         self._load += self._folded(row)
         self._load[row] = np.inf
         return row
@@ -106,6 +128,8 @@ class _Repelling(_Candidates):
         """The first row is the nearest to the centre, since one row has no pairs to judge it by."""
         row = int((self._load if turn else (self._z**2).sum(axis=0)).argmin())
         terms = -self._criterion.exponent * np.log(np.maximum(self._folded(row), TOUCHING), dtype=float)
-        (np.maximum if self._criterion.maximize else np.logaddexp)(self._load, terms, out=self._load)
+        felt = np.flatnonzero(terms > self._load - _NEGLIGIBLE_LOG)
+        add = np.maximum if self._criterion.maximize else np.logaddexp
+        self._load[felt] = add(self._load[felt], terms[felt])
         self._load[row] = np.inf
         return row

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .arrays import random_array
 from .problem import Problem, Starts
 
 
@@ -33,23 +34,6 @@ class SlicedProblem(Problem):
         """The nearest slots to these in which every slice is Latin."""
         blocks = _ranks(slots.reshape(*slots.shape[:-1], self.block, self.slice_rows))
         return in_blocks(blocks.reshape(slots.shape), slots)
-
-
-def orthogonal_array(prime: int, directions: np.ndarray, orders: np.ndarray) -> np.ndarray:
-    """(..., d, prime²) levels, such that any two columns hold each pair of levels once (Bose 1938).
-
-    A row is a point of the plane modulo the prime, and a column numbers the parallel lines of one of its
-    prime + 1 ``directions``, (..., d). ``orders``, (..., d, prime), renumber them.
-    """
-    across, up = np.divmod(np.arange(prime**2), prime)
-    slopes = directions[..., None]
-    return np.take_along_axis(orders, np.where(slopes == prime, across, (up + slopes * across) % prime), -1)
-
-
-def random_array(prime: int, d: int, rng: np.random.Generator) -> np.ndarray:
-    """An orthogonal array, (d, prime²), with its rows in random order."""
-    orders = rng.permuted(np.tile(np.arange(prime), (d, 1)), axis=1)
-    return orthogonal_array(prime, rng.permutation(prime + 1)[:d], orders)[:, rng.permutation(prime**2)]
 
 
 @dataclass(frozen=True)

@@ -30,6 +30,7 @@ _PLANAR_ROWS = 10  # times `relaxed_rows`, in two columns, where good starts lea
 _OTHERS_OVER_OWN = 4  # a discrepancy's terms between a row and all others, beside its term with itself
 _UNEVEN_ROWS = 20_000  # uneven columns add a large force to a discrepancy's, which pays only from here
 _ROWS_PER_COLUMN = 2.5
+_LABELLED_VALUES = 15_000  # relaxation takes no heed of groups, so it wins only where swaps are slow
 
 _SWAP_SHARE = 0.12  # of the time, after relaxation; more gains under 0.1 %
 _SHARE_WITH_CHOICES = 0.5  # where swaps can also choose among slots, or finish a periodic start
@@ -57,6 +58,8 @@ def relaxation_wins(problem: Problem, criterion: Criterion) -> bool:
     if problem.trivial or d < criterion.relaxed_columns or problem.base.shape[1] > (1 + _MOST_SPARE) * n:
         return False
     if n < criterion.relaxed_rows or n * d < _FEWEST_VALUES_PER_ROW * criterion.relaxed_rows:
+        return False
+    if problem.labelled and n * d < _LABELLED_VALUES:
         return False
     if d == 2 and n < _PLANAR_ROWS * criterion.relaxed_rows:
         return False
@@ -104,7 +107,9 @@ def plan_annealing(problem: Problem, criterion: Criterion, request: Request, mac
 
 def _swaps_alone(problem: Problem, criterion: Criterion, request: Request, swapper: _Swapper) -> Plan:
     move, limit, steps = swapper.costs.move, request.time_limit, request.steps
-    seconds = limit or default_seconds(problem.free, problem.d, swapper.backend)
+    # A structure rules out relaxation, which is no reason to keep the caller waiting longer.
+    unasked = relaxed_seconds if problem.block or problem.labelled else default_seconds
+    seconds = limit or unasked(problem.free, problem.d, swapper.backend)
     chains = request.chains or _default_chains(problem, criterion, request, swapper, seconds)
     turns = swapper.turns(problem, chains)
     if steps is not None:

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._backends.interface import Backend
+from ..._model.arrays import orthogonal_array
 from ..._model.criteria import Discrepancy, Phi
-from ..._model.structure import orthogonal_array
 from .base import Goal, StartSearch
 
 _BATCH_SECONDS, _LARGEST_BATCH = 2e-3, 128  # of one step
