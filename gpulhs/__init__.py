@@ -7,8 +7,9 @@
 from typing import TYPE_CHECKING, Any
 
 from . import _legacy
+from ._api.cells import Expansion
 from ._api.factors import Integers, Levels
-from ._api.grade import Expansion, expansion_grade, grade, rank_expansions, voids
+from ._api.grade import expansion_grade, grade, rank_expansions, voids
 from ._api.optimise import anneal, augment, monte_carlo
 from ._api.result import Result
 from ._api.sample import sample

@@ -33,7 +33,11 @@ def brief(value: Any, longest: int = 60) -> str:
     """``repr`` on one short line, for a message."""
     if isinstance(getattr(value, "shape", None), tuple) and value.shape:
         return f"{type(value).__name__} of shape {tuple(value.shape)}"
-    text = " ".join(repr(value).splitlines())
+    return shortened(repr(value), longest)
+
+
+def shortened(text: str, longest: int) -> str:
+    text = " ".join(text.splitlines())
     return text if len(text) <= longest else f"{text[: longest - 3]}..."
 
 
@@ -41,21 +45,28 @@ def listed(values: Sequence[Any], most: int = 12) -> str:
     return ", ".join(brief(value, 40) for value in values[:most]) + ", ..." * (len(values) > most)
 
 
+def is_whole(value: Any) -> bool:
+    """An integer, or a float such as 1e4."""
+    if isinstance(value, float | np.floating):
+        return float(value).is_integer()
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
 def count(name: str, value: Any, *, low: int = 1, high: int = 10**15) -> int:
     """``value`` as an int between ``low`` and ``high``."""
     wanted = "a positive integer" if low == 1 else f"an integer of at least {low}"
-    if isinstance(value, bool) or not isinstance(value, int | np.integer):
-        raise TypeError(f"{name} must be {wanted}, not {value!r}")
+    if not is_whole(value):
+        raise TypeError(f"{name} must be {wanted}, not {brief(value)}")
     if value < low:
         raise ValueError(f"{name} must be {wanted}, not {value}")
     if value > high:
-        raise ValueError(f"{name} is {value:,}, past the limit of {high:,}")
+        raise ValueError(f"{name} is {int(value):,}, past the limit of {high:,}")
     return int(value)
 
 
 def real(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a number, not {value!r}")
+        raise TypeError(f"{name} must be a number, not {brief(value)}")
     if not math.isfinite(value):
         raise ValueError(f"{name} must be a finite number, not {value}")
     return float(value)
@@ -69,13 +80,13 @@ def positive(name: str, value: Any) -> float:
 
 def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True or False, not {value!r}")
+        raise TypeError(f"{name} must be True or False, not {brief(value)}")
     return bool(value)
 
 
 def choice(name: str, value: Any, options: Collection[str]) -> str:
     if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {brief(value)}")
     return value
 
 

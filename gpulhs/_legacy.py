@@ -10,8 +10,8 @@ import sys
 from types import ModuleType
 from typing import Any
 
+from ._api.cells import Expansion
 from ._api.factors import Integers, Levels
-from ._api.grade import Expansion
 from ._api.result import Result
 from ._api.space import Space, frame_of
 from ._model import criteria
@@ -49,7 +49,12 @@ def _factor(old: Any) -> Any:
     if not isinstance(old, _Fields):
         return old
     fields = vars(old)
-    return fields["_distribution"] if "_distribution" in fields else (fields["low"], fields["high"])
+    if "_distribution" not in fields:
+        return fields["low"], fields["high"]
+    law = fields["_distribution"]
+    if type(law).__name__ == "StandardNormal" and (given := vars(law).get("_original_parameters")):
+        return type(law).__base__(**given)  # type: ignore[misc]  # see Faithful
+    return law
 
 
 class _Result(Result):

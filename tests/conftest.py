@@ -1,7 +1,9 @@
 import functools
 import os
+import shlex
 import signal
 import sys
+from pathlib import Path
 
 import pytest
 from emulator import cupy as stand_in
@@ -10,6 +12,7 @@ from gpulhs import _extension
 from gpulhs._backends import choice
 from gpulhs._backends.cuda import devices
 from gpulhs._backends.interface import DeviceError
+from gpulhs._cli import main
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 _checked_on_emulator = set()
@@ -69,3 +72,21 @@ def _backend(request):
 _COMPILED = ["cpu", "portable", "emulated", pytest.param("gpu", marks=pytest.mark.gpu)]
 backend = pytest.fixture(_backend, params=["numpy", *_COMPILED], name="backend")
 compiled = pytest.fixture(_backend, params=_COMPILED, name="compiled")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsysbinary):
+    """Runs a command in a scratch folder, and gives its output and its messages."""
+    monkeypatch.chdir(tmp_path)
+    Path("ab.toml").write_text("a = [0, 1]\nb = { low = 0, high = 1 }")
+
+    def run(command, status=0):
+        try:
+            code = main(shlex.split(command))
+        except SystemExit as stop:
+            code = stop.code
+        out, err = capsysbinary.readouterr()
+        assert code == status, err
+        return out, err.decode()
+
+    return run

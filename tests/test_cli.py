@@ -10,7 +10,6 @@ import pytest
 from oracles import P, assert_latin
 
 import gpulhs
-from gpulhs._cli import main
 from gpulhs._files import reading
 from gpulhs._search import monitor
 
@@ -52,24 +51,6 @@ SAVED_AS = {
     "pandas with no names": pd.DataFrame(P).to_csv().encode(),
     "pandas with no header": pd.DataFrame(P).to_csv(header=False).encode(),
 }
-
-
-@pytest.fixture
-def cli(tmp_path, monkeypatch, capsysbinary):
-    monkeypatch.chdir(tmp_path)
-    Path("factors.toml").write_text(FACTORS, encoding="utf-8")
-    Path("ab.toml").write_text("a = [0, 1]\nb = { low = 0, high = 1 }")
-
-    def run(command, status=0):
-        try:
-            code = main(command.split())
-        except SystemExit as stop:
-            code = stop.code
-        out, err = capsysbinary.readouterr()
-        assert code == status, err
-        return out, err.decode()
-
-    return run
 
 
 def read(path, space=None):
@@ -190,7 +171,7 @@ def test_a_bad_file_gets_one_line(cli, content, options, message):
     [
         ("x = [2, 1]", "factor 'x': low must be below high"),
         ("x = {levels = []}", "factor 'x'"),
-        ("x = 3", "it must be [low, high]"),
+        ("x = {}", "it must be [low, high]"),
         ("x = {distribution = \"print('hi')\"}", "not a distribution"),
         ('x = {distribution = "describe"}', "not a distribution"),
         ('x = {distribution = "beta", a = 1}', "needs a and b"),

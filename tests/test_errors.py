@@ -19,7 +19,7 @@ CASES = {
         lambda: g.anneal(5, 0),
         lambda: g.anneal(5, (0, 1)),
         lambda: g.anneal(5, []),
-        lambda: g.anneal(5, 2.0),
+        lambda: g.anneal(5, 2.5),
     ],
     "limit": [
         lambda: g.anneal(10**7, 2),
@@ -99,7 +99,7 @@ CASES = {
     "factor 'bad'": [
         lambda factor=factor: g.anneal(5, {"good": (0, 1), "bad": factor})
         for factor in [
-            (1, 1),
+            (1, 0),
             (0, np.inf),
             g.Integers(3, 2),
             g.Levels([]),
@@ -114,10 +114,10 @@ CASES = {
     ],
     "no column 'b'": [lambda: g.augment({"a": [0.5], "c": [0.5]}, 1, factors={"a": (0, 1), "b": (0, 1)})],
     "must be one of 'a', 'b'": [lambda: g.Space([g.Levels(["a", "b"])]).to_unit([["c"]])],
-    "'maxpro'.*'k'": [lambda: g.anneal(5, {"k": g.Integers(1, 3)}, criterion="maxpro")],
+    "'maxpro'.*'k'": [lambda: g.anneal(5, {"k": g.Integers(1, 3)}, criterion="maxpro", constraints="k > 1")],
     "symmetric": [lambda: g.sample(9, 2, correlation=[[1, 0.5], [0.2, 1]])],
     "positive definite": [lambda: g.sample(9, 2, correlation=[[1, 1.2], [1.2, 1]])],
-    "strength=2": [lambda: g.LatinHypercube(2, strength=2)],
+    "strength=2": [lambda: g.LatinHypercube(2, strength=2).random(5)],
 }
 
 
@@ -132,9 +132,9 @@ def test_the_error_names_the_cause(message, call):
 @pytest.mark.parametrize(
     ("kernel", "struct", "buffers"),
     [
-        ("score", jobs.SCORE, 3),
+        ("score", jobs.SCORE, 4),
         ("monte_carlo", jobs.MONTE_CARLO, 3),
-        ("anneal", jobs.ANNEAL, 6),
+        ("anneal", jobs.ANNEAL, 7),
         ("force", jobs.FORCE, 4),
         ("move", jobs.MOVE, 5),
         ("settle", jobs.MOVE, 4),

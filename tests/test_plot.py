@@ -1,36 +1,88 @@
+import itertools
+import re
 import sys
 
+import numpy as np
 import pytest
+from matplotlib.text import Text
 from oracles import P
+from scipy import stats
 
-from gpulhs import anneal, augment, monte_carlo
+import gpulhs as g
+
+AWKWARD = {
+    "a very long name for the load at the wing's root, in $ and kN": (1e9, 1e9 + 5),
+    "rate": stats.loguniform(1e-9, 1),
+    "modulus": stats.norm(-2e11, 1e10),
+    "supplier": g.Levels([f"supplier of parts, number {i}" for i in range(40)], ordered=False),
+    "layers": g.Integers(1, 4),
+    "gravity": 9.81,
+}
 
 
-def test_old_and_new_rows_and_the_history_are_drawn(tmp_path):
-    result = augment(P, 3, steps=500, rng=0)
-    projections, *history = result.plot(tmp_path / "design.png").axes
-    old, new = projections.lines
-    assert (old.get_xydata() == P).all()
-    assert (new.get_xydata() == result.unit[5:]).all()
-    assert old.get_color() != new.get_color()
+def marks(axes):
+    return [dots for dots in axes.collections if hasattr(dots, "get_sizes")]
+
+
+def test_old_and_new_rows_are_drawn_in_their_units_and_at_their_levels(tmp_path):
+    factors = {"load": (10, 20), "alloy": g.Levels(["steel", "brass"])}
+    result = g.augment(g.anneal(5, factors, steps=50), 3, steps=500, rng=0)
+    panel, *history = result.plot(tmp_path / "design.png").axes
+    old, new = marks(panel)
+    wanted = np.column_stack([result.table["load"], result.table["alloy"] == "brass"])
+    assert (old.get_offsets() == wanted[:5]).all() and (new.get_offsets() == wanted[5:]).all()
+    assert (old.get_facecolor() != new.get_facecolor()).any()
+    assert [label.get_text() for label in panel.get_yticklabels()] == ["steel", "brass"]
+    assert {"10", "20"} < {label.get_text() for label in panel.get_xticklabels()}
     assert [axes.get_ylabel() for axes in history] == ["phi_50", "temperature", "acceptance"]
     assert (tmp_path / "design.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_slices_get_colours(tmp_path):
+    panel = g.anneal(12, 2, slices=3, steps=50).plot(tmp_path / "design.svg").axes[0]
+    assert len({tuple(dots.get_facecolor()[0]) for dots in marks(panel)}) == 3
+
+
 @pytest.mark.parametrize(
-    ("make", "points", "panels"),
+    "make",
     [
-        (lambda: anneal(6, 1), 6, 1),
-        (lambda: monte_carlo(9, 20, candidates=50), 9 * 190, 2),
-        (lambda: augment(P, 2, criterion=None), 7, 1),
+        lambda: g.anneal(6, 1),
+        lambda: g.anneal(1, {"a": 3}),
+        lambda: g.augment(P, 2, criterion=None),
+        lambda: g.anneal(40, AWKWARD, slices=10, steps=50),
+        lambda: g.monte_carlo(9, {f"temperature {k}": (-1234.5, 1e5) for k in range(13)}, candidates=50),
     ],
+    ids=range(5),
 )
-def test_every_kind_of_result(make, points, panels, tmp_path):
-    axes = make().plot(tmp_path / "design.svg").axes
-    assert (sum(len(line.get_xdata()) for line in axes[0].lines), len(axes)) == (points, panels)
+def test_labels_never_overprint_or_leave_the_picture(make, tmp_path):
+    figure = make().plot(tmp_path / "design.png")
+    part = figure.subfigs[0] if figure.subfigs else figure
+    figure.draw_without_rendering()
+    boxes = [
+        (t.get_text(), t.get_window_extent())
+        for t in set(part.findobj(Text))
+        if t.get_text() and t.get_visible()
+    ]
+    assert len(boxes) > 4
+    for (first, one), (second, other) in itertools.combinations(boxes, 2):
+        assert not one.overlaps(other), (first, second)
+    assert all(part.bbox.contains(*corner) for _, box in boxes for corner in box.corners())
+
+
+def test_many_rows_are_a_density(tmp_path):
+    result = g.augment(g.sample(30_000, 2, rng=1), 0, criterion=None)
+    counts = result.plot(tmp_path / "design.png").axes[0].collections[0].get_array()
+    assert counts.sum() == 30_000 and counts.min() > 0
 
 
 def test_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.backend_bases", None)
     with pytest.raises(ImportError, match="plot extra"):
-        anneal(6, 1).plot()
+        g.anneal(6, 1).plot()
+
+
+@pytest.mark.parametrize("search", [g.anneal, g.monte_carlo])
+def test_the_bar_shows_the_best_value_and_the_time_left(search, capsys):
+    result = search(40, 4, criterion="mindist", time_limit=0.5, progress=True)
+    shown = re.findall(r"best mindist ([\d.]+), 00:0[01] left", capsys.readouterr().err)
+    assert shown and 0.5 * result.value < float(shown[-1]) <= 1.001 * result.value

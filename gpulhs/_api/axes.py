@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import datetime
+import math
 import numbers
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -10,10 +12,9 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .factors import Integers, Levels
-from .grade import cell_of
-
-_PROBES = 100
+from .cells import cell_of
+from .factors import Integers, Levels, plain_value
+from .precision import on_bounds, rounds_to
 
 
 class Axis(ABC):
@@ -51,10 +52,10 @@ class Axis(ABC):
 
     def typed(self, values: np.ndarray) -> np.ndarray:
         """Allowed values in the factor's own type."""
-        return self.quantile(self.position(values)) if self.discrete else _numbers(values)
+        return self.quantile(self.position(values)) if self.discrete else numbers_of(values)
 
 
-def _numbers(values: np.ndarray) -> np.ndarray:
+def numbers_of(values: np.ndarray) -> np.ndarray:
     """As float64, with NaN for whatever is not a number."""
     if values.dtype.kind in "iuf":
         return values.astype(np.float64)
@@ -79,8 +80,8 @@ class Bounds(Axis):
         return np.minimum(self.low + u * (self.high - self.low), self.high)
 
     def position(self, values: np.ndarray) -> np.ndarray:
-        x = _numbers(values)
-        return np.where((x >= self.low) & (x <= self.high), (x - self.low) / (self.high - self.low), np.nan)
+        width = self.high - self.low
+        return (on_bounds(numbers_of(values), self.low, self.high, width, values.dtype) - self.low) / width
 
     def allowed(self) -> str:
         return f"a number in [{self.low:.15g}, {self.high:.15g}]"
@@ -96,7 +97,7 @@ class IntegerAxis(Axis):
 
     def __init__(self, factor: Integers) -> None:
         self.factor, self.low, self.high = factor, factor.low, factor.high
-        if not self.low < self.high:
+        if self.low > self.high:
             raise ValueError(f"low must be below high, but they are {self.low} and {self.high}")
         if max(-self.low, self.high) > 10**14:
             raise ValueError("low and high must lie within 1e14 of zero; use a (low, high) pair instead")
@@ -105,16 +106,57 @@ class IntegerAxis(Axis):
     def quantile(self, u: np.ndarray) -> np.ndarray:
         return self.low + cell_of(u, self.levels)
 
+    def _whole(self, values: np.ndarray) -> np.ndarray:
+        """As floats, with NaN for what is not a level."""
+        x = numbers_of(values)
+        whole = np.clip(np.round(x), self.low, self.high)
+        return np.where(rounds_to(x, whole, 1.0, values.dtype), whole, np.nan)
+
     def position(self, values: np.ndarray) -> np.ndarray:
-        x = _numbers(values)
-        valid = (x >= self.low) & (x <= self.high) & (x == np.floor(x))
-        return np.where(valid, (x - self.low + 0.5) / self.levels, np.nan)
+        return (self._whole(values) - self.low + 0.5) / self.levels
 
     def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return _equal_spans(positions, self.levels)
 
+    def typed(self, values: np.ndarray) -> np.ndarray:
+        return self._whole(values).astype(np.int64)
+
     def allowed(self) -> str:
         return f"a whole number in [{self.low}, {self.high}]"
+
+
+class LogIntegerAxis(IntegerAxis):
+    """The whole part of a number that is log-uniform from low to high + 1."""
+
+    def __init__(self, factor: Integers) -> None:
+        super().__init__(factor)
+        if self.low < 1 or self.high > 10**12:
+            raise ValueError(
+                f"with log, low and high must lie from 1 to 1e12, not at {self.low} and {self.high}"
+            )
+        self._octaves = math.log2((self.high + 1) / self.low)
+
+    def _edge(self, whole: np.ndarray) -> np.ndarray:
+        return np.log2(whole / self.low) / self._octaves
+
+    def quantile(self, u: np.ndarray) -> np.ndarray:
+        return np.minimum(self.low * 2 ** (u * self._octaves), self.high).astype(np.int64)
+
+    def position(self, values: np.ndarray) -> np.ndarray:
+        whole = self._whole(values)
+        return (self._edge(whole) + self._edge(whole + 1)) / 2
+
+    def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        whole = self.quantile(positions)
+        return self._edge(whole), self._edge(whole + 1)
+
+
+def _key(value: Any) -> Any:
+    """A day is the same level as its midnight, which is how tables and workbooks hold it."""
+    value = plain_value(value)
+    if isinstance(value, datetime.date) and not isinstance(value, datetime.datetime):
+        return datetime.datetime.combine(value, datetime.time())
+    return value
 
 
 class LevelAxis(Axis):
@@ -125,101 +167,35 @@ class LevelAxis(Axis):
         self.levels, self.ordered = len(self.values), factor.ordered
         if not self.values:
             raise ValueError("there are no levels; give at least one")
-        if len(set(self.values)) < len(self.values) or any(value != value for value in self.values):
+        self._index = {_key(value): i for i, value in enumerate(self.values)}
+        if len(self._index) < self.levels or any(value != value for value in self.values):
             raise ValueError(
-                f"the levels must differ from each other and not be NaN, but are {list(self.values)}"
+                "the levels must differ from each other and not be NaN, "
+                f"but are {_checks.listed(self.values)}"
             )
+        plain = self.numeric or all(type(value) is bool for value in self.values)
+        self._array = np.array(self.values) if plain else np.fromiter(self.values, object, self.levels)
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
-        plain = self.numeric or all(type(value) is bool for value in self.values)
-        levels = np.array(self.values) if plain else np.fromiter(self.values, object, len(self.values))
-        return levels[cell_of(u, len(levels))]
+        return self._array[cell_of(u, self.levels)]
 
     def position(self, values: np.ndarray) -> np.ndarray:
-        index = {value: i for i, value in enumerate(self.values)}
-        return (np.array([index.get(value, np.nan) for value in values.tolist()], np.float64) + 0.5) / len(
-            index
-        )
+        items = values if values.dtype.kind in "mM" else values.tolist()
+        index = np.array([self._index.get(_key(value), np.nan) for value in items], np.float64)
+        if self.numeric and len(missed := np.flatnonzero(np.isnan(index))):
+            index[missed] = self._rounded_levels(values[missed])
+        return (index + 0.5) / self.levels
+
+    def _rounded_levels(self, values: np.ndarray) -> np.ndarray:
+        x, order = numbers_of(values), self._array.argsort()
+        rising = self._array[order].astype(float)
+        nearest = np.searchsorted((rising[1:] + rising[:-1]) / 2, x)
+        gaps = np.diff(rising, prepend=-np.inf, append=np.inf)
+        room = np.minimum(gaps[1:], gaps[:-1]) if self.levels > 1 else abs(rising)
+        return np.where(rounds_to(x, rising[nearest], room[nearest], values.dtype), order[nearest], np.nan)
 
     def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return _equal_spans(positions, len(self.values))
+        return _equal_spans(positions, self.levels)
 
     def allowed(self) -> str:
         return f"one of {_checks.listed(self.values)}"
-
-
-def _is_discrete(distribution: Any, median: np.ndarray) -> bool:
-    """SciPy's are told by their class, since the pmf of a transformed one recurses without end."""
-    classes = type(getattr(distribution, "dist", distribution)).__mro__
-    if any(kind.__module__.startswith("scipy.") for kind in classes):
-        return any(kind.__name__ in ("rv_discrete", "DiscreteDistribution") for kind in classes)
-    return hasattr(distribution, "pmf") and bool(distribution.pmf(median) > 0)
-
-
-class Distribution(Axis):
-    """A frozen SciPy distribution, or one of the newer kind such as ``scipy.stats.Normal()``."""
-
-    def __init__(self, distribution: Any) -> None:
-        self.factor = distribution
-        self._inverse = distribution.ppf if hasattr(distribution, "ppf") else distribution.icdf
-        try:
-            with np.errstate(all="ignore"):
-                median = np.asarray(self._inverse(0.5), float)
-        except TypeError as error:
-            raise TypeError(
-                f"the distribution must be given its parameters, as in norm(5, 1) ({error})"
-            ) from None
-        if median.ndim:
-            raise ValueError("the distribution's parameters must be single numbers, not arrays")
-        if not np.isfinite(median):
-            raise ValueError("the distribution's parameters are invalid: it has no median")
-        self.discrete = _is_discrete(distribution, median)
-        listed = getattr(getattr(distribution, "dist", distribution), "xk", 0)
-        self._whole = self.discrete and not np.any(np.append(listed, median) % 1)
-        if self.discrete:  # of its endless levels, those that a design is likely to meet
-            self.levels = max(2, len(np.unique(self.quantile((np.arange(_PROBES) + 0.5) / _PROBES))))
-
-    def quantile(self, u: np.ndarray) -> np.ndarray:
-        if not self.discrete:
-            return np.asarray(self._inverse(u), np.float64)
-        values = np.asarray(self._inverse(np.clip(u, 1e-300, 1 - 2**-53)))  # ppf(0) is below the support
-        return values.astype(np.int64 if self._whole else np.float64)
-
-    def position(self, values: np.ndarray) -> np.ndarray:
-        x = _numbers(values)
-        low, high = self.factor.support()
-        valid = np.isfinite(x) & (x >= low) & (x <= high)
-        x = np.where(valid, x, self._inverse(0.5))
-        position = np.asarray(self.factor.cdf(x), np.float64)
-        if self.discrete:
-            mass = self.factor.pmf(x)
-            position, valid = position - mass / 2, valid & (mass > 0)
-        return np.where(valid, np.clip(position, 0, 1), np.nan)
-
-    def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        half = self.factor.pmf(self.quantile(positions)) / 2
-        return positions - half, positions + half
-
-    def typed(self, values: np.ndarray) -> np.ndarray:
-        return _numbers(values).astype(np.int64 if self._whole else np.float64)
-
-    def allowed(self) -> str:
-        low, high = self.factor.support()
-        return f"a {'value of the distribution' if self.discrete else 'finite number'} in [{low:g}, {high:g}]"
-
-
-def axis_of(given: Any) -> Axis:
-    if isinstance(given, Axis):
-        return given
-    if isinstance(given, Integers):
-        return IntegerAxis(given)
-    if isinstance(given, Levels):
-        return LevelAxis(given)
-    if hasattr(given, "cdf") and (hasattr(given, "ppf") or hasattr(given, "icdf")):
-        return Distribution(given)
-    if isinstance(given, tuple | list | np.ndarray) and len(given) == 2:
-        return Bounds(_checks.real("low", given[0]), _checks.real("high", given[1]))
-    raise TypeError(
-        f"it must be a (low, high) pair, a SciPy distribution, Integers(low, high) or Levels([...]), "
-        f"not {given!r}"
-    )

@@ -2,44 +2,81 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import _checks, _gpu_arrays
-from .axes import Axis, Bounds, axis_of
+from .axes import Axis, Bounds, IntegerAxis, LevelAxis, LogIntegerAxis
+from .distributions import Distribution, OpenTurns, is_from_openturns, marginals_of_joint
+from .factors import Integers, Levels, plain_value
 from .level_cells import places_in_cells, spread_rows
 from .plain_factors import from_plain
 
 _UNIT = Bounds(0.0, 1.0)
+_QUARTILES = np.array([0.25, 0.75])
+_FLOATS_PER_CELL = 16  # with fewer, many values round across an edge
 Table = dict[Any, np.ndarray]
+
+
+def _axis_of(given: Any) -> Axis:
+    if isinstance(given, Axis):
+        return given
+    if isinstance(given, Integers):
+        return LogIntegerAxis(given) if given.log else IntegerAxis(given)
+    if isinstance(given, Levels):
+        return LevelAxis(given)
+    if is_from_openturns(given):
+        return Distribution(OpenTurns(given), given)
+    if hasattr(given, "cdf") and (hasattr(given, "ppf") or hasattr(given, "icdf")):
+        return Distribution(given)
+    if isinstance(given, numbers.Real):
+        _checks.real("a constant", float(given))
+        return LevelAxis(Levels([given]))
+    if isinstance(given, tuple | list | np.ndarray) and len(given) == 2 and not isinstance(given[0], str):
+        low, high = _checks.real("low", given[0]), _checks.real("high", given[1])
+        return LevelAxis(Levels([low])) if low == high else Bounds(low, high)
+    raise TypeError(
+        "it must be a (low, high) pair, a number, a distribution, Integers(low, high) or Levels([...]), "
+        f"not {_checks.brief(given)}"
+    )
 
 
 def _axis(name: Any, given: Any) -> Axis:
     """Factors are checked here rather than when they are made, so that an error can name them."""
     try:
-        return axis_of(from_plain(given) if isinstance(given, Mapping) else given)
+        return _axis_of(from_plain(given) if isinstance(given, Mapping) else given)
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
-        raise kind(f"factor {name!r}: {error}") from None
+        raise kind(f"factor {_checks.brief(name)}: {_checks.shortened(str(error), 250)}") from None
+
+
+def _lists_factors(given: Any) -> bool:
+    """Numbers alone are one range that was meant for a list, not so many constants."""
+    if not isinstance(given, Sequence) or isinstance(given, str | bytes):
+        return False
+    return not given or not all(isinstance(factor, numbers.Real | str) for factor in given)
 
 
 class Frame:
     def __init__(self, factors: Any) -> None:
+        if is_from_openturns(factors):
+            factors = marginals_of_joint(factors)
         self.named = isinstance(factors, Mapping)
         if isinstance(factors, np.ndarray):
             factors = factors.tolist()
         if isinstance(factors, Mapping):
             given = list(factors.values())
-        elif isinstance(factors, int | np.integer):
+        elif isinstance(factors, numbers.Real):
             given = [_UNIT] * _checks.count("factors", factors, high=_checks.MAX_COLUMNS)
-        elif isinstance(factors, Sequence) and not any(isinstance(f, int | float | str) for f in factors):
+        elif _lists_factors(factors):
             given = list(factors)
         else:
             raise TypeError(
                 "factors must be a positive integer, a list of factors such as [(0, 10), (5, 6)], or a "
-                f"mapping from names to factors, not {factors!r}"
+                f"mapping from names to factors, not {_checks.brief(factors)}"
             )
         if not 0 < len(given) <= _checks.MAX_COLUMNS:
             raise ValueError(
@@ -65,6 +102,23 @@ class Frame:
     @property
     def unordered(self) -> tuple[int, ...]:
         return tuple(k for k, axis in enumerate(self.axes) if not axis.ordered and not axis.constant)
+
+    @property
+    def graded(self) -> list[int]:
+        """The columns that a grade counts."""
+        return [k for k, axis in enumerate(self.axes) if not axis.constant] or list(range(len(self)))
+
+    def warn_if_narrow(self, cells: int) -> None:
+        """Of a range in which float64 has too few numbers for so many cells."""
+        for name, axis in self.axis.items():
+            if axis.discrete or axis is _UNIT:
+                continue
+            low, high = axis.quantile(_QUARTILES)
+            if 2 * (high - low) / cells < _FLOATS_PER_CELL * np.spacing(max(abs(low), abs(high))):
+                _checks.warn(
+                    f"the range of factor {name!r} is too narrow for float64 to tell {cells:,} values apart "
+                    f"near {low:.6g}, so runs will share cells; give it as an offset from there"
+                )
 
     def table(self, unit: np.ndarray) -> Table:
         return {
@@ -96,7 +150,7 @@ class Frame:
         if not self.named and len(columns) == len(self):
             return list(columns.values())
         raise ValueError(
-            f"{name} has no column {missing[0]!r}; its columns are {', '.join(map(repr, columns))}"
+            f"{name} has no column {missing[0]!r}; its columns are {_checks.listed(list(columns))}"
         )
 
     def read(self, name: str, design: Any) -> tuple[Table, np.ndarray]:
@@ -107,8 +161,8 @@ class Frame:
         unit = np.column_stack([f.position(column) for f, column in zip(self.axes, columns, strict=True)])
         if np.isnan(unit).any():
             row, k = np.argwhere(np.isnan(unit))[0]
-            value = columns[k][row : row + 1].tolist()[0]
-            shown = "NaN" if isinstance(value, float) and np.isnan(value) else repr(value)
+            value = plain_value(columns[k][row])
+            shown = "NaN" if isinstance(value, float) and np.isnan(value) else _checks.brief(value)
             raise ValueError(
                 f"{name} has {shown} at row {row}, column {k} (counting from 0), "
                 f"where factor {self.names[k]!r} must be {self.axes[k].allowed()}"

@@ -15,8 +15,8 @@ from .._model.problem import Problem
 from .._model.structure import SlicedProblem
 from .._search.outcome import Outcome
 from .balance import balanced
+from .cells import cell_of
 from .frame import Frame, Table
-from .grade import cell_of
 from .study import Study
 
 

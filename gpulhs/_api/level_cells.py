@@ -41,7 +41,7 @@ def places_in_cells(axis: Axis, cells: int, rng: np.random.Generator | None) -> 
     return (np.arange(cells) + np.clip(offsets, _SLACK, 1 - _SLACK)) / cells
 
 
-def _furthest_left(first: np.ndarray, last: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def furthest_left(first: np.ndarray, last: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For levels in order, the first cell of each one's rows and how many of them get a cell of their own."""
     starts, matched, free = [], [], 0
     for low, high, count in zip(first.tolist(), last.tolist(), counts.tolist(), strict=True):
@@ -61,9 +61,9 @@ def spread_rows(axis: Axis, positions: np.ndarray, cells: int, places: np.ndarra
     low, high = axis.span(levels)
     first = np.minimum(np.floor(low * cells + _SLACK), cells - 1).astype(np.int64)
     last = np.maximum(np.ceil(high * cells - _SLACK).astype(np.int64) - 1, first)
-    leftmost, matched = _furthest_left(first, last, counts)
+    leftmost, matched = furthest_left(first, last, counts)
     # The same from the other end gives how far right each level's rows can start.
-    mirrored, _ = _furthest_left(cells - 1 - last[::-1], cells - 1 - first[::-1], matched[::-1])
+    mirrored, _ = furthest_left(cells - 1 - last[::-1], cells - 1 - first[::-1], matched[::-1])
     rightmost = cells - mirrored[::-1] - matched
     before = np.cumsum(matched) - matched
     wanted = np.clip(np.searchsorted(places, low), leftmost, np.maximum(leftmost, rightmost))

@@ -6,8 +6,6 @@ from collections.abc import Mapping
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
-
 from .. import _checks
 from .._model import criteria
 from .._model.criteria import Criterion, Custom
@@ -16,13 +14,14 @@ from .._search import effort
 from .._search.effort import Request
 from .._search.options import Options
 from .._search.plan import MAX_CHAINS
+from .designs import read_design, warn_if_not_of_the_cube
 from .frame import Frame
 from .plain_factors import to_plain
 from .reordering import warn_if_correlated
-from .result import Result
+from .result import Result, frame_of_result
 from .searching import annealed, at_random, best_of
 from .shaping import Shape
-from .space import frame_of, read_design
+from .space import frame_of
 
 _CANDIDATE_BYTES = 96  # per value: the best candidate, the next, and their cells
 
@@ -112,7 +111,7 @@ def anneal(
     rng : a seed or a NumPy Generator.
     backend : "auto", "cpu", "numpy", "cuda", "cuda:1" for one card, or "cuda:all".
     time_limit : seconds. The schedule is paced to end cold by then, or sooner if ``steps`` run out.
-    workers : CPU threads; by default all cores, or one per task on an executor.
+    workers : CPU threads, or -1 for all cores. By default all, or one per task on an executor.
     executor : a ``concurrent.futures.Executor`` to spread the chains over.
     progress : show a bar. By default one appears in terminals and notebooks when a run takes a while.
     plan : comes from a result's ``settings``, and replays that run. There is no need to write one.
@@ -172,8 +171,9 @@ def augment(
 
     The new values go into empty cells, and are annealed to suit old and new rows together. With
     ``criterion=None`` they are placed at random, and with a `Custom` criterion the best of ``steps``
-    random expansions wins. ``design`` is in the units of ``factors``, or else in the unit cube. The other
-    arguments are those of `anneal`.
+    random expansions wins. ``design`` is in the units of ``factors``, or else in the unit cube. A
+    `Result` brings its own factors, and its constraints or correlation. The other arguments are those of
+    `anneal`.
 
     >>> augment(sample(5, 2, rng=1), 5, rng=1).grade
     1.0
@@ -181,8 +181,10 @@ def augment(
     options = Options(rng, backend, time_limit, workers, executor, progress)
     measure = None if criterion is None else criteria.resolve(criterion)
     m = _checks.count("m", m, low=0)
-    if isinstance(design, Result):
-        raise TypeError("design must be an array or a table; pass result.design or result.table")
+    if isinstance(design, Result) and factors is None:
+        factors = frame_of_result(design)
+        if constraints is None and correlation is None:
+            constraints, correlation = map(design.settings.get, ("constraints", "correlation"))
     frame, old, positions = read_design("design", design, factors)
     if len(positions) + m > _checks.MAX_ROWS:
         raise ValueError(f"m = {m:,} would take the design past the limit of {_checks.MAX_ROWS:,} rows")
@@ -190,6 +192,8 @@ def augment(
     request = _request(len(positions) + m, len(frame), options, chains, relax, steps, plan, measure)
     centered = _checks.flag("centered", centered)
     shape = Shape(frame, measure, constraints, correlation)
+    if factors is None and m and "constraints" not in shape.settings:
+        warn_if_not_of_the_cube(frame, positions)
     if not shape.settings:
         warn_if_correlated(frame.names, positions, m)
     study = shape.grown(old, positions, m, centered, options.rng)
@@ -224,7 +228,9 @@ def _request(
     chains = None if chains is None else _checks.count("chains", chains, high=MAX_CHAINS)
     effort.check_memory(n, d, chains)
     if not isinstance(schedule, Geometric | Linear | None):
-        raise TypeError(f"schedule must be None, Geometric(t0, c) or Linear(t0), not {schedule!r}")
+        raise TypeError(
+            f"schedule must be None, Geometric(t0, c) or Linear(t0), not {_checks.brief(schedule)}"
+        )
     if relax and schedule is not None:
         raise ValueError(
             "relax does not go with schedule, which is the classic method of swaps alone; leave one out"
@@ -236,7 +242,7 @@ def _request(
 
 def _plain(factors: Any, frame: Frame) -> Any:
     """``factors`` in a form that JSON keeps, as far as there is one."""
-    if factors is None or isinstance(factors, int | np.integer):
+    if factors is None or _checks.is_whole(factors):
         return factors and len(frame)
     entries = [to_plain(axis.factor) for axis in frame.axes]
     return dict(zip(frame.names, entries, strict=True)) if frame.named else entries

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import numbers
 from typing import Any
 
 import numpy as np
@@ -52,8 +53,12 @@ class LatinHypercube(qmc.QMCEngine):
         if rng is not None and seed is not None:
             raise TypeError("give rng or seed, not both")
         if optimization is not None:
-            lowered = optimization.lower() if isinstance(optimization, str) else optimization
-            optimization = _checks.choice("optimization", lowered, ("random-cd", "lloyd"))
+            if not isinstance(optimization, str) or optimization.lower() not in ("random-cd", "lloyd"):
+                raise ValueError(
+                    f"{_checks.brief(optimization)} is not a valid optimization method; "
+                    "use 'random-cd' or 'lloyd'"
+                )
+            optimization = optimization.lower()
         if criterion is not None:
             Shape(Frame(1), criteria.resolve(criterion), strength=strength)
             if optimization is not None and (optimization, criterion) != ("random-cd", "c2"):
@@ -61,9 +66,10 @@ class LatinHypercube(qmc.QMCEngine):
                     f"optimization={optimization!r} has its own criterion; give only one of the two"
                 )
         check_name(backend)
-        super().__init__(
-            d=d, optimization="lloyd" if optimization == "lloyd" else None, seed=seed if rng is None else rng
-        )
+        seed = seed if rng is None else rng
+        if not isinstance(seed, numbers.Integral | np.random.RandomState | None):  # SciPy's seed= takes less
+            seed = np.random.default_rng(seed)
+        super().__init__(d=d, optimization="lloyd" if optimization == "lloyd" else None, seed=seed)
         self.scramble = scramble
         self._criterion = "c2" if optimization == "random-cd" else criterion
         self._backend = backend

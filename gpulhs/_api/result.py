@@ -11,12 +11,15 @@ import numpy as np
 from .. import _plot
 from .._model import criteria
 from .._search.outcome import Outcome, history_of
+from .axes import Axis, LevelAxis
+from .cells import cell_of, grade_of, nearest_perfect
+from .distributions import Distribution
 from .frame import Frame
-from .grade import grade_of, nearest_perfect
-from .score import score_in
-from .stored import VERSION, check_version
+from .scoring import score_in
+from .stored import VERSION, check_version, storable
 from .study import Study, expansion
 
+_GRID_ROWS = 30  # up to here, a picture shows the cells
 _QUICK_ROWS = 2000  # up to here, repr may score the design
 
 
@@ -80,7 +83,10 @@ class Result:
 
     @functools.cached_property
     def grade(self) -> float:
-        return grade_of(self.unit, len(self.unit))
+        return grade_of(self.unit[:, self._frame.graded], len(self.unit))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        return np.array(self.design, dtype) if copy else np.asarray(self.design, dtype)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """Return a figure of the pairwise projections and the history, saved to ``path`` if given.
@@ -89,10 +95,10 @@ class Result:
         """
         _plot.image_format(path)  # before the score, which may take long
         name = None if self.criterion is None else str(criteria.resolve(self.criterion))
-        names = [str(key) for key in self.table]
-        return _plot.plot(
-            _plot.Subject(self.unit, names, self._old_rows, self.history, name, self.value), path
-        )
+        gridded = len(self.unit) <= _GRID_ROWS and not self.settings.get("constraints")
+        columns = [_column(key, self._frame.axis[key], x, gridded) for key, x in self.table.items()]
+        subject = _plot.Subject(columns, self._old_rows, self.slice, self.history, name, self.value)
+        return _plot.plot(subject, path)
 
     def __repr__(self) -> str:
         n, d = self.unit.shape
@@ -107,11 +113,14 @@ class Result:
 
     def __getstate__(self) -> dict[str, Any]:
         """Public names and plain data only, so that moving private code cannot break a pickle."""
+        attributes = {name: v for name, v in vars(self).items() if name not in _NOT_ATTRIBUTES}
+        if "factors" in self.settings:
+            attributes["settings"] = self.settings | {"factors": storable(self.settings["factors"])}
         return {
             "version": VERSION,
-            "attributes": {name: v for name, v in vars(self).items() if name not in _NOT_ATTRIBUTES},
+            "attributes": attributes,
             "history": history_of(self._history),
-            "factors": self._frame.factors,
+            "factors": storable(self._frame.factors),
             "scored": self._scored,
             "old_rows": self._old_rows,
         }
@@ -136,9 +145,25 @@ class Result:
 _NOT_ATTRIBUTES = {"history", "_history", "_frame", "_scored", "_old_rows", "_advice"}
 
 
+def _column(name: Any, axis: Axis, values: np.ndarray, gridded: bool) -> _plot.Column:
+    if isinstance(axis, LevelAxis):
+        names = [f"{level:.6g}" if isinstance(level, float) else str(level) for level in axis.values]
+        index = cell_of(axis.position(values), axis.levels)
+        return _plot.Column(str(name), index, names, ends=(0, axis.levels - 1))
+    if isinstance(axis, Distribution) and axis.discrete:  # its last level may be very far off
+        return _plot.Column(str(name), values, whole=values.dtype.kind == "i")
+    edges = axis.quantile(np.linspace(0, 1, len(values) + 1 if gridded else 2))
+    ends, drawn = (float(edges[0]), float(edges[-1])), np.isfinite(edges) & (gridded and not axis.discrete)
+    return _plot.Column(str(name), values, whole=axis.discrete, ends=ends, edges=edges[drawn])
+
+
 def is_scored(result: Result) -> bool:
     """Whether ``value`` is at hand."""
     return "value" in vars(result)
+
+
+def frame_of_result(result: Result) -> Frame:
+    return result._frame  # noqa: SLF001
 
 
 def rescored(result: Result, criterion: Any, backend: str) -> float:

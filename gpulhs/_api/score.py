@@ -1,4 +1,4 @@
-"""Scoring designs."""
+"""The public score."""
 
 from __future__ import annotations
 
@@ -6,15 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks, _gpu_arrays
-from .._backends.choice import check_name, host_backend, surviving_the_gpu
-from .._backends.interface import Backend
+from .._backends.choice import check_name
 from .._model import criteria
-from .._model.criteria import Criterion, Custom
-from .._search.effort import announce
-from .._search.placing import score_seconds, scorer_for
-from .frame import Frame
-from .grouping import as_measured
+from .result import Result, rescored
+from .scoring import score_cube, score_in
 from .space import frame_of
 
 
@@ -22,6 +17,7 @@ def score(designs: Any, criterion: Any, *, factors: Any = None, backend: str = "
     """The criterion of one design (n, d) as a float, or of a batch (batch, n, d) as a NumPy array.
 
     Scores are float64. Values are in the units of ``factors``, or else in [0, 1]; nothing is rescaled.
+    A `Result` brings its own factors.
     An array of CuPy, PyTorch, JAX or
     Numba is scored on its own GPU, with no copy to the host.
     ``criterion`` is ``"c2"``, ``"wrap_around"``, ``"mixture"``, ``"smooth"``,
@@ -32,62 +28,13 @@ def score(designs: Any, criterion: Any, *, factors: Any = None, backend: str = "
     """
     check_name(backend)
     measure = criteria.resolve(criterion)
+    if isinstance(designs, Result):
+        if factors is None:
+            return rescored(designs, criterion, backend)
+        designs = designs.table
     if factors is None:
-        return _score(designs, measure, backend)
+        return score_cube(designs, measure, backend)
     frame = frame_of(factors)
-    if np.ndim(designs) == 3:
-        return np.array([score(design, criterion, factors=frame, backend=backend) for design in designs])
-    return score_in(frame, frame.read("designs", designs)[1], criterion, backend)
-
-
-def score_in(frame: Frame, positions: np.ndarray, criterion: Any, backend: str) -> float:
-    """The criterion of a design in the cube, with discrete factors at their levels."""
-    return _score(*as_measured(frame, positions, criteria.resolve(criterion)), backend)
-
-
-def _score(designs: Any, measure: Criterion | Custom, backend: str) -> Any:
-    on_gpu = _gpu_arrays.is_on_gpu(designs)
-    if not on_gpu:
-        if len(shape := getattr(designs, "shape", ())) in (2, 3):
-            _checks.design_size(*shape[-2:])  # before a huge view is copied
-        designs = _checks.floats("designs", designs)
-    shape = _gpu_arrays.shape_of(designs) if on_gpu else designs.shape
-    if len(shape) not in (2, 3) or 0 in shape[-2:]:
-        raise ValueError(
-            f"designs must have shape (n, d) or (batch, n, d), with n and d at least 1, not {shape}"
-        )
-    _checks.design_size(shape[-2], shape[-1])
-
-    def values_on(name: str) -> np.ndarray:
-        if on_gpu and name.startswith(("auto", "cuda")) and isinstance(measure, Criterion):
-            return _on_their_card(designs, measure, name)
-        x = _checks.floats("designs", designs)
-        _checks.inside_cube("designs", x)
-        batch = x.reshape(-1, *shape[-2:])
-        if not isinstance(measure, Criterion):
-            return np.array([criteria.evaluate(measure, design) for design in batch])
-        return _values(scorer_for(name, len(batch), shape[-2], shape[-1], measure), batch, measure)
-
-    values = surviving_the_gpu(backend, values_on)
-    return values if len(shape) == 3 else float(values[0])
-
-
-def _on_their_card(designs: Any, criterion: Criterion, name: str) -> np.ndarray:
-    from .._backends.cuda.devices import card_of, open_device
-
-    card = card_of(designs)
-    if name not in ("auto", "cuda", "cuda:all", f"cuda:{card}"):
-        raise ValueError(f"designs is on GPU {card}, but backend is {name!r}; use backend='cuda'")
-    gpu = open_device(card, criterion, host_backend(None))
-    return _values(gpu, gpu.adopt(designs), criterion)
-
-
-def _values(backend: Backend, batch: Any, criterion: Criterion) -> np.ndarray:
-    count, n, d = batch.shape
-    announce(
-        count * score_seconds(backend, n, d, criterion), f"{criterion} is a sum over all pairs of {n:,} rows"
-    )
-    try:
-        return backend.values(batch, criterion)
-    finally:
-        backend.release()
+    if not isinstance(designs, list | tuple | np.ndarray) or np.asarray(designs[:1], object).ndim != 3:
+        return score_in(frame, frame.read("designs", designs)[1], criterion, backend)
+    return np.array([score(design, criterion, factors=frame, backend=backend) for design in designs])

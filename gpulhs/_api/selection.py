@@ -11,8 +11,8 @@ from .._model import criteria
 from .._model.criteria import Criterion, Discrepancy, Repulsion
 from .._model.criteria.repulsion import TOUCHING
 from .._search.effort import announce
+from .designs import read_design
 from .grouping import as_measured
-from .space import read_design
 
 _BLOCK_ROWS = 2**16  # few enough for a column's temporaries to stay in cache
 _LOOKAHEAD_ROWS = 500  # the first row matters in a small design, where trying all takes time in n³

@@ -83,6 +83,7 @@ class Shape:
                 raise ValueError(f"{second} does not go with {first}, since {reason}; leave one out")
 
     def new_design(self, n: int, centered: bool, seed: int) -> Study:
+        self._frame.warn_if_narrow(n)
         if "constraints" in self.settings:
             nothing = np.empty((0, len(self._frame)))
             return confined(self._constraints, self._frame, None, nothing, n, centered, seed)
@@ -97,6 +98,7 @@ class Shape:
         return self._shaped(study.rearranged(n, self._frame, initial), seed)
 
     def grown(self, old: Table, positions: np.ndarray, m: int, centered: bool, seed: int) -> Study:
+        self._frame.warn_if_narrow(len(positions) + m)
         if "constraints" in self.settings:
             return confined(self._constraints, self._frame, old, positions, m, centered, seed)
         return self._shaped(study.grown(self._frame, old, positions, m, centered, seed), seed)

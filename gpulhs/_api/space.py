@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .frame import Frame, Table
-from .stored import VERSION, check_version
+from .frame import Frame
+from .stored import VERSION, check_version, storable
 
 
 class Space:
     """The factors of a study.
 
     ``factors`` is a count (the unit cube), a sequence of factors, a d x 2 array of bounds, or a
-    mapping from names to factors. A factor is a ``(low, high)`` pair, a SciPy distribution,
-    `Integers` or `Levels`. Factors with no name are called x1, x2, ...
+    mapping from names to factors. A factor is a ``(low, high)`` pair, a SciPy or OpenTURNS
+    distribution, `Integers`, `Levels`, or a number that stays constant.
+    Factors with no name are called x1, x2, ...
 
     >>> space = Space({"load": (10, 20), "layers": Integers(1, 4)})
     >>> space.from_unit([[0.5, 0.9]])
@@ -36,7 +37,7 @@ class Space:
         return f"Space({dict(zip(self.names, self._frame.axes, strict=True))})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"version": VERSION, "factors": self._frame.factors}
+        return {"version": VERSION, "factors": storable(self._frame.factors)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_version("Space", state)
@@ -46,7 +47,16 @@ class Space:
         """An (n, d) design in the factors' units: float64, or objects if some levels are not numbers."""
         columns = self._frame.match("x", x)
         unit = _checks.unit_design("x", dict(enumerate(columns)))
-        return self._frame.stack(self._frame.table(unit))
+        table = self._frame.table(unit)
+        for k, (name, column) in enumerate(table.items()):
+            if column.dtype.kind == "f" and len(rows := np.flatnonzero(np.isinf(column))):
+                _checks.warn(
+                    f"factor {name!r} is infinite at row{'s' * (len(rows) > 1)} "
+                    f"{_checks.listed(rows.tolist())} "
+                    f"(counting from 0), since its distribution has no end at {unit[rows[0], k]:g}; keep x "
+                    "strictly inside (0, 1), or truncate the distribution"
+                )
+        return self._frame.stack(table)
 
     def to_unit(self, table: Any) -> np.ndarray:
         """The inverse of `from_unit`. A level goes to the middle of the interval that maps to it.
@@ -61,13 +71,3 @@ def frame_of(factors: Any) -> Frame:
     if isinstance(factors, Space):
         return factors._frame  # noqa: SLF001
     return factors if isinstance(factors, Frame) else Frame(factors)
-
-
-def read_design(name: str, design: Any, factors: Any) -> tuple[Frame, Table, np.ndarray]:
-    """A design's frame, its typed columns and its positions. With no factors, it is in the cube."""
-    if factors is None:
-        d = _checks.unit_design(name, design).shape[1]
-        names = _checks.named_columns(name, design)
-        factors = d if names is None else dict.fromkeys(names, (0, 1))
-    frame = frame_of(factors)
-    return frame, *frame.read(name, design)

@@ -11,8 +11,8 @@ import numpy as np
 from .._model.criteria import Criterion, Custom
 from .._model.problem import Problem
 from .._search.outcome import Outcome
+from .cells import Expansion, expansion_of, voids_of
 from .frame import Frame, Table
-from .grade import Expansion, expansion_of, voids_of
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Study:
 
 
 def expansion(frame: Frame, positions: np.ndarray, m: int) -> Expansion:
-    return expansion_of(np.sort(frame.spread(positions, len(positions) + m), axis=0), m)
+    return expansion_of(np.sort(frame.spread(positions, len(positions) + m)[:, frame.graded], axis=0), m)
 
 
 def _on_cells(

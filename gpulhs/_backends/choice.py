@@ -22,7 +22,8 @@ _said: set[str] = set()
 def check_name(name: Any) -> None:
     if not isinstance(name, str) or not re.fullmatch(r"auto|cpu|numpy|cuda(:(all|[0-9]+))?", name):
         raise ValueError(
-            f"backend must be 'auto', 'cpu', 'numpy', 'cuda', 'cuda:0' (1, ...) or 'cuda:all', not {name!r}"
+            "backend must be 'auto', 'cpu', 'numpy', 'cuda', 'cuda:0' (1, ...) or 'cuda:all', "
+            f"not {_checks.brief(name)}"
         )
 
 

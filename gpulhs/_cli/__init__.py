@@ -7,10 +7,11 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from . import commands
+from . import commands, report
 from .arguments import parse
-from .commands import INTERRUPTED, note
+from .commands import INTERRUPTED
 from .doctor import doctor
+from .output import note
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -18,7 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     command = {
         "design": commands.design,
         "augment": commands.augment,
-        "score": commands.score,
+        "select": commands.select,
+        "score": report.score,
         "doctor": doctor,
     }
     try:

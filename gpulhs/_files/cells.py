@@ -5,35 +5,60 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from typing import Any
 
 _SIGNS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
 )
+_TRAILING_UNIT = re.compile(r"(?<=\S)(\s*[\[({].*[])}]|(\s+/|,|\s+in\s)\s*\S+)$")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
 def _pattern(point: str, group: str) -> re.Pattern[str]:
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)"
-    return re.compile(rf"[+-]?(?:{whole}(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+    return re.compile(
+        rf"[+-]?(?:{whole}(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][+-]?\d+|[dD][+-]\d+)?", re.ASCII
+    )
 
 
 _NUMBERS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
-_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+_PLAIN = {".": str.maketrans("dD", "ee", ", '"), ",": str.maketrans(",dD", ".ee", ". '")}
+
+
+class Typed(str):
+    """The text of a workbook's cell that is not text itself, with its value."""
+
+    value: Any
+
+    def __new__(cls, value: Any) -> Typed:
+        cell = super().__new__(cls, str(value))
+        cell.value = value
+        return cell
+
+
+def trimmed(cell: str) -> str:
+    return cell.strip().strip("\u200b\ufeff")
 
 
 def number(cell: str, decimal: str) -> float | None:
+    if isinstance(cell, Typed):
+        return float(cell.value) if type(cell.value) in (int, float) else None
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
-    return float(cell.translate(_PLAIN[decimal])) if _NUMBERS[decimal].fullmatch(cell) else None
+    digits = cell[:-1].rstrip() if cell.endswith("%") else cell
+    if not _NUMBERS[decimal].fullmatch(digits):
+        return None
+    value = float(digits.translate(_PLAIN[decimal]))
+    return value if digits is cell else float(Decimal(repr(value)).scaleb(-2))
 
 
 def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str) -> tuple[str, str | None]:
-    """The mark that the numbers use, and a cell such as 1,234 if nothing settles how to read it."""
+def decimal_mark(cells: Iterable[str], delimiter: str) -> str:
+    """The mark that the numbers use. A cell such as 1,234 is an error if nothing settles how to read it."""
     votes, unclear = {".": 0, ",": 0}, None
     for cell in cells:
         point, comma = number(cell, "."), number(cell, ",")
@@ -44,9 +69,10 @@ def decimal_mark(cells: Iterable[str], delimiter: str) -> tuple[str, str | None]
         elif point != comma and ("," in cell or delimiter == ";"):
             unclear = unclear or cell
     if any(votes.values()):
-        mark = max(votes, key=lambda mark: votes[mark])
-        return mark, None
-    return "," if delimiter == ";" else ".", unclear
+        return max(votes, key=lambda mark: votes[mark])
+    if unclear:
+        raise ValueError(f"{unclear!r} may have a decimal or a thousands mark; say which with --decimal")
+    return "," if delimiter == ";" else "."
 
 
 def protect(text: str) -> str:
@@ -71,3 +97,13 @@ def matches(cell: str, options: Sequence[Any]) -> list[int]:
         if exact := [i for i, text in enumerate(texts) if text == form]:
             return exact
     return [i for i, text in enumerate(texts) if folded(text) == folded(unprotect(cell))]
+
+
+def bare(title: str) -> str:
+    """A column's title without its unit, and without the signs that programs put for spaces."""
+    return " ".join(re.sub(r"[_.-]", " ", _TRAILING_UNIT.sub("", folded(title))).split())
+
+
+def columns_named(name: str, header: Sequence[str]) -> list[int]:
+    titles = [unprotect(cell) for cell in header]
+    return matches(name, titles) or [k for k, title in enumerate(titles) if bare(title) == bare(name) != ""]

@@ -1,41 +1,119 @@
-"""The factors file: TOML, read as data and never evaluated."""
+"""The factors file: TOML or a table, read as data and never evaluated."""
 
 from __future__ import annotations
 
+import contextlib
+import datetime
 import re
 import tomllib
 import unicodedata
-from collections.abc import Callable
 from typing import Any
 
+from .. import _checks
 from .._api.factors import Levels
 from .._api.frame import Frame
 from .._api.plain_factors import from_plain
+from . import cells, workbook
+from .factor_table import entries_of, header_of
+from .grid import delimiter_of, rows_of
+from .reading import LIMIT as DESIGN_LIMIT
+from .reading import Hints, Note
 from .storage import decode, read_bytes
 
 LIMIT = 10**6  # bytes
+_TOML_LINE = re.compile(r"""(?m)^\s*(\[.+\]\s*$|("[^"]*"|[^#=,;\t\n]+?)\s*(=|:\s*[\[({]))""")
+_QUOTED = re.compile(r"""("[^"]*"|'[^']*')""")
+_TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\u2013\u00a0", '"""\'\'-- ')
+# How other languages spell what TOML spells in one way only.
+_RESPELLINGS = [
+    (r"(?<![\w.])\.(?=\d)", "0."),
+    (r"(?<=\d)\.(?!\d)", ".0"),
+    (r"(?<![\w.+-])(-?)0+(?=\d)", r"\1"),
+    (r"\(", "["),
+    (r"\)", "]"),
+    (r"\s*:\s*", " = "),
+    (r";(?!\s*$)", ","),
+    (r"[;,]\s*$", ""),
+    (r"(?<=\d) +(?=-?\d)", ", "),
+    (r"(?i)\b(true|false)\b", lambda word: word[0].lower()),
+    (r"(?<=[\[,=])(\s*)(?!true\b|false\b|inf\b)([^\W\d][\w ]*?)(?=\s*([],}]|$))", r'\1"\2"'),
+]
 
 
-def read_factors(path: str, encoding: str | None, note: Callable[[str], None]) -> Frame:
-    text, _ = decode(path, read_bytes(path, LIMIT), encoding, note)
+def read_factors(path: str, hints: Hints, note: Note) -> Frame:
+    data = read_bytes(path, DESIGN_LIMIT if path.lower().endswith(".xlsx") else LIMIT)
+    text = None if workbook.is_workbook(data) else decode(path, data, hints.encoding, note)[0]
+
+    def noted(message: str) -> None:
+        note(f"{path}: {message}")
+
     try:
-        entries = tomllib.loads(re.sub(r"\r+\n?", "\n", unicodedata.normalize("NFC", text)))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise ValueError(
-            f"{path}: not valid TOML: {error}; quote names that hold spaces or accents"
-        ) from None
-    try:
+        if text is None:
+            entries = _from_workbook(data, hints, noted)
+        elif path.lower().endswith((".csv", ".tsv")) or not _TOML_LINE.search(
+            text := re.sub(r"\r+\n?", "\n", text)
+        ):
+            delimiter = delimiter_of(text, cells.is_number, single=False)
+            entries = entries_of(list(rows_of(text, delimiter)), delimiter, hints.decimal, noted)
+        else:
+            entries = _from_toml(unicodedata.normalize("NFC", text))
         return Frame({name: _factor(name, entry) for name, entry in entries.items()})
     except (TypeError, ValueError) as error:
         raise ValueError(f"{path}: {error}") from None
+
+
+def _from_workbook(data: bytes, hints: Hints, note: Note) -> dict[str, Any]:
+    """The sheet whose header names the bounds, so that one workbook can hold the factors and the runs."""
+    sheets = list(workbook.sheets_of(data, DESIGN_LIMIT, None))
+    if not sheets:
+        raise ValueError("the workbook is empty")
+    name, rows, _ = max(sheets, key=lambda sheet: header_of(sheet[1]) is not None)
+    if len(sheets) > 1:
+        note(f"reading the factors from the sheet {name!r}")
+    return entries_of(rows, ",", hints.decimal, note)
+
+
+def _from_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = (text.split("\n")[int(found[1]) - 1] if found else text.strip().rpartition("\n")[2]).strip()
+        better = _respelled(line[:1000])
+        advice = (
+            f"write {_checks.shortened(better, 150)}" if better else "an entry looks like load = [10, 20]"
+        )
+        raise ValueError(f"{_checks.brief(line)} is not valid TOML: {error}; {advice}") from None
+
+
+def _respelled(line: str) -> str | None:
+    """A valid line that means what this one seems to."""
+    if not (parts := re.fullmatch(r"(.+?)\s*[=:]\s*(.+)", line.translate(_TYPOGRAPHY))):
+        return None
+    name = parts[1] if re.fullmatch(r"[A-Za-z0-9_-]+|\".*\"", parts[1]) else f'"{parts[1].strip(chr(39))}"'
+    quoted = _QUOTED.findall(parts[2])  # these must stay as they are
+    value = "= " + re.sub(r"\s*#.*", "", _QUOTED.sub("\0", parts[2]))
+    for pattern, replacement in _RESPELLINGS:
+        value = re.sub(pattern, replacement, value)  # type: ignore[call-overload]
+    value = re.sub("\0", lambda _: quoted.pop(0), value[2:])
+    for form in (value, f"[{value}]"):
+        for entry in (form, f"{{ levels = {form} }}"):
+            with contextlib.suppress(tomllib.TOMLDecodeError, RecursionError, ValueError, TypeError):
+                from_plain(*tomllib.loads(better := f"{name} = {entry}").values())
+                return better if better != line else None
+    return None
 
 
 def _factor(name: str, entry: Any) -> Any:
     try:
         factor = from_plain(entry)
         levels = factor.values if isinstance(factor, Levels) else ()
-        if not all(isinstance(level, str | int | float) and str(level).strip() for level in levels):
-            raise ValueError("levels must be numbers, true or false, or text in quotes that is not blank")
+        if not all(
+            isinstance(level, str | int | float | datetime.date) and str(level).strip() for level in levels
+        ):
+            raise ValueError(
+                "levels must be numbers, dates, true or false, or text in quotes that is not blank"
+            )
         return factor
     except (TypeError, ValueError) as error:
-        raise ValueError(f"factor {name!r}: {error}") from None
+        raise ValueError(f"factor {_checks.brief(name)}: {error}") from None

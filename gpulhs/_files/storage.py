@@ -17,8 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or archive",
-    b"\xd0\xcf\x11\xe0": "a workbook",
+    b"PK\x03\x04": "an archive, or a workbook that is not .xlsx",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted workbook",
     b"\x1f\x8b": "compressed",
 }
 
@@ -56,7 +56,7 @@ def decode(path: str, data: bytes, name: str | None, note: Callable[[str], None]
     """Trust a byte-order mark, then ``name``, then UTF-16's zeros, then UTF-8, and last Windows-1252."""
     for magic, kind in _NOT_TEXT.items():
         if data.startswith(magic):
-            raise ValueError(f"{path}: the file is {kind}; save it as plain text or CSV")
+            raise ValueError(f"{path}: the file is {kind}; save it as CSV or as plain .xlsx")
     marked = [Encoding(codec, mark) for mark, codec in _MARKS if data.startswith(mark)]
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if marked or name:

@@ -29,7 +29,7 @@ def seed_from(rng: Any) -> int:
         return int(np.random.default_rng(rng).integers(2**53))
     except (TypeError, ValueError):
         raise TypeError(
-            f"rng must be None, a non-negative integer or a numpy Generator, not {rng!r}"
+            f"rng must be None, a non-negative integer or a numpy Generator, not {_checks.brief(rng)}"
         ) from None
 
 

@@ -80,5 +80,8 @@ class _GroupMonitor:
         self.kept = best
         self._run.keep(lambda: self._search.merge([*self._finished, best()]))
 
+    def saw(self, loss: float) -> None:
+        self._run.saw(loss)
+
     def tick(self, done: float) -> None:
         self._run.tick(self._done + self._share * done)

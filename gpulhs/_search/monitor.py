@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Callable
 from typing import Any, Protocol
 
+from .._model.criteria import Criterion, Custom, loss_of
 from .clock import Clock
 from .outcome import Outcome
 
@@ -16,17 +18,28 @@ class Observer(Protocol):
     def keep(self, best: Callable[[], Outcome]) -> None:
         """Note what to hand in if the run ends early. It needs no device, so it outlives one."""
 
+    def saw(self, loss: float) -> None:
+        """Report a design's loss."""
+
     def tick(self, done: float) -> None:
         """Report the share of the work that is done."""
 
 
 class Monitor:
     def __init__(
-        self, clock: Clock, progress: bool | None = False, stop: Callable[[], bool] | None = None
+        self,
+        clock: Clock,
+        progress: bool | None = False,
+        stop: Callable[[], bool] | None = None,
+        criterion: Criterion | Custom | None = None,
     ) -> None:
         self.best: Callable[[], Outcome] | None = None
         self._clock, self._progress, self._stop = clock, progress, stop
         self._bar: Any = None
+        self._criterion, self._loss = criterion, math.inf
+
+    def saw(self, loss: float) -> None:
+        self._loss = min(self._loss, loss)
 
     def keep(self, best: Callable[[], Outcome]) -> None:
         self.best = best
@@ -42,10 +55,19 @@ class Monitor:
                 return
             from tqdm.auto import tqdm
 
-            layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-            self._bar = tqdm(total=1.0, desc="gpulhs", bar_format=layout, leave=False, miniters=0)
+            layout = "gpulhs {percentage:3.0f}%|{bar}| {desc}"
+            self._bar = tqdm(total=1.0, bar_format=layout, leave=False, miniters=0)
         done = max(done, elapsed / self._clock.limit)
+        self._bar.set_description_str(self._status(elapsed, done), refresh=False)
         self._bar.update(max(0.0, min(done, 0.999) - self._bar.n))
+
+    def _status(self, elapsed: float, done: float) -> str:
+        parts = []
+        if self._criterion is not None and math.isfinite(self._loss):
+            parts.append(f"best {self._criterion} {loss_of(self._criterion, self._loss):.6g}")
+        if done > 0:
+            parts.append(f"{self._bar.format_interval(math.ceil(elapsed * max(1 - done, 0) / done))} left")
+        return ", ".join(parts)
 
     def close(self) -> None:
         if self._bar is not None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from .. import _checks
 from .._backends.choice import check_name
+from .._backends.cpu.backend import available_cores
 from .._model.random import seed_from
 from .clock import Clock
 
@@ -28,13 +29,15 @@ class Options:
         if self.time_limit is not None:
             self.time_limit = _checks.positive("time_limit", self.time_limit)
         if self.workers is not None:
+            if _checks.is_whole(self.workers) and self.workers == -1:  # as in SciPy
+                self.workers = available_cores()
             self.workers = _checks.count("workers", self.workers)
         if self.progress is not None:
             self.progress = _checks.flag("progress", self.progress)
         if self.executor is not None:
             if not isinstance(self.executor, Executor):
                 raise TypeError(
-                    f"executor must be a concurrent.futures.Executor, not {self.executor!r}; "
+                    f"executor must be a concurrent.futures.Executor, not {_checks.brief(self.executor)}; "
                     "with Dask, pass client.get_executor()"
                 )
             if ":" in self.backend:

@@ -109,6 +109,7 @@ class Pace(Runner):
                 return None
             batcher.end(made)
             steps += made
+            self._monitor.saw(stage.loss)
             self._tick(stage.share, stage.done)
         return steps
 
@@ -131,6 +132,7 @@ class Pace(Runner):
 
     def _keep(self, designs: Designs) -> None:
         self.keep(functools.partial(designs.outcome, self._problem))
+        self._monitor.saw(float(designs.losses.min()))
 
     def _tick(self, share: float, progress: float) -> None:
         self._monitor.tick(self._done + (1 - self._done) * share * progress)

@@ -46,7 +46,7 @@ def run_search(
     endings: list[Ending] = []  # two, if "auto" lost its GPU and started again
 
     def attempt(backend: str) -> None:
-        monitor = Monitor(clock, options.progress)
+        monitor = Monitor(clock, options.progress, criterion=criterion)
         with (
             contextlib.closing(monitor),
             _place(backend, problem, criterion, request, options, monitor) as (machine, run),

@@ -162,6 +162,7 @@ class _Dispatch:
                 for future in wait(self._pending, _POLL_SECONDS, FIRST_COMPLETED).done:
                     self._receive(future)
                 self._join()
+                monitor.saw(min((outcome.loss for outcome in self._finished.values()), default=math.inf))
                 monitor.tick(self._done / self._search.count)
                 if self._pending and self._workers.overdue():
                     self._give_up()

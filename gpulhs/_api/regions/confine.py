@@ -11,8 +11,8 @@ import numpy as np
 from ... import _checks
 from ..._model.region import ConfinedProblem, Region
 from ..._search.outcome import Outcome
+from ..cells import cell_of, grade_of
 from ..frame import Frame, Table
-from ..grade import cell_of, grade_of
 from ..study import Study, grown, new_design
 from .linear import polytope_of
 from .marginals import errors_of, marginals_of
@@ -29,6 +29,7 @@ class Constraints:
     """A caller's constraints, checked, with the region that they leave. It can start ``rows`` rows."""
 
     def __init__(self, given: Sequence[Any], frame: Frame, rows: int = 0) -> None:
+        self._graded = frame.graded
         self._checker = checker = Checker(frame, rules_of(given, frame))
         polytope, centre = polytope_of(checker.rules, frame)
         sample, settled = feasible_sample(checker, polytope, centre, _SAMPLE_PER_ROW * rows)
@@ -43,11 +44,17 @@ class Constraints:
 
     def grade(self, positions: np.ndarray) -> float:
         n = len(positions)
-        return grade_of(self.marginals.spread(self.shares(positions), n), n)
+        return grade_of(self.marginals.spread(self.shares(positions), n)[:, self._graded], n)
+
+    def holds(self, table: Table) -> np.ndarray:
+        return self._broken(table).sum(axis=0) == 0
+
+    def _broken(self, table: Table) -> np.ndarray:
+        return self._checker.of_table(table, len(next(iter(table.values())))) > 0
 
     def breaches(self, table: Table) -> str | None:
         """Says which rows are infeasible, if any."""
-        broken = self._checker.of_table(table, len(next(iter(table.values())))) > 0
+        broken = self._broken(table)
         rows = np.flatnonzero(broken.any(axis=0))
         if not len(rows):
             return None

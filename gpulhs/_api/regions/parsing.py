@@ -137,7 +137,10 @@ class _Reader:
 
     def _factor(self, word: str) -> Node:
         if _normal(word) in self._by_text:
-            return Node("factor", value=self._by_text[_normal(word)])
+            name = self._by_text[_normal(word)]
+            if (axis := self._axes[name]).constant and axis.numeric:  # so that a mixture may hold one
+                return Node("number", value=float(axis.quantile(np.zeros(1))[0]))
+            return Node("factor", value=name)
         alike = difflib.get_close_matches(word, list(self._by_text), 1)
         advice = f"did you mean {alike[0]!r}?" if alike else f"they are {_checks.listed(list(self._axes))}"
         raise ValueError(f"{_checks.brief(word)} is not one of the factors; {advice}")

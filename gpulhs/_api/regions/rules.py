@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
-from ..axes import Bounds, Distribution
+from ..axes import Bounds
+from ..distributions import Distribution
 from ..frame import Frame, Table
 from . import expression
 from .expression import BARELY, EQUAL_WITHIN, ROUNDING, UNMEASURED, LinearForm, Node
@@ -147,6 +148,11 @@ def _linear(label: str, form: LinearForm, frame: Frame, equal: bool) -> Rule:
         raise ValueError("its coefficients must be finite")
     if text := [name for name in form.slopes if not frame.axis[name].numeric]:
         raise ValueError(f"the levels of {text[0]!r} are not numbers, so its coefficient must be 0")
+    constants = {
+        name: frame.axis[name].quantile(np.zeros(1))[0] for name in form.slopes if frame.axis[name].constant
+    }
+    offset = form.offset + sum(form.slopes.pop(name) * float(value) for name, value in constants.items())
+    form = form._replace(offset=offset)
     flat, names = (form,) * _over_ranges(form, frame), tuple(form.slopes)
     if not equal:
         return _Linear(label, names, flat, (), form, None)

@@ -24,7 +24,18 @@ __all__ = [
     "evaluate",
     "loss_of",
     "resolve",
+    "usual_name",
 ]
+
+_OTHER_NAMES = {
+    "maximin": "mindist",
+    "phip": "phi_p",
+    "phi_50": "phi_p",
+    "cd": "c2",
+    "wd": "wrap_around",
+    "wraparound": "wrap_around",
+    "md": "mixture",
+}
 
 
 def resolve(criterion: Any) -> Criterion | Custom:
@@ -36,9 +47,16 @@ def resolve(criterion: Any) -> Criterion | Custom:
     if not isinstance(criterion, str):
         raise TypeError(
             f"criterion must be one of {', '.join(map(repr, BY_NAME))}, PhiP(p) or "
-            f"Custom(function, maximize=...), not {criterion!r}"
+            f"Custom(function, maximize=...), not {_checks.brief(criterion)}"
         )
-    return _named(_checks.choice("criterion", criterion, BY_NAME))
+    return _named(_checks.choice("criterion", usual_name(criterion), BY_NAME))
+
+
+def usual_name(name: str) -> str:
+    """Ours, for one that other libraries use or that differs in case or dashes."""
+    plain = name.lower().replace("-", "_")
+    plain = _OTHER_NAMES.get(plain, plain)
+    return plain if plain in BY_NAME else name
 
 
 def loss_of(criterion: Criterion | Custom, value: Any) -> Any:

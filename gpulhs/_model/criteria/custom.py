@@ -27,7 +27,7 @@ class Custom:
 
     def __post_init__(self) -> None:
         if not callable(self.function):
-            raise TypeError(f"function must be a function of a design, not {self.function!r}")
+            raise TypeError(f"function must be a function of a design, not {_checks.brief(self.function)}")
         _checks.flag("maximize", self.maximize)
 
     def __str__(self) -> str:
@@ -39,7 +39,7 @@ def evaluate(criterion: Custom, design: np.ndarray) -> float:
     returned = criterion.function(design.copy())
     value = np.asarray(returned)
     if value.size != 1 or value.dtype.kind not in "biuf":
-        raise TypeError(f"the Custom criterion must return one real number, not {returned!r}")
+        raise TypeError(f"the Custom criterion must return one real number, not {_checks.brief(returned)}")
     if math.isnan(value.item()):
         raise ValueError("the Custom criterion returned NaN; return an infinity to rule a design out")
     return float(value.item())

@@ -80,6 +80,7 @@ class OpenStage(ABC):
     setup_seconds: float = 0.0
     wave: int = 1  # steps that take the time of one
     done: float = 0.0  # the share of its work, as far as it knows
+    loss: float = np.inf  # the least so far, if it is the criterion's
 
     @abstractmethod
     def advance(self, budget: int) -> int:

@@ -71,6 +71,7 @@ class Candidates(OpenStage):
         else:
             self.best = replace(self.best, candidates=tried + len(batch))
             self.done = self.best.candidates / len(self._indices)
+            self.loss = self.best.loss
             return len(batch)
         return self.advance(budget)
 

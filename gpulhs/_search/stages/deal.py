@@ -23,10 +23,11 @@ def dealing_seconds(problem: Problem) -> float:
     return problem.free * (_HALVING_SECONDS * math.log2(problem.free + 1) + slicing)
 
 
-def _turns(slots: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _turns(slots: np.ndarray, kinds: int, rng: np.random.Generator) -> np.ndarray:
     """An order of the points, (d, n), in which every run of neighbours in the order is spread over the cube.
 
     The cube is halved again and again. At each cut, one side takes the odd turns and the other the even ones.
+    ``kinds`` is the number of combinations of labels that will share out the turns.
     """
     d, n = slots.shape
     turns, columns, span = np.zeros(n, np.int64), rng.permutation(d), int(slots.max()) + 1
@@ -37,6 +38,10 @@ def _turns(slots: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         order = np.argsort(turns * span + np.where(rng.random(parts)[turns] < 0.5, column, span - 1 - column))
         sizes = np.bincount(turns, minlength=parts)
         places = np.arange(n) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+        if (
+            n <= 2 * parts * kinds
+        ):  # these cuts decide the labels, and would give one the middle of every part
+            places = (places + np.repeat(rng.integers(np.maximum(sizes, 1)), sizes)) % np.repeat(sizes, sizes)
         turns[order] += parts * (places >= np.repeat((sizes + 1) // 2, sizes))
     return np.argsort(turns)
 
@@ -48,11 +53,12 @@ def dealt(designs: Designs, goal: Goal) -> Designs:
     if not len(labels):
         return Designs(*designs)
     rows = np.lexsort(labels)
+    kinds = 1 + int(np.diff(labels[:, rows]).any(axis=0).sum())
     for i, design in enumerate(slots[:, :, : problem.free]):
         if i and np.array_equal(designs.slots[i], designs.slots[i - 1]):  # they shared a cloud
             slots[i] = slots[i - 1]
         else:
-            design[:, rows] = design[:, _turns(design, np.random.default_rng([seed, 8]))]
+            design[:, rows] = design[:, _turns(design, kinds, np.random.default_rng([seed, 8]))]
     if isinstance(problem, SlicedProblem):
         slots = problem.sliced(slots)
     return Designs(*designs)._replace(slots=slots)

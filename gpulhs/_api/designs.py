@@ -1,0 +1,45 @@
+"""A design as callers pass it in: an array, a table or a Result."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .. import _checks
+from .frame import Frame, Table
+from .result import Result, frame_of_result
+from .space import frame_of
+
+_CHANCE = 1e-3  # with which rows from all over the cube are taken for a part of it
+_NARROW = 0.7  # of the cube's side
+
+
+def read_design(name: str, design: Any, factors: Any) -> tuple[Frame, Table, np.ndarray]:
+    """Its frame, its typed columns and its positions. With no factors, it has its own or is in the cube."""
+    if isinstance(design, Result):
+        factors, design = frame_of_result(design) if factors is None else factors, design.table
+    elif factors is None:
+        d = _checks.unit_design(name, design).shape[1]
+        names = _checks.named_columns(name, design)
+        factors = d if names is None else dict.fromkeys(names, (0, 1))
+    frame = frame_of(factors)
+    return frame, *frame.read(name, design)
+
+
+def warn_if_not_of_the_cube(frame: Frame, x: np.ndarray) -> None:
+    """Rows that happen to lie in [0, 1] may still be in other units."""
+    from scipy.special import gammaincc
+
+    n, d = x.shape
+    spans = np.ptp(x, axis=0)
+    if n < 2 or spans.min() > _NARROW:
+        return
+    chances = np.maximum(spans ** (n - 1) * (n - (n - 1) * spans), 1e-300)  # of so short a span
+    if min(d * chances.min(), gammaincc(d, -np.log(chances).sum())) < _CHANCE:
+        k = int(spans.argmin())
+        _checks.warn(
+            f"the old rows fill little of the unit cube: {frame.names[k]!r} only runs from "
+            f"{x[:, k].min():.3g} "
+            f"to {x[:, k].max():.3g}. New rows will cover all of [0, 1]; give factors if that is not meant"
+        )
