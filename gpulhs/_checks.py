@@ -159,7 +159,7 @@ def inside_cube(name: str, x: Any) -> None:
     )
     raise ValueError(
         f"{name} has {'NaN' if np.isnan(x[index]) else x[index]} at {place} (counting from 0); values must "
-        "lie in [0, 1]. Space(factors).to_unit(design) converts a design that is in other units"
+        "lie in [0, 1]. For other units, give factors, or convert with Space(factors).to_unit(design)"
     )
 
 

@@ -182,6 +182,13 @@ def test_dealing_alone_spreads_each_level():
     assert qmc.discrepancy(dealt) < 0.3 * qmc.discrepancy(shuffled)
 
 
+def test_dealing_leaves_no_bands():
+    x = g.anneal(12_000, mixed(2, 3), relax=8, steps=0, rng=1).design
+    for level, k in np.ndindex(3, 2):  # chance alone gives a spread of 0.1
+        counts = np.histogram(x[x[:, 2] == level, k], 64, (0, 1))[0]
+        assert counts.std() < 0.13 * counts.mean()
+
+
 def test_an_interrupted_relaxation_is_sliced(monkeypatch):
     def stop(*_):
         raise KeyboardInterrupt

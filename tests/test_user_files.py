@@ -12,7 +12,7 @@ from scipy import stats
 
 import gpulhs as g
 from gpulhs._files.factors import read_factors
-from gpulhs._files.reading import Hints
+from gpulhs._files.sheet import Hints
 
 GROW = "--criterion none --seed 1"
 
@@ -137,6 +137,7 @@ def test_digits_keep_constraints_and_old_rows(cli):
     [
         "name,low,high,log / a,-3.14,3.14, / b,0.01,100,TRUE",
         "My factors / Max;Parameter;Min;Unit;Scale / 3,14;a;-3,14;rad;linear / 100;b;0,01;s;log",
+        "name,low,high,log / a,-3.14,3.14, / b,0.01,100,x / Total,-3.13,103.14,",
         "a -3.14 3.14 / b 0.01 100 log",
         "# name low high / a,-3.14,3.14,g1,unif / b,0.01,100,g2,logunif",
         "a = [-3.14, 3.14] / b = { range = [0.01, 100], log = true }",
@@ -165,6 +166,7 @@ def test_factors_as_a_table(tmp_path, text):
         ("k = {low = 0, high = 1, lg = true}", "not 'lg'"),
         ('k = {distribution = "expon", truncate = [-2, -1]}', "no values from -2 to -1"),
         ("name,low,high / k,1,2 / k,3,4", "line 3"),
+        ("low,high / 1,2", "no column of names"),
         ("name,low,high / k,1,", "high must be a number"),
     ],
 )

@@ -20,7 +20,10 @@ def read_design(name: str, design: Any, factors: Any) -> tuple[Frame, Table, np.
     if isinstance(design, Result):
         factors, design = frame_of_result(design) if factors is None else factors, design.table
     elif factors is None:
-        d = _checks.unit_design(name, design).shape[1]
+        try:
+            d = _checks.unit_design(name, design).shape[1]
+        except TypeError as error:
+            raise TypeError(f"{error}; for a table with levels, give factors") from None
         names = _checks.named_columns(name, design)
         factors = d if names is None else dict.fromkeys(names, (0, 1))
     frame = frame_of(factors)

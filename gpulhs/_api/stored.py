@@ -21,8 +21,9 @@ def check_version(what: str, state: Mapping[str, Any]) -> None:
 
 class _MendingPickler(pickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
-        if type(thing).__name__ == "Normal" and type(thing).__module__.startswith("scipy."):
-            return functools.partial(type(thing), mu=thing.mu, sigma=thing.sigma), ()
+        kind: Any = type(thing)
+        if kind.__name__ == "Normal" and kind.__module__.startswith("scipy."):
+            return functools.partial(kind, mu=thing.mu, sigma=thing.sigma), ()
         return NotImplemented
 
 

@@ -17,7 +17,7 @@ from .._api.frame import Frame, Table
 from .._api.result import Result, advice_on
 from .._api.rounding import MOST_DIGITS, rounded, unrounded
 from .._files import formats, writing
-from .._files.reading import Sheet
+from .._files.sheet import Sheet
 from .inputs import criterion_of, factors_of, region_of, sheet_of
 from .output import Output, note, same_file
 from .report import summary

@@ -8,7 +8,8 @@ from typing import Any
 from .._api.frame import Frame
 from .._files.factors import read_factors
 from .._files.matrix import read_correlation
-from .._files.reading import Hints, Sheet, read_sheet
+from .._files.reading import read_sheet
+from .._files.sheet import Hints, Sheet
 from .._model.criteria import PhiP
 from .output import note
 

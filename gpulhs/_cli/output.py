@@ -10,7 +10,8 @@ from pathlib import Path
 from .. import _atomic
 from .._api.frame import Frame
 from .._files import formats, workbook
-from .._files.reading import Hints, read_sheet
+from .._files.reading import read_sheet
+from .._files.sheet import Hints
 
 
 def note(message: str) -> None:

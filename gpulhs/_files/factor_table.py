@@ -55,6 +55,10 @@ def entries_of(
     if not body:
         raise ValueError(f"there are no factors; write TOML, as in load = [10, 20], or {_FORM}")
     roles = {"name": 0} | _roles(header) if header and not header.comment else _unnamed_roles(body)
+    if roles["name"] in (roles["low"], roles["high"]):
+        raise ValueError(f"there is no column of names; write {_FORM}")
+    if len(body) > 2 and _is_total(body, roles):
+        body.pop()
     numbers = [roles[role] for role in ("low", "high", "step") if role in roles]
     decimal = decimal or cells.decimal_mark(
         (c for r in body for k in numbers for c in r.cells[k : k + 1]), delimiter
@@ -76,6 +80,13 @@ def entries_of(
             f"{_checks.listed([titles.get(k) or k + 1 for k in unused])}"
         )
     return entries
+
+
+def _is_total(body: list[Row], roles: dict[str, int]) -> bool:
+    """Whether the last row adds up the others. A factor may be called "total" too."""
+    names, highs = (["".join(row.cells[roles[role] :][:1]) for row in body] for role in ("name", "high"))
+    sums = ([cells.number(cell, mark) or 0.0 for cell in highs] for mark in ".,")
+    return cells.folded(names[-1]) in ("total", "sum") and any(math.isclose(sum(x[:-1]), x[-1]) for x in sums)
 
 
 def _unnamed_roles(body: list[Row]) -> dict[str, int]:

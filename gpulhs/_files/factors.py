@@ -17,7 +17,8 @@ from . import cells, workbook
 from .factor_table import entries_of, header_of
 from .grid import delimiter_of, rows_of
 from .reading import LIMIT as DESIGN_LIMIT
-from .reading import Hints, Note
+from .reading import Note
+from .sheet import Hints
 from .storage import decode, read_bytes
 
 LIMIT = 10**6  # bytes

@@ -9,13 +9,12 @@ import numpy as np
 from .._api.correlation import check_correlation
 from .._api.frame import Frame
 from . import cells
-from .reading import Hints, Sheet, read_sheet
-
-_ANY_NUMBER = -1 - 1e-8, 1 + 1e-8  # check_correlation has the last word
+from .reading import read_sheet
+from .sheet import Hints, Sheet
 
 
 def read_correlation(path: str, frame: Frame, hints: Hints, note: Callable[[str], None]) -> np.ndarray:
-    columns = Frame(dict.fromkeys(frame.names, _ANY_NUMBER))
+    columns = Frame(dict.fromkeys(frame.names, (-1, 1)))
     sheet = read_sheet(path, columns, Hints(hints.encoding, hints.decimal), note)
     try:
         return check_correlation(columns.stack(sheet.table)[_row_order(sheet)], frame)
@@ -30,7 +29,8 @@ def _row_order(sheet: Sheet) -> list[int]:
         raise ValueError(f"there are {count} rows; correlation needs one for each of {len(names)} factors")
     if sheet.layout is None:
         return list(range(count))
-    found = [cells.matches(name, [row.cells[0] for row in sheet.layout.rows]) for name in names]
-    if all(len(rows) == 1 for rows in found):
-        return [rows[0] for rows in found]
+    for k in sorted(set(range(sheet.layout.width)) - set(sheet.places)):
+        found = [cells.columns_named(name, [row.cells[k] for row in sheet.layout.rows]) for name in names]
+        if all(len(rows) == 1 for rows in found):
+            return [rows[0] for rows in found]
     return np.argsort(np.argsort(sheet.places)).tolist()

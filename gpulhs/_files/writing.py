@@ -13,8 +13,8 @@ import numpy as np
 from .._api.frame import Table
 from . import cells, workbook
 from .formats import CSV, NPY, TSV, XLSX
-from .reading import Sheet
 from .row_names import continued
+from .sheet import Sheet
 from .storage import Encoding
 
 
