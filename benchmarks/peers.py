@@ -160,6 +160,9 @@ def plot(finishes: list[Finish], backend: str, path: Path, longest: float) -> No
 
     sizes = list(dict.fromkeys((f.n, f.d) for f in finishes))
     figure = Figure(figsize=(11, 3.7 * len(sizes)), layout="constrained")
+    names = list(dict.fromkeys(finish.peer.name for finish in finishes))
+    styles = {name: f"C{i + 1}{'sD^vP*'[i]}" for i, name in enumerate(names)}
+    handles = {}
     for (n, d), row in zip(sizes, figure.subplots(len(sizes), 3, squeeze=False), strict=True):
         for criterion, axes in zip(("c2", "phi_p", PHI_10), row, strict=True):
             search, curve, steps = one_chain(n, d, criterion, backend), [(0.0, 0.0)], n
@@ -168,14 +171,16 @@ def plot(finishes: list[Finish], backend: str, path: Path, longest: float) -> No
                 runs = [timed(search, steps, seed) for seed in range(3 if curve[-1][0] < 0.1 else 1)]
                 curve.append(tuple(np.median([(seconds, result.value) for result, seconds in runs], axis=0)))
                 steps *= 3
-            axes.semilogx(*np.transpose(curve[1:]), "o-", markersize=3, label=f"gpulhs, {backend}, one chain")
+            ours = f"gpulhs, {backend}, one chain"
+            (handles[ours],) = axes.semilogx(*np.transpose(curve[1:]), "C0o-", markersize=3)
             here = [f for f in finishes if (f.n, f.d, f.peer.criterion) == (n, d, criterion)]
-            for finish, marker in zip(here, "sD^", strict=False):
-                axes.semilogx(finish.seconds, finish.value, marker, label=finish.peer.name)
+            for finish in here:
+                name = finish.peer.name
+                (handles[name],) = axes.semilogx(finish.seconds, finish.value, styles[name])
             axes.set(title=f"{n} x {d}", xlabel="seconds", ylabel=f"{label(criterion)} (lower is better)")
             axes.margins(y=0.12)
-            axes.legend(fontsize=8, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False)
             axes.grid(alpha=0.3)
+    figure.legend(handles.values(), handles, loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(path, dpi=100)
 
 

@@ -38,7 +38,7 @@ def fake(native, monkeypatch):
         n, d, count = (int(job[name][0]) for name in ("n", "d", "count"))
         costs = cpu_costs(n, d, resolve("phi_p"))
         if kernel == "anneal":
-            states = arrays[1].reshape(count, -1)  # each begins with its step
+            states = arrays[2].reshape(count, -1)  # each begins with its step
             before = states[:, 0].sum()
             launch(self, kernel, variant, job, *arrays)
             passes = (states[:, 0].sum() - before) / 2 or min(int(job["budget"][0]), n)

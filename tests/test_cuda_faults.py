@@ -307,7 +307,7 @@ def test_a_short_scratch_buffer_fails(emulated, monkeypatch, d, fault):
     ("change", "fault"),
     [
         (lambda call: call["args"].__setitem__(1, 32), "has 8 bytes, and its parameter 4"),
-        (lambda call: call["args"].pop(), "5 arguments were passed for 6"),
+        (lambda call: call["args"].pop(), "6 arguments were passed for 7"),
         (lambda call: call["args"].__setitem__(3, np.zeros(64)), "host array"),
         (lambda call: call["args"].__setitem__(3, call["args"][3].transpose(0, 2, 1)), "not contiguous"),
         (lambda call: call.update(grid=(0,)), "past the limits"),

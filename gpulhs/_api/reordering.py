@@ -21,9 +21,9 @@ from .correlation import errors_of, matched_ranks, of_normals, rank_scores, rank
 from .study import Study
 
 # Mixing brings some rows close. A few narrow swaps part the closest; more would distort the distribution.
-_ROUNDS_PER_ROW, _POLISH_SECONDS = 1, 0.15  # at most
+_VALUES_PER_ROUND, _POLISH_SECONDS = 4, 0.4  # every row gets a round at least, if there is time
 _WIDEST = 0.15  # share of the ranks
-_SLACK = 0.003  # the error that they may bring about
+_SLACK = 0.008  # the error that they may bring about
 _VALUE_SECONDS = 6e-7  # for the reordering
 _TESTED_ROWS = 2000  # of an old design, which show well enough whether it is correlated
 _CHANCE = 1e-3  # with which an independent design is taken for a correlated one
@@ -78,7 +78,8 @@ class CorrelatedStudy(Study):
         affordable = (_POLISH_SECONDS - vetted.setup_seconds(self.problem)) / vetted.swap_seconds(
             self.problem
         )
-        return int(np.clip(affordable / ROUND, 0, _ROUNDS_PER_ROW * self.problem.free))
+        wanted = self.problem.free * max(1, self.problem.d / _VALUES_PER_ROUND)
+        return int(np.clip(affordable / ROUND, 0, wanted))
 
     def finished(self, outcome: Outcome) -> Outcome:
         old, rng = len(self.fixed), np.random.default_rng([self.seed, 4])

@@ -43,10 +43,12 @@ KERNEL_FN void fold_tile(const Design<Real>& design, int skip, const int (&rows)
             }
         }
     }
-    if (!is_grouped<C> || skip >= 0) return;
-    UNROLL for (int p = 0; p < Packs; ++p)
-        UNROLL for (int r = 0; r < Rows; ++r)
-            folded[p][r] = fold_labels_from<C>(design.groups, folded[p][r], rows[r], j + p * span);
+    if constexpr (is_grouped<C>) {
+        if (skip >= 0) return;
+        UNROLL for (int p = 0; p < Packs; ++p)
+            UNROLL for (int r = 0; r < Rows; ++r)
+                folded[p][r] = fold_labels_from<C>(design.groups, folded[p][r], rows[r], j + p * span);
+    }
 }
 
 template <class Pack>
