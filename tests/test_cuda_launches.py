@@ -6,7 +6,7 @@ from emulator.machine import BACKWARD, FORWARD, SHUFFLED
 from gpu_resources import ARCHITECTURES, attributes
 from oracles import P, assert_close, expected
 
-from gpulhs import anneal, augment, monte_carlo, sample, score
+from gpulhs import Levels, anneal, augment, monte_carlo, sample, score
 from gpulhs._backends import batches, choice
 from gpulhs._backends.compiled import jobs
 from gpulhs._backends.cuda import devices
@@ -57,6 +57,19 @@ def test_no_races_conflicts_or_scattered_reads(emulated, monkeypatch, n, d, crit
         assert (counts["bank_conflicts"], counts["scattered_reads"]) == (0, 0), launch
         if launch.name.startswith("anneal"):  # no thread does much more than its share
             assert counts["busiest_thread"] < 2 * counts["accesses"] / min(launch.threads, 96), launch
+
+
+@pytest.mark.parametrize("n", [40, 260])
+def test_groups_have_no_races_and_need_no_order_of_lanes(emulated, n):
+    def search():
+        factors = [(0, 1), (0, 1), Levels(["a", "b", "c"], ordered=False)]
+        return anneal(n, factors, slices=4, steps=70, chains=3, rng=1, backend="cuda").unit.tobytes()
+
+    first = search()
+    devices._devices.clear()
+    emulated.watched, emulated.order, emulated.launches = True, SHUFFLED, []
+    assert search() == first  # a race raises
+    assert any(launch.name.startswith("anneal_kernel<Grouped") for launch in emulated.launches)
 
 
 def relaxations(criterion):

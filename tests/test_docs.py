@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 import shlex
@@ -52,3 +53,13 @@ def test_page(page, native, request, tmp_path, monkeypatch):
                 assert main(shlex.split(line, comments=True)) == 0, line
     for link in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / link).exists(), link
+
+
+def test_the_reference_gives_every_keyword_and_its_default():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8").replace('"', "'")
+    calls = [getattr(gpulhs, name) for name in gpulhs.__all__ if name not in ("__version__", "Result")]
+    for call in calls:
+        for name, parameter in inspect.signature(call).parameters.items():
+            default = parameter.default
+            if default is not parameter.empty and (call, name) != (gpulhs.LatinHypercube, "criterion"):
+                assert f"| `{name}` | `{default!r}` |" in text or f"{name}={default!r}" in text, (call, name)

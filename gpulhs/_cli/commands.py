@@ -106,6 +106,8 @@ def _revision(args: Namespace) -> tuple[Output, Sheet]:
         note("formulas in the new workbook have no values until Excel opens it, and its charts may differ")
     elif sheet.book is not None:
         note(f"only the values of the sheet {sheet.book.sheet!r} are written; -o with .xlsx keeps the rest")
+    if output.kind == formats.NPY and sheet.layout and (sheet.layout.row_names or sheet.layout.skipped):
+        note("a .npy file holds only the runs, so row names and skipped rows are left out")
     return output, sheet
 
 

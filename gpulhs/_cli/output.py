@@ -65,7 +65,7 @@ class Output:
         names = (path.with_stem(f"{path.stem}.old{turn if turn > 1 else ''}") for turn in itertools.count(1))
         spare = next(name for name in names if not name.exists())
         _atomic.copy_atomically(path, spare)
-        note(f"{path} held other data, and is kept as {spare}")
+        note(f"the old {path} is kept as {spare}")
 
 
 def _is_plain_design(path: Path, frame: Frame) -> bool:

@@ -22,7 +22,7 @@ from .sheet import Hints
 from .storage import decode, read_bytes
 
 LIMIT = 10**6  # bytes
-_TOML_LINE = re.compile(r"""(?m)^\s*(\[.+\]\s*$|("[^"]*"|[^#=,;\t\n]+?)\s*(=|:\s*[\[({]))""")
+_TOML_LINE = re.compile(r"""(?m)^\s*(\[.+\]\s*$|("[^"]*"|'[^']*'|[^#=,;\t\n]+?)\s*(=|:\s*[\[({]))""")
 _QUOTED = re.compile(r"""("[^"]*"|'[^']*')""")
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\u2013\u00a0", '"""\'\'-- ')
 # How other languages spell what TOML spells in one way only.
