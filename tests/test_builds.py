@@ -41,10 +41,8 @@ def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
         for name in ("libasan.so", "libstdc++.so")
     ]
     chosen = "not numpy and not default_effort and not memory and not time_limit and not degenerate"
-    files = [
-        f"tests/test_{name}.py"
-        for name in ("score", "monte_carlo", "anneal", "updates", "augment", "factors", "forces", "relax")
-    ]
+    topics = ("score", "monte_carlo", "anneal", "updates", "augment", "factors", "forces", "relax", "groups")
+    files = [f"tests/test_{topic}.py" for topic in topics]
     run(
         sys.executable,
         "-m",
