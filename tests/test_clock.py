@@ -73,6 +73,15 @@ def test_a_busy_machine_ends_on_time_and_mostly_searches(fake, n, d, limit, slow
     assert (anneal(n, d, **result.settings).design == result.design).all()
 
 
+@pytest.mark.parametrize(("n", "d", "limit"), [(10, 2, 0.05), (30, 3, 0.05), (200, 4, 0.1)])
+def test_a_search_in_a_region_uses_its_time(fake, monkeypatch, n, d, limit):
+    spend = fake.spend  # Python's part of a step far outweighs the kernel's
+    monkeypatch.setattr(fake, "spend", lambda kind, seconds: spend(kind, seconds + 3e-4 * (kind == "search")))
+    result = anneal(n, d, constraints="x1 < x2", time_limit=limit, chains=1, rng=0, backend="cpu")
+    assert 0.6 * limit < fake.now() < 1.05 * limit
+    assert (anneal(n, d, **result.settings).design == result.design).all()
+
+
 def test_a_stall_ends_the_run_with_a_design_that_replays(fake, monkeypatch):
     spend = fake.spend
     monkeypatch.setattr(

@@ -154,7 +154,8 @@ class TimedPace(Pace):
     def begin(self, problem: Problem, designs: Designs, final: FinalStage) -> None:
         super().begin(problem, designs, final)
         seconds = self._seconds_for(final)
-        self._slowness = seconds / final.seconds
+        # A brief stage's time is mostly the call's own, which says nothing about other work.
+        self._slowness = _ESTIMATE_MARGIN if final.seconds < _BRIEF_SECONDS else seconds / final.seconds
         self._finishes = seconds < max(_FINAL_SHARE * self._clock.left(), _BRIEF_SECONDS)
         self._reserve = seconds * self._finishes + _RESULT_SECONDS * problem.n * problem.d
 
