@@ -44,6 +44,39 @@ def test_a_triangle_is_latin_on_its_true_marginals(backend, criterion):
     assert pdist(x).min() > 0.05  # random feasible rows give about 0.025
 
 
+def _categories(*sizes):
+    return {
+        name: g.Levels(list("abcde")[:size], ordered=False) for name, size in zip("uv", sizes, strict=True)
+    }
+
+
+def test_categories_in_a_region_are_balanced_also_after_growth(backend):
+    factors = {"x": (0, 1), "y": (0, 1)} | _categories(3, 4)
+    effort = QUICK | {"relax": 20, "constraints": "x + y <= 1", "backend": backend}
+    first = g.anneal(18, factors, **effort)
+    grown = g.augment(first, 18, **effort)
+    for result, counts in ((first, {1, 2}), (grown, {3})):
+        runs = pd.DataFrame(result.table)
+        assert (runs.x + runs.y <= 1).all() and result.grade == 1
+        assert set(pd.crosstab(runs.u, runs.v).values.flat) == counts
+        assert result.value == pytest.approx(g.score(runs, "phi_p", factors=factors), rel=1e-9)
+
+
+def test_a_constraint_may_name_a_category():
+    factors = {"x": (0, 1), "y": (0, 1)} | _categories(3, 2)
+    runs = pd.DataFrame(g.anneal(48, factors, constraints="u == 'a' or x < 0.5", rng=1).table)
+    assert ((runs.u == "a") | (runs.x < 0.5)).all()
+    counts = pd.crosstab(runs.u, runs.v).values
+    assert abs(counts - [[12], [6], [6]]).max() <= 1  # level a has twice the room
+
+
+def test_categories_in_a_region_are_spread_nearly_as_well_as_the_kernels_do_in_the_cube(native):
+    factors = {"x": (0, 1), "y": (0, 1), "z": (0, 1)} | _categories(4, 2)
+    free, confined = (g.anneal(40, factors, constraints=rule, rng=2) for rule in (None, "x < 2"))
+    assert confined.value < 1.08 * free.value
+    assert g.anneal(40, factors, constraints="x < 2", steps=0, relax=300, rng=2).value > 1.08 * free.value
+
+
 def test_relaxation_keeps_track_of_rows_that_are_ordered_in_space(native):
     result = g.anneal(700, 2, constraints="x1 > x2**2", **QUICK | {"steps": 0})
     assert (result.design[:, 0] > result.design[:, 1] ** 2).all()

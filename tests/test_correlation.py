@@ -106,3 +106,18 @@ def test_the_command_line_reads_the_matrix(tmp_path, monkeypatch, text):
     assert main(["design", "-n", "100", "-d", "3", *options]) == 0
     assert main(["augment", "runs.csv", "-m", "50", *options]) == 0
     assert miss(np.loadtxt("runs.csv", delimiter=",", skiprows=1), banded(3, 0.5)) <= 0.01
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "table", [",a,b\na,1,.5\nb,.5,1\n", "1,.5\n.5,1\n", "a,g,b\n1,0,.5\n0,1,0\n.5,0,1\n"]
+)
+def test_constants_may_be_left_out_of_the_matrix(table, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "r.csv").write_text(table)
+    (tmp_path / "f.toml").write_text("a = [0, 1]\ng = 9.81\nb = [2, 3]\n")
+    options = ["--factors", "f.toml", "--correlation", "r.csv", "--steps", "64", "-o", "runs.csv"]
+    assert main(["design", "-n", "100", "--seed", "1", *options]) == 0
+    runs = pd.read_csv("runs.csv")
+    assert abs(stats.spearmanr(runs.a, runs.b).statistic - 0.5) <= 0.01 and (runs.g == 9.81).all()
+    assert "warning" not in capsys.readouterr().err

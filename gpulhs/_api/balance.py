@@ -25,7 +25,8 @@ def balanced(old: np.ndarray, new: np.ndarray, sizes: np.ndarray, rng: np.random
     """``new``, (columns, rows), with each column reordered to suit itself and the ``old`` rows."""
     if len(sizes) < 2:
         return rng.permutation(new, axis=1)
-    arrays = [] if old.shape[1] else _whole_arrays(sizes.tolist(), new.shape[1], rng)
+    even = all(np.ptp(np.bincount(x, minlength=size)) <= 1 for x, size in zip(new, sizes, strict=True))
+    arrays = _whole_arrays(sizes.tolist(), new.shape[1], rng) if even and not old.shape[1] else []
     best, least = new, math.inf
     for kept in (arrays, arrays[:-1])[: 1 + bool(arrays)]:  # a few rows may not balance by themselves
         done = np.concatenate([new[:, :0], *kept], axis=1)

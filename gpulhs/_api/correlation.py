@@ -20,13 +20,20 @@ _IDLE_SWEEPS, _WORTHWHILE = 4, 1e-3  # swaps end after so many that gain less th
 
 
 def check_correlation(correlation: Any, frame: Frame) -> np.ndarray:
-    """A DataFrame that has the factors' names along both sides is matched by them."""
-    names, d = list(frame.names), len(frame)
+    """A DataFrame that has the factors' names along both sides is matched by them.
+
+    Constants may be left out.
+    """
+    d, varied = len(frame), [k for k, axis in enumerate(frame.axes) if not axis.constant]
+    names = [frame.names[k] for k in varied]
     if hasattr(correlation, "loc") and set(names) <= set(correlation.index) & set(correlation.columns):
         correlation = correlation.loc[names, names]
     elif frame.named and all(isinstance(label, str) for label in getattr(correlation, "columns", [0])):
         raise ValueError(f"the rows and columns of correlation must be named {_checks.listed(names)}")
     target = _checks.floats("correlation", correlation).copy()
+    if target.shape == (len(varied), len(varied)):
+        given, target = target, np.eye(d)
+        target[np.ix_(varied, varied)] = given
     if target.shape != (d, d):
         raise ValueError(f"correlation must have shape ({d}, {d}), not {target.shape}")
     if not np.isfinite(target).all():

@@ -24,7 +24,7 @@ def _moved(frame: Frame) -> list[int]:
     return [k for k, axis in enumerate(frame.axes) if axis.ordered and not axis.constant]
 
 
-def _groups(frame: Frame, positions: np.ndarray) -> Groups:
+def groups_of(frame: Frame, positions: np.ndarray) -> Groups:
     """With no column to move, one of a single level stands in."""
     sizes = np.array([frame.axes[k].levels for k in frame.unordered], int)
     levels = np.array([frame.axes[k].levels for k in _moved(frame)] or [1])
@@ -46,7 +46,7 @@ def as_measured(
     """The columns of a design in the cube that a criterion folds, and the criterion for its groups."""
     if isinstance(criterion, Custom) or not frame.discrete:
         return positions, criterion
-    return _columns(frame, positions), _for_groups(criterion, _groups(frame, positions))
+    return _columns(frame, positions), _for_groups(criterion, groups_of(frame, positions))
 
 
 def _filled(template: np.ndarray, moved: list[int], columns: np.ndarray) -> np.ndarray:
@@ -105,7 +105,7 @@ def grouped(study: Study, slices: int | None, seed: int) -> Study:
         return study
     old, free, unordered = len(problem.fixed), problem.free, list(frame.unordered)
     slots = np.tile(np.arange(free), (problem.d, 1)) if problem.initial is None else problem.initial.copy()
-    groups = _groups(frame, problem.designs(slots[None], problem.base[None])[0])
+    groups = groups_of(frame, problem.designs(slots[None], problem.base[None])[0])
     if slices:
         labels = np.vstack([groups.labels, np.arange(free) % slices])
         groups = Groups(labels, np.append(groups.sizes, slices), groups.levels)
@@ -142,4 +142,4 @@ def _narrowed(problem: Problem, moved: list[int], labelled: bool, slices: int | 
     )
     if not slices:
         return narrow
-    return SlicedProblem(**vars(narrow) | {"block": slices, "slice_rows": problem.free // slices})
+    return SlicedProblem(**vars(replace(narrow, block=slices, slice_rows=problem.free // slices)))

@@ -120,7 +120,7 @@ def correlated(study: Study, target: np.ndarray, criterion: Criterion | None, se
     ties = np.random.default_rng([seed, 5]).random(fixed.shape)
     ranks = ranks_of(_normal_scores(fixed, ties) @ root(of_normals(target), -0.5))
     problem = replace(study.problem, fixed=np.take_along_axis(np.sort(fixed, axis=0), ranks, axis=0))
-    fields = vars(study) | {"problem": problem}
+    fields = vars(replace(study, problem=problem))
     return CorrelatedStudy(**fields, target=target, fixed=fixed, criterion=criterion, seed=seed)
 
 

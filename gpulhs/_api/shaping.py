@@ -28,7 +28,6 @@ _CLASHES = {
     ("constraints", "moves"): "uniform moves take no heed of them",
     ("constraints", "slices"): "a region may have no room for a Latin slice",
     ("constraints", _STRENGTH): "strength 2 puts a run in every block of each square, feasible or not",
-    ("constraints", _UNORDERED): "the region decides how often levels meet; ordered levels do go with it",
     ("correlation", "slices"): "reordering the columns would undo the slices",
     ("correlation", _STRENGTH): "strength 2 leaves the factors uncorrelated",
     ("correlation", _UNORDERED): "levels with no order have no ranks",
@@ -91,7 +90,7 @@ class Shape:
         plain = study.new_design(n, self._frame, centered, seed)
         if _STRENGTH in self.settings:
             prime = blocks.prime_for(n, sum(not axis.constant for axis in self._frame.axes))
-            plain = replace(plain, problem=OrthogonalProblem(**vars(plain.problem) | {"block": prime}))
+            plain = replace(plain, problem=OrthogonalProblem(**vars(replace(plain.problem, block=prime))))
         return self._shaped(plain, seed)
 
     def rearranged(self, n: int, initial: Any, seed: int) -> Study:

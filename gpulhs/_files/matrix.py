@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +16,18 @@ from .sheet import Hints, Sheet
 
 
 def read_correlation(path: str, frame: Frame, hints: Hints, note: Callable[[str], None]) -> np.ndarray:
-    columns = Frame(dict.fromkeys(frame.names, (-1, 1)))
+    """The table may leave out the constants."""
+    varied = [name for name, axis in zip(frame.names, frame.axes, strict=True) if not axis.constant]
+    if 0 < len(varied) < len(frame):
+        with contextlib.suppress(ValueError):
+            return _read(path, frame.names, frame, hints, note)
+    return _read(path, varied or frame.names, frame, hints, note)
+
+
+def _read(
+    path: str, names: Sequence[Any], frame: Frame, hints: Hints, note: Callable[[str], None]
+) -> np.ndarray:
+    columns = Frame(dict.fromkeys(names, (-1, 1)))
     sheet = read_sheet(path, columns, Hints(hints.encoding, hints.decimal), note)
     try:
         return check_correlation(columns.stack(sheet.table)[_row_order(sheet)], frame)

@@ -25,6 +25,7 @@ class Region:
     meets: Callable[[np.ndarray], np.ndarray]  # whether each point meets the caller's constraints
     sample: np.ndarray  # uniform, with discrete columns at their levels
     test_seconds: float  # an estimate for one call of `meets` on a few points
+    restricted: tuple[int, ...]  # the columns on which feasibility depends
 
     def contains(self, x: np.ndarray) -> np.ndarray:
         within = np.minimum(np.maximum(x, _CLOSEST), 1 - _CLOSEST)  # `meets` is never shown the outside
@@ -38,6 +39,9 @@ class ConfinedProblem(Problem):
     region: Region
     cells: np.ndarray  # (2, d, free rows): the ends of each cell
     aims: np.ndarray  # likewise the part of it that its value is pulled into
+    unordered: tuple[int, ...]  # the discrete columns that hold labels, which have no distance
+    combinations: np.ndarray  # (unordered, free rows): their labels, paired evenly
+    weights: np.ndarray  # (unordered, 2): as `Weights.of_labels`
 
     @property
     def trivial(self) -> bool:
@@ -47,6 +51,13 @@ class ConfinedProblem(Problem):
     def continuous(self) -> np.ndarray:
         """(d, 1): True for a column that is not discrete."""
         return ~np.isin(np.arange(self.d), self.discrete)[:, None]
+
+    def unlabelled(self, x: np.ndarray, axis: int = -2) -> np.ndarray:
+        """Points with all their labels alike, so that a plain distance takes no heed of them."""
+        if self.unordered:
+            x = x.copy()
+            np.moveaxis(x, axis, 0)[list(self.unordered)] = 0.5
+        return x
 
     def missed(self, ordered: np.ndarray) -> int:
         """The cells that these sorted columns leave empty."""

@@ -13,6 +13,7 @@ from .._model.region import ConfinedProblem, points_at, starts_at
 from .._model.schedule import ROUND
 from .annealing import Annealing
 from .effort import Machine, Request, relaxed_seconds
+from .labelling import relabelled
 from .outcome import Outcome
 from .plan import Plan
 from .planning import elastic_stages
@@ -72,6 +73,10 @@ def _swap_share(problem: ConfinedProblem, criterion: Criterion, seconds: float) 
 
 
 class _PricedScoring(Scoring):
+    def measured(self, points: np.ndarray) -> np.ndarray:
+        assert isinstance(self._problem, ConfinedProblem)
+        return self._problem.unlabelled(points, axis=-1)
+
     def ranking(self, designs: Designs, losses: np.ndarray) -> np.ndarray:
         assert isinstance(self._problem, ConfinedProblem)
         return np.array([self._problem.priced(*pair) for pair in zip(losses, designs.values, strict=True)])
@@ -105,6 +110,7 @@ class Confinement(Annealing):
         runner.begin(problem, designs, scoring)
         if plan.relax:
             designs = runner.run(ConfinedRelaxation(goal, backend, scorer, designs, plan))
+            designs = relabelled(problem, designs, self.seed)
         if plan.steps:
             designs = runner.run(FeasibleSwaps(goal, designs, plan.steps))
         return runner.finish(scoring, designs)
@@ -116,4 +122,5 @@ def stratified_starts(problem: ConfinedProblem, seed: int, first: int, count: in
         stratified(problem, x, jumps, np.random.default_rng([seed, chain, 3]))
         for chain, x in enumerate(points_at(problem.starts(seed, np.arange(first, first + count))), first)
     ]
-    return Designs(first, *starts_at(np.array(points)), np.zeros(count), np.full(count, np.inf))
+    designs = Designs(first, *starts_at(np.array(points)), np.zeros(count), np.full(count, np.inf))
+    return relabelled(problem, designs, seed)

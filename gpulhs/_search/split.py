@@ -126,8 +126,8 @@ class Workers:
         """Also returns the task's backend. Those in ``busy`` are in use."""
         cards = [f"cuda:{index}" for index in range(self._dealt_cards)] or [self._backend]
         backend = next((card for card in cards if card not in busy), cards[0])
-        call = (tasks.search_range, search, backend, self._threads, *arguments)
-        return tasks.submit(self._executor, _on_worker, *call), backend
+        given = (search, backend, self._threads, *arguments)
+        return tasks.submit(self._executor, _on_worker, tasks.search_range, *given), backend
 
     def run(self, search: Search, monitor: Monitor) -> Outcome:
         depth = 1 if self._shares_cards or self._clock.timed else 2

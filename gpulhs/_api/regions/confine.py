@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ... import _checks
+from ..._model.criteria import Phi
 from ..._model.region import ConfinedProblem, Region
 from ..._search.outcome import Outcome
+from ..balance import balanced
 from ..cells import cell_of, grade_of
 from ..frame import Frame, Table
+from ..grouping import groups_of
 from ..study import Study, grown, new_design
 from .linear import polytope_of
-from .marginals import errors_of, marginals_of
+from .marginals import errors_of, marginals_of, restricted
 from .rules import Checker, labels, rules_of
 from .sampling import feasible_sample
 
@@ -35,8 +38,8 @@ class Constraints:
         sample, settled = feasible_sample(checker, polytope, centre, _SAMPLE_PER_ROW * rows)
         for k in frame.discrete:
             sample[k] = frame.levels(k, sample[k])
-        self.region = Region(polytope, checker, sample, checker.seconds)
         self.marginals = marginals_of(frame, checker, sample[:, :settled])
+        self.region = Region(polytope, checker, sample, checker.seconds, restricted(self.marginals))
 
     def shares(self, positions: np.ndarray) -> np.ndarray:
         """Where (n, d) rows of the cube lie in the columns' own distributions."""
@@ -70,8 +73,24 @@ class ConfinedStudy(Study):
     def unit(self, outcome: Outcome) -> np.ndarray:
         return np.array(outcome.design, order="C")
 
+    def finished(self, outcome: Outcome) -> Outcome:
+        """The search scores without the labels, so a design that has some is scored anew."""
+        return replace(outcome, value=None, chain_values=np.empty(0)) if self.frame.unordered else outcome
+
     def grade(self, unit: np.ndarray) -> float:
         return self.constraints.grade(unit)
+
+
+def _labels(frame: Frame, old: np.ndarray, base: np.ndarray, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """ConfinedProblem.combinations and ConfinedProblem.weights."""
+    if not frame.unordered or not base.size:
+        return base[list(frame.unordered)], np.empty((0, 2))
+    groups = groups_of(frame, np.concatenate([old, base.T]))
+    old_labels, new_labels = np.hsplit(groups.labels, [len(old)])
+    labels = balanced(old_labels, new_labels, groups.sizes, np.random.default_rng([seed, 10]))
+    combinations = np.empty(labels.shape)
+    np.put_along_axis(combinations, labels.argsort(axis=1), np.sort(base[list(frame.unordered)]), axis=1)
+    return combinations, Phi().weights_for(groups).of_labels
 
 
 def confined(
@@ -104,15 +123,20 @@ def confined(
         return np.array(list(marginals.table(shares.T).values()))
 
     margin = 0.5 if centered else np.clip(_SAFETY * errors_of(marginals) * grid, *_MARGINS)
+    base = at(0.5, widened=False)
+    combinations, weights = _labels(frame, positions, base, seed)
     problem = ConfinedProblem(
         positions,
         m,
-        at(0.5, widened=False),
+        base,
         np.zeros(len(frame)),
         np.full(len(frame), m),
         frame.discrete,
         region=constraints.region,
         cells=np.array([at(0), at(1)]),
         aims=np.array([at(margin, not centered), at(1 - margin, not centered)]),
+        unordered=frame.unordered,
+        combinations=combinations,
+        weights=weights,
     )
     return ConfinedStudy(frame, problem, places, positions, old, constraints=constraints)

@@ -77,6 +77,11 @@ def errors_of(marginals: Frame) -> np.ndarray:
     return np.array([[axis.error] for axis in marginals.axes if isinstance(axis, _Marginal)])
 
 
+def restricted(marginals: Frame) -> tuple[int, ...]:
+    """The columns on which feasibility depends."""
+    return tuple(k for k, axis in enumerate(marginals.axes) if not isinstance(axis, _Whole))
+
+
 def marginals_of(frame: Frame, checker: Checker, sample: np.ndarray) -> Frame:
     """``sample`` is (d, points), with discrete columns at their levels."""
     probe, rng = sample[:, :_PROBED_POINTS].copy(), np.random.default_rng(0)

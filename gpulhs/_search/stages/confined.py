@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,12 +49,12 @@ class ConfinedRelaxation(ScheduledStage):
         self._x = points_at(designs.starts)
         count, sample = len(self._x), problem.region.sample
         self._rngs = [np.random.default_rng([seed, designs.first + i, 1]) for i in range(count)]
-        dimensions = problem.d - len(problem.region.polytope.across)
+        dimensions = max(problem.d - len(problem.region.polytope.across) - len(problem.unordered), 1)
         self._recipe = recipe_for(problem, plan.relax, criterion, dimensions)
         self._first_pull = _FIRST_PULL * self._recipe.at(0)[1].pull
         # The recipe's lengths are for the whole cube, where random rows are further apart.
         rng, rows = np.random.default_rng(0), min(problem.n, _SPACED_ROWS)
-        inside = _spacing(sample[:, rng.integers(sample.shape[1], size=rows)])
+        inside = _spacing(problem.unlabelled(sample[:, rng.integers(sample.shape[1], size=rows)]))
         self._size = min(inside / _spacing(rng.random((dimensions, rows))), 1) or 1
         self._clouds: Clouds | None = None
         self._step = 0
@@ -90,14 +91,16 @@ class ConfinedRelaxation(ScheduledStage):
         return self.leader()
 
     def _set_up(self) -> Clouds:
-        problem, criterion, seed = self._goal
+        problem, (_, criterion, seed) = self._problem, self._goal
         self._best, self._checks = self._given, []  # type: ignore[var-annotated]
         self._keep(self._x)
         mean = problem.base.mean(axis=1, keepdims=True)  # values spread out to the far ends of their cells
         slots = np.broadcast_to(mean + (problem.base - mean) * (1 + 1 / problem.n), self._x.shape)
         self._debts = np.zeros(self._x.shape)
         scale = self._recipe.scale * (self._size**2 if criterion.local else 1)
-        setup = CloudSetup(problem, criterion, seed, self._given.first, self._x, slots, scale)
+        seen = replace(problem, fixed=problem.unlabelled(problem.fixed, axis=-1))
+        x, slots = problem.unlabelled(self._x), problem.unlabelled(slots)
+        setup = CloudSetup(seen, criterion, seed, self._given.first, x, slots, scale)
         self._clouds = self._backend.clouds(setup)
         return self._clouds
 
@@ -118,7 +121,7 @@ class ConfinedRelaxation(ScheduledStage):
         problem = self._problem
         for x, goal, debt, rng in zip(self._x, goals, self._debts, self._rngs, strict=True):
             x[:] = pulled(problem, x, problem.region.polytope.flatten(goal), self._pull, debt, rng)
-        return self._x
+        return problem.unlabelled(self._x)
 
     def _check(self) -> None:
         pairs = zip(self._x, self._rngs, strict=True)
@@ -128,9 +131,8 @@ class ConfinedRelaxation(ScheduledStage):
         """Score these designs, and keep those that are their chain's best."""
         problem, criterion, best = self._problem, self._goal.criterion, self._best
         slots, values = starts_at(points)
-        energies = self._scorer.energies(
-            problem.designs(slots, values), criterion, len(problem.fixed), rough=True
-        )
+        designs = problem.unlabelled(problem.designs(slots, values), axis=-1)
+        energies = self._scorer.energies(designs, criterion, len(problem.fixed), rough=True)
         losses = loss_of(criterion, criterion.value(energies, problem.n, problem.d))
         priced = np.array([problem.priced(*pair) for pair in zip(losses, values, strict=True)])
         worse = priced > best.losses

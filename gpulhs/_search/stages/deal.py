@@ -23,7 +23,7 @@ def dealing_seconds(problem: Problem) -> float:
     return problem.free * (_HALVING_SECONDS * math.log2(problem.free + 1) + slicing)
 
 
-def _turns(slots: np.ndarray, kinds: int, rng: np.random.Generator) -> np.ndarray:
+def spread_order(slots: np.ndarray, kinds: int, rng: np.random.Generator) -> np.ndarray:
     """An order of the points, (d, n), in which every run of neighbours in the order is spread over the cube.
 
     The cube is halved again and again. At each cut, one side takes the odd turns and the other the even ones.
@@ -58,7 +58,7 @@ def dealt(designs: Designs, goal: Goal) -> Designs:
         if i and np.array_equal(designs.slots[i], designs.slots[i - 1]):  # they shared a cloud
             slots[i] = slots[i - 1]
         else:
-            design[:, rows] = design[:, _turns(design, kinds, np.random.default_rng([seed, 8]))]
+            design[:, rows] = design[:, spread_order(design, kinds, np.random.default_rng([seed, 8]))]
     if isinstance(problem, SlicedProblem):
         slots = problem.sliced(slots)
     return Designs(*designs)._replace(slots=slots)

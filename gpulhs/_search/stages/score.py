@@ -41,7 +41,7 @@ class Scoring(FinalStage):
         problem, criterion, fixed = self._problem, self._criterion, len(self._problem.fixed)
         # Chains are ranked by what they could change, or a close pair of fixed rows would tie them all.
         points = problem.designs(*designs.starts)
-        energies = self._backend.energies(points, criterion, fixed)
+        energies = self._backend.energies(self.measured(points), criterion, fixed)
         values = criterion.value(energies, problem.n, problem.d)
         if problem.initial is not None:  # float32 may have misjudged a tiny gain
             initial = problem.designs(problem.initial[None], designs.values[:1])
@@ -58,6 +58,10 @@ class Scoring(FinalStage):
         return Outcome(
             designs.first + i, slots, design, float(losses[i]), float(values[i]), designs.history(i), values
         )
+
+    def measured(self, points: np.ndarray) -> np.ndarray:
+        """These (chains, n, d) designs as the criterion is to see them."""
+        return points
 
     def ranking(self, designs: Designs, losses: np.ndarray) -> np.ndarray:
         """What the winner has least of."""

@@ -6,7 +6,7 @@ the best of them if it gains. Every column keeps its values.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -59,13 +59,16 @@ class Descent:
         referee: Referee,
         rng: np.random.Generator,
         widest: float = 1.0,
+        labels: Mapping[int, np.ndarray] | None = None,
     ) -> None:
         """``x`` is (d, n), and is changed in place. The columns of a block are swapped together.
 
         ``widest`` limits the distance between the ranks of a swap, as a share of the free rows.
+        ``labels`` has the columns that hold labels, each with its weights for equal and for unequal ones.
         """
         d, n = x.shape
         self._x, self._fixed, self._criterion, self._referee, self._rng = x, fixed, criterion, referee, rng
+        self._labels = labels or {}
         self._widest = max(2.0, widest * (n - fixed))
         self._gain, self._leaders = criterion.gain(n, d), np.array([block[0] for block in blocks])
         self._blocks = np.array([np.isin(np.arange(d), block) for block in blocks]).T
@@ -80,7 +83,11 @@ class Descent:
     def _gaps(self, points: np.ndarray, *left_out: np.ndarray | int) -> np.ndarray:
         """(points, n), with infinity for the rows that each point leaves out."""
         parts = self._criterion.part(points[:, :, None] - self._x[:, None, :], self._gain)
-        gaps = np.maximum(self._criterion.combine.reduce(parts, axis=0), TOUCHING)
+        parts[list(self._labels)] = 0
+        gaps = self._criterion.combine.reduce(parts, axis=0)
+        for k, (equal, unequal) in self._labels.items():
+            gaps = np.where(points[k, :, None] == self._x[k], gaps * equal, gaps + unequal)
+        gaps = np.maximum(gaps, TOUCHING)
         for rows in left_out:
             gaps[np.arange(len(gaps)), rows] = np.inf
         return gaps
@@ -171,9 +178,13 @@ class FeasibleSwaps(ScheduledStage):
         (problem, criterion, seed), given = self._goal, self._given
         assert isinstance(problem, ConfinedProblem) and isinstance(criterion, Repulsion)
         self._x = problem.designs(*given.starts).transpose(0, 2, 1).copy()
-        rules = len(problem.fixed), criterion, problem.region.polytope.blocks(), _Feasible(problem)
+        labels = dict(zip(problem.unordered, problem.weights, strict=True))
+        blocks = [block for block in problem.region.polytope.blocks() if block[0] not in labels]
+        if labels:  # they move together, which keeps their pairs balanced, and they get half the swaps
+            blocks += [problem.unordered] * max(len(blocks), 1)
+        rules = len(problem.fixed), criterion, blocks, _Feasible(problem)
         self._descents = [
-            Descent(x, *rules, np.random.default_rng([seed, chain, 2]))
+            Descent(x, *rules, np.random.default_rng([seed, chain, 2]), labels=labels)
             for chain, x in enumerate(self._x, given.first)
         ]
 
