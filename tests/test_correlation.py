@@ -121,3 +121,11 @@ def test_constants_may_be_left_out_of_the_matrix(table, tmp_path, monkeypatch, c
     runs = pd.read_csv("runs.csv")
     assert abs(stats.spearmanr(runs.a, runs.b).statistic - 0.5) <= 0.01 and (runs.g == 9.81).all()
     assert "warning" not in capsys.readouterr().err
+
+
+def test_a_faulty_matrix_beside_a_constant_is_blamed_for_its_fault(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "r.csv").write_text("a,g,b\n1,0,.5\n0,1,0\n.4,0,1\n")
+    (tmp_path / "f.toml").write_text("a = [0, 1]\ng = 9.81\nb = [2, 3]\n")
+    assert main(["design", "-n", "100", "--factors", "f.toml", "--correlation", "r.csv"]) == 1
+    assert "must be symmetric" in capsys.readouterr().err

@@ -24,7 +24,7 @@ def check_correlation(correlation: Any, frame: Frame) -> np.ndarray:
 
     Constants may be left out.
     """
-    d, varied = len(frame), [k for k, axis in enumerate(frame.axes) if not axis.constant]
+    d, varied = len(frame), frame.graded
     names = [frame.names[k] for k in varied]
     if hasattr(correlation, "loc") and set(names) <= set(correlation.index) & set(correlation.columns):
         correlation = correlation.loc[names, names]

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -17,20 +16,19 @@ from .sheet import Hints, Sheet
 
 def read_correlation(path: str, frame: Frame, hints: Hints, note: Callable[[str], None]) -> np.ndarray:
     """The table may leave out the constants."""
-    varied = [name for name, axis in zip(frame.names, frame.axes, strict=True) if not axis.constant]
-    if 0 < len(varied) < len(frame):
-        with contextlib.suppress(ValueError):
-            return _read(path, frame.names, frame, hints, note)
-    return _read(path, varied or frame.names, frame, hints, note)
 
+    def read(names: Iterable[Any]) -> Sheet:
+        columns = Frame(dict.fromkeys(names, (-1, 1)))
+        return read_sheet(path, columns, Hints(hints.encoding, hints.decimal), note)
 
-def _read(
-    path: str, names: Sequence[Any], frame: Frame, hints: Hints, note: Callable[[str], None]
-) -> np.ndarray:
-    columns = Frame(dict.fromkeys(names, (-1, 1)))
-    sheet = read_sheet(path, columns, Hints(hints.encoding, hints.decimal), note)
     try:
-        return check_correlation(columns.stack(sheet.table)[_row_order(sheet)], frame)
+        sheet = read(frame.names)
+    except ValueError:
+        if len(frame.graded) == len(frame):
+            raise
+        sheet = read(frame.names[k] for k in frame.graded)
+    try:
+        return check_correlation(sheet.frame.stack(sheet.table)[_row_order(sheet)], frame)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
