@@ -88,7 +88,7 @@ class GroupedStudy(Study):
         )
         outcome = replace(outcome, design=design, slots=slots.T)
         if self.slices is not None:  # the value of a sliced design is that of the whole
-            outcome = replace(outcome, value=None, chain_values=np.empty(0))
+            outcome = outcome.unscored()
         return self.whole.finished(outcome)
 
     def unit(self, outcome: Outcome) -> np.ndarray:

@@ -105,7 +105,7 @@ class CorrelatedStudy(Study):
             design, ranks, scores = x.T, ranks_of(x.T[old:]), rank_scores(x.T)
         warn_of_miss(abs(errors_of(scores, self.target)).max() * (len(design) > 1), self._obstacle())
         slots = np.take_along_axis(slots, ranks, axis=0).T
-        return replace(outcome, slots=slots, design=design, value=None, chain_values=np.empty(0))
+        return replace(outcome, slots=slots, design=design).unscored()
 
     def _obstacle(self) -> str:
         if len(self.fixed):

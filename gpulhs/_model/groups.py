@@ -7,6 +7,7 @@ label is nearer to one than to another, and the rows of a group repel each other
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +28,13 @@ class Weights(NamedTuple):
     log_norm: float = 0.0  # of the factor by which they enlarge every gap, beside MaxPro's own formula
 
     def fold(self, folded: np.ndarray, rows: np.ndarray, others: np.ndarray, summed: bool) -> np.ndarray:
-        """fold_labels in kernels/shared/groups.h. The two arrays of rows broadcast to ``folded``."""
-        for labels, (equal, unequal) in zip(self.labels, self.of_labels.tolist(), strict=True):
-            apart = folded + unequal if summed else folded * unequal
-            folded = np.where(labels.take(rows, mode="clip") == labels[others], folded * equal, apart)
+        """The two arrays of rows broadcast to ``folded``."""
+        for labels, weights in zip(self.labels, self.of_labels.tolist(), strict=True):
+            folded = fold_label(folded, labels.take(rows, mode="clip") == labels[others], weights, summed)
         return folded
+
+
+def fold_label(folded: np.ndarray, same: np.ndarray, weights: Iterable[float], summed: bool) -> np.ndarray:
+    """One grouping's part of fold_labels in kernels/shared/groups.h."""
+    equal, unequal = weights
+    return np.where(same, folded * equal, folded + unequal if summed else folded * unequal)

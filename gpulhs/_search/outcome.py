@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,10 @@ class Outcome:
     chain_values: np.ndarray = field(default_factory=lambda: np.empty(0))
     candidates: int = 0  # tried by Monte Carlo search
     courses: tuple[Course, ...] = ()  # of annealing under a clock
+
+    def unscored(self) -> Outcome:
+        """Without its values, where they are not the caller's criterion. A Result then scores it anew."""
+        return replace(self, value=None, chain_values=np.empty(0))
 
 
 def history_of(record: np.ndarray | Trace) -> np.ndarray:

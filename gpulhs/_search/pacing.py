@@ -153,9 +153,7 @@ class TimedPace(Pace):
 
     def begin(self, problem: Problem, designs: Designs, final: FinalStage) -> None:
         super().begin(problem, designs, final)
-        seconds = self._seconds_for(final)
-        # A brief stage's time is mostly the call's own, which says nothing about other work.
-        self._slowness = _ESTIMATE_MARGIN if final.seconds < _BRIEF_SECONDS else seconds / final.seconds
+        seconds, self._slowness = self._timing_of(final)
         self._finishes = seconds < max(_FINAL_SHARE * self._clock.left(), _BRIEF_SECONDS)
         self._reserve = seconds * self._finishes + _RESULT_SECONDS * problem.n * problem.d
 
@@ -168,14 +166,15 @@ class TimedPace(Pace):
             self._end_in(stage.name)
         return stage.outcome(designs)
 
-    def _seconds_for(self, final: FinalStage) -> float:
-        """From a trial, if it matters."""
-        if final.seconds < _BRIEF_SECONDS:
-            return _ESTIMATE_MARGIN * final.seconds + _CALL_SECONDS
+    def _timing_of(self, final: FinalStage) -> tuple[float, float]:
+        """Its seconds, from a trial if it matters, and the factor to put on other stages' estimates."""
+        if final.seconds < _BRIEF_SECONDS:  # the call's own time says nothing about other work
+            return _ESTIMATE_MARGIN * final.seconds + _CALL_SECONDS, _ESTIMATE_MARGIN
         trial_seconds = min(max(_TRIAL_SHARE * self._clock.left(), _BRIEF_SECONDS / 4), _BRIEF_SECONDS)
         began = self._clock.elapsed()
         share = final.trial(trial_seconds / final.seconds)
-        return _TRIAL_MARGIN * (self._clock.elapsed() - began) / share
+        seconds = _TRIAL_MARGIN * (self._clock.elapsed() - began) / share
+        return seconds, seconds / final.seconds
 
     def _aims(self, stage: ScheduledStage) -> Iterator[_Aim]:
         elastic = stage.name in self._elastic

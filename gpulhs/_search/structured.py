@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class Grouping(Annealing):
         relaxation = Relaxation(plain, backend, scorer, designs, clouds, plan)
         designs = runner.run(Dealing(relaxation, goal, math.ceil(count / plan.sharing)))
         outcome = runner.finish(scoring, self.swapped(designs, backend, runner))
-        return outcome if plan.steps else replace(outcome, value=None, chain_values=np.empty(0))
+        return outcome if plan.steps else outcome.unscored()
 
     def started(self, chains: range) -> tuple[Designs, np.ndarray]:
         designs, clouds = super().started(chains)

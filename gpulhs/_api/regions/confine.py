@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -75,7 +75,7 @@ class ConfinedStudy(Study):
 
     def finished(self, outcome: Outcome) -> Outcome:
         """The search scores without the labels, so a design that has some is scored anew."""
-        return replace(outcome, value=None, chain_values=np.empty(0)) if self.frame.unordered else outcome
+        return outcome.unscored() if self.frame.unordered else outcome
 
     def grade(self, unit: np.ndarray) -> float:
         return self.constraints.grade(unit)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._model.criteria import Repulsion
 from ..._model.criteria.repulsion import TOUCHING
+from ..._model.groups import fold_label
 from ..._model.problem import Problem
 from ..._model.region import ConfinedProblem, starts_at
 from ..._model.schedule import ROUND, Ramp
@@ -83,10 +84,11 @@ class Descent:
     def _gaps(self, points: np.ndarray, *left_out: np.ndarray | int) -> np.ndarray:
         """(points, n), with infinity for the rows that each point leaves out."""
         parts = self._criterion.part(points[:, :, None] - self._x[:, None, :], self._gain)
-        parts[list(self._labels)] = 0
+        for k in self._labels:
+            parts[k] = 0
         gaps = self._criterion.combine.reduce(parts, axis=0)
-        for k, (equal, unequal) in self._labels.items():
-            gaps = np.where(points[k, :, None] == self._x[k], gaps * equal, gaps + unequal)
+        for k, weights in self._labels.items():
+            gaps = fold_label(gaps, points[k, :, None] == self._x[k], weights, summed=True)
         gaps = np.maximum(gaps, TOUCHING)
         for rows in left_out:
             gaps[np.arange(len(gaps)), rows] = np.inf
