@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import datetime
+import decimal
+import functools
 import math
 import numbers
 from abc import ABC, abstractmethod
@@ -12,9 +14,12 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
+from .._model.polytope import EDGE
 from .cells import cell_of
 from .factors import Integers, Levels, plain_value
 from .precision import on_bounds, rounds_to
+
+_SIZED = numbers.Real | decimal.Decimal, datetime.datetime, datetime.timedelta  # levels that rank by value
 
 
 class Axis(ABC):
@@ -23,6 +28,7 @@ class Axis(ABC):
     numeric = True
     ordered = True
     levels = 0  # how many a discrete axis has
+    even = False  # whether equal parts of the unit interval hold equally many of its values
 
     @property
     def constant(self) -> bool:
@@ -47,6 +53,14 @@ class Axis(ABC):
         """The ends of the intervals of the levels at these positions. Only a discrete axis has levels."""
         raise NotImplementedError
 
+    def nearest(self, values: np.ndarray) -> np.ndarray:
+        """The positions of its nearest values to these numbers. Only an `even` axis can tell."""
+        raise NotImplementedError
+
+    def by_size(self, positions: np.ndarray) -> np.ndarray:
+        """The positions that these values would have if the axis listed its values in rising order."""
+        return positions
+
     def __repr__(self) -> str:
         return repr(self.factor)
 
@@ -66,6 +80,7 @@ def numbers_of(values: np.ndarray) -> np.ndarray:
 class Bounds(Axis):
     low: float
     high: float
+    even = True
 
     def __post_init__(self) -> None:
         if not _checks.real("low", self.low) < _checks.real("high", self.high):
@@ -83,6 +98,9 @@ class Bounds(Axis):
         width = self.high - self.low
         return (on_bounds(numbers_of(values), self.low, self.high, width, values.dtype) - self.low) / width
 
+    def nearest(self, values: np.ndarray) -> np.ndarray:
+        return np.clip((values - self.low) / (self.high - self.low), EDGE, 1 - EDGE)
+
     def allowed(self) -> str:
         return f"a number in [{self.low:.15g}, {self.high:.15g}]"
 
@@ -93,7 +111,7 @@ def _equal_spans(positions: np.ndarray, levels: int) -> tuple[np.ndarray, np.nda
 
 
 class IntegerAxis(Axis):
-    discrete = True
+    discrete = even = True
 
     def __init__(self, factor: Integers) -> None:
         self.factor, self.low, self.high = factor, factor.low, factor.high
@@ -118,6 +136,9 @@ class IntegerAxis(Axis):
     def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return _equal_spans(positions, self.levels)
 
+    def nearest(self, values: np.ndarray) -> np.ndarray:
+        return (np.clip(np.round(values), self.low, self.high) - self.low + 0.5) / self.levels
+
     def typed(self, values: np.ndarray) -> np.ndarray:
         return self._whole(values).astype(np.int64)
 
@@ -127,6 +148,8 @@ class IntegerAxis(Axis):
 
 class LogIntegerAxis(IntegerAxis):
     """The whole part of a number that is log-uniform from low to high + 1."""
+
+    even = False
 
     def __init__(self, factor: Integers) -> None:
         super().__init__(factor)
@@ -160,7 +183,7 @@ def _key(value: Any) -> Any:
 
 
 class LevelAxis(Axis):
-    discrete = True
+    discrete = even = True
 
     def __init__(self, factor: Levels) -> None:
         self.factor, self.values, self.numeric = factor, factor.values, factor.numeric
@@ -186,13 +209,29 @@ class LevelAxis(Axis):
             index[missed] = self._rounded_levels(values[missed])
         return (index + 0.5) / self.levels
 
+    @functools.cached_property
+    def _rising(self) -> np.ndarray:
+        """The levels' indices in the order of their sizes. Text has no size, and stays as it is listed."""
+        keys = list(self._index)
+        sized = any(all(isinstance(key, kind) for key in keys) for kind in _SIZED)
+        return np.array(sorted(range(self.levels), key=keys.__getitem__) if sized else range(self.levels))
+
+    def _nearest_rank(self, x: np.ndarray) -> np.ndarray:
+        rising = self._array[self._rising].astype(float)
+        return np.searchsorted((rising[1:] + rising[:-1]) / 2, x)
+
     def _rounded_levels(self, values: np.ndarray) -> np.ndarray:
-        x, order = numbers_of(values), self._array.argsort()
-        rising = self._array[order].astype(float)
-        nearest = np.searchsorted((rising[1:] + rising[:-1]) / 2, x)
+        x, rising = numbers_of(values), self._array[self._rising].astype(float)
+        rank = self._nearest_rank(x)
         gaps = np.diff(rising, prepend=-np.inf, append=np.inf)
         room = np.minimum(gaps[1:], gaps[:-1]) if self.levels > 1 else abs(rising)
-        return np.where(rounds_to(x, rising[nearest], room[nearest], values.dtype), order[nearest], np.nan)
+        return np.where(rounds_to(x, rising[rank], room[rank], values.dtype), self._rising[rank], np.nan)
+
+    def nearest(self, values: np.ndarray) -> np.ndarray:
+        return (self._rising[self._nearest_rank(values)] + 0.5) / self.levels
+
+    def by_size(self, positions: np.ndarray) -> np.ndarray:
+        return (self._rising.argsort()[cell_of(positions, self.levels)] + 0.5) / self.levels
 
     def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return _equal_spans(positions, self.levels)

@@ -15,7 +15,7 @@ _CHANCE = 1e-3  # with which rows from all over the cube are taken for a part of
 _NARROW = 0.7  # of the cube's side
 
 
-def read_design(name: str, design: Any, factors: Any) -> tuple[Frame, Table, np.ndarray]:
+def read_design(name: str, design: Any, factors: Any, old: bool = False) -> tuple[Frame, Table, np.ndarray]:
     """Its frame, its typed columns and its positions. With no factors, it has its own or is in the cube."""
     if isinstance(design, Result):
         factors, design = frame_of_result(design) if factors is None else factors, design.table
@@ -27,7 +27,7 @@ def read_design(name: str, design: Any, factors: Any) -> tuple[Frame, Table, np.
         names = _checks.named_columns(name, design)
         factors = d if names is None else dict.fromkeys(names, (0, 1))
     frame = frame_of(factors)
-    return frame, *frame.read(name, design)
+    return frame, *frame.read(name, design, old)
 
 
 def warn_if_not_of_the_cube(frame: Frame, x: np.ndarray) -> None:

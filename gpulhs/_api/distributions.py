@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from .stored import Faithful
 
 _PROBES = (np.arange(100) + 0.5) / 100
 _BESIDE = 1e-9  # of a level: nearer than any other level, and further than rounding
+_FEW, _TABULATED, _UNLIKELY = 4, 4096, 1e-9  # more values are looked up among so many levels, from this share
 
 
 def _inverse_of(distribution: Any) -> Any:
@@ -58,8 +60,23 @@ class Distribution(Axis):
     def quantile(self, u: np.ndarray) -> np.ndarray:
         if not self.discrete:
             return np.asarray(self._inverse(u), np.float64)
-        values = np.asarray(self._inverse(np.clip(u, 1e-300, 1 - 2**-53)))  # ppf(0) is below the support
-        return values.astype(np.int64 if self._whole else np.float64)
+        u = np.clip(u, 1e-300, 1 - 2**-53)  # ppf(0) is below the support
+        if self._whole and u.size > _FEW:
+            levels, tops = self._likely_levels
+            index = np.searchsorted(tops, u)
+            values, beyond = levels.take(index, mode="clip"), (index == 0) | (index == len(levels))
+            if beyond.any():
+                values[beyond] = self._inverse(u[beyond])
+            return values
+        return np.asarray(self._inverse(u)).astype(np.int64 if self._whole else np.float64)
+
+    @functools.cached_property
+    def _likely_levels(self) -> tuple[np.ndarray, np.ndarray]:
+        """Consecutive levels and the top of each one's interval, since SciPy's ppf searches for every value."""
+        low, high = np.nan_to_num(self._inverse(np.array([_UNLIKELY, 0.5])))
+        first = int(max(low - 1, high - _TABULATED))
+        levels = np.arange(first, first + min(_TABULATED, 16 * (int(high) - first + 4)))
+        return levels, np.maximum.accumulate(self._law.cdf(levels))
 
     def _interval(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The top of each level's interval, and its width."""
@@ -78,7 +95,8 @@ class Distribution(Axis):
         x = np.where(valid, x, self._median)
         if not self.discrete:
             return np.where(valid, np.clip(self._law.cdf(x), 0, 1), np.nan)
-        top, mass = self._interval(x)
+        levels, which = np.unique(x, return_inverse=True)
+        top, mass = (part[which] for part in self._interval(levels))
         return np.where(valid & (mass > 0), np.clip(top - mass / 2, 0, 1), np.nan)
 
     def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -18,6 +18,7 @@ from .plain_factors import from_plain
 _UNIT = Bounds(0.0, 1.0)
 _QUARTILES = np.array([0.25, 0.75])
 _FLOATS_PER_CELL = 16  # with fewer, many values round across an edge
+NARROWED = "; to narrow a factor for the new runs, keep its old range or levels and add a constraint"
 Table = dict[Any, np.ndarray]
 
 
@@ -153,8 +154,8 @@ class Frame:
             f"{name} has no column {missing[0]!r}; its columns are {_checks.listed(list(columns))}"
         )
 
-    def read(self, name: str, design: Any) -> tuple[Table, np.ndarray]:
-        """A design in the factors' units, as typed columns and in the cube."""
+    def read(self, name: str, design: Any, old: bool = False) -> tuple[Table, np.ndarray]:
+        """A design in the factors' units, as typed columns and in the cube. An ``old`` one is to grow."""
         columns = self.match(name, design)
         if not len(columns[0]):
             raise ValueError(f"{name} is empty; it needs at least one row")
@@ -162,22 +163,31 @@ class Frame:
         if np.isnan(unit).any():
             row, k = np.argwhere(np.isnan(unit))[0]
             value = plain_value(columns[k][row])
-            shown = "NaN" if isinstance(value, float) and np.isnan(value) else _checks.brief(value)
+            shown = "NaN" if value != value else _checks.brief(value)
             raise ValueError(
                 f"{name} has {shown} at row {row}, column {k} (counting from 0), "
                 f"where factor {self.names[k]!r} must be {self.axes[k].allowed()}"
+                + NARROWED
+                * (old and value is not None and value == value)
             )
         typed = (axis.typed(column) for axis, column in zip(self.axes, columns, strict=True))
         return dict(zip(self.names, typed, strict=True)), unit
 
     def places(self, cells: int, seed: int | None = None) -> dict[int, np.ndarray]:
-        """For each discrete column, a position in each cell: the centre, or with a seed a random one."""
+        """A position in each cell, the centre or with a seed a random one, for every column but the ranges.
+
+        A range's value may differ from chain to chain. If a distribution's did, the best chain would be the
+        one with the furthest tails.
+        """
         return {
-            k: places_in_cells(
-                self.axes[k], cells, None if seed is None else np.random.default_rng([seed, k, cells])
-            )
-            for k in self.discrete
+            k: places_in_cells(axis, cells, None if seed is None else np.random.default_rng([seed, k, cells]))
+            for k, axis in enumerate(self.axes)
+            if axis.discrete or not axis.even
         }
+
+    def by_size(self, positions: np.ndarray) -> np.ndarray:
+        """(n, d) positions whose ranks are those of the values, however their levels are listed."""
+        return np.column_stack([axis.by_size(x) for axis, x in zip(self.axes, positions.T, strict=True)])
 
     def levels(self, k: int, places: np.ndarray) -> np.ndarray:
         """The positions of the levels that a discrete column has at these places."""
@@ -188,6 +198,7 @@ class Frame:
     ) -> np.ndarray:
         """Give the rows that share a level a cell each, for as long as the level has cells."""
         spread = positions.copy()
-        for k, column in (places or self.places(cells)).items():
+        for k in self.discrete:
+            column = places[k] if places else places_in_cells(self.axes[k], cells, None)
             spread[:, k] = spread_rows(self.axes[k], positions[:, k], cells, column)
         return spread

@@ -11,19 +11,25 @@ import numpy as np
 from .. import _checks
 from .cells import Expansion, expansion_of, grade_of, ranked, voids_of
 from .designs import read_design
-from .result import Result
+from .regions.constraints import Constraints
+from .result import Result, frame_of_result
 from .study import expansion
 
 _MAX_CELLS = 2**40
 
 
-def _in_cube(design: Any) -> np.ndarray:
-    return design.unit if isinstance(design, Result) else _checks.unit_design("design", design)
+def _in_cube(design: Any, cells: int | None) -> np.ndarray:
+    if not isinstance(design, Result):
+        return _checks.unit_design("design", design)
+    if not (given := design.settings.get("constraints")):
+        return design.unit
+    region = Constraints(given, frame_of_result(design))  # whose cells it has
+    return region.marginals.spread(region.shares(design.unit), cells or len(design.unit))
 
 
 def _expansions(design: Any) -> Callable[[int], Expansion]:
     if not isinstance(design, Result):
-        return functools.partial(expansion_of, np.sort(_in_cube(design), axis=0))
+        return functools.partial(expansion_of, np.sort(_in_cube(design, None), axis=0))
     if design.settings.get("constraints"):
         raise ValueError("a design within constraints has the region's cells; augment it to see its grade")
     frame, _, positions = read_design("design", design, None)
@@ -40,8 +46,9 @@ def grade(design: Any, cells: int | None = None) -> float:
     """
     if isinstance(design, Result) and cells is None:
         return design.grade
-    x = _in_cube(design)
-    return grade_of(x, len(x) if cells is None else _checks.count("cells", cells, high=_MAX_CELLS))
+    cells = None if cells is None else _checks.count("cells", cells, high=_MAX_CELLS)
+    x = _in_cube(design, cells)
+    return grade_of(x, cells or len(x))
 
 
 def voids(design: Any, cells: int) -> list[np.ndarray]:
@@ -50,8 +57,7 @@ def voids(design: Any, cells: int) -> list[np.ndarray]:
     >>> [column.tolist() for column in voids([[0.1, 0.2], [0.9, 0.4]], 4)]
     [[1, 2], [2, 3]]
     """
-    x = _in_cube(design)
-    cells = _checks.count("cells", cells)
+    x = _in_cube(design, cells := _checks.count("cells", cells))
     _checks.memory(f"cells={cells:,}", 9.0 * cells * x.shape[1], "use fewer cells")
     return [voids_of(column, cells) for column in x.T]
 

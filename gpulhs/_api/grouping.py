@@ -12,7 +12,7 @@ import numpy as np
 from .._model.criteria import Criterion, Custom
 from .._model.groups import Groups
 from .._model.problem import Problem
-from .._model.structure import SlicedProblem
+from .._model.structure import SlicedProblem, dealt_slots
 from .._search.outcome import Outcome
 from .balance import balanced
 from .cells import cell_of
@@ -117,7 +117,7 @@ def grouped(study: Study, slices: int | None, seed: int) -> Study:
     fields = {name: getattr(study, name) for name in ("frame", "latin", "old_unit", "old", "offered")}
     return GroupedStudy(
         **fields,
-        problem=_narrowed(problem, _moved(frame), len(groups.labels) > 0, slices),
+        problem=_narrowed(problem, _moved(frame), len(groups.labels) > 0, slices, seed),
         slices=groups.labels[-1].copy() if slices else None,
         whole=study,
         groups=groups,
@@ -126,7 +126,7 @@ def grouped(study: Study, slices: int | None, seed: int) -> Study:
     )
 
 
-def _narrowed(problem: Problem, moved: list[int], labelled: bool, slices: int | None) -> Problem:
+def _narrowed(problem: Problem, moved: list[int], labelled: bool, slices: int | None, seed: int) -> Problem:
     if not moved:
         fixed, base = np.full((len(problem.fixed), 1), 0.5), np.full((1, problem.free), 0.5)
         return Problem(fixed, problem.free, base, np.zeros(1), np.full(1, problem.free), (0,))
@@ -142,4 +142,8 @@ def _narrowed(problem: Problem, moved: list[int], labelled: bool, slices: int | 
     )
     if not slices:
         return narrow
-    return SlicedProblem(**vars(replace(narrow, block=slices, slice_rows=problem.free // slices)))
+    rng, repeating = np.random.default_rng([seed, 12]), np.flatnonzero(narrow.repeats_levels()).tolist()
+    dealt = {k: dealt_slots(narrow.base[k], slices, rng) for k in repeating}
+    return SlicedProblem(
+        **vars(replace(narrow, block=slices, slice_rows=problem.free // slices)), dealt=dealt
+    )

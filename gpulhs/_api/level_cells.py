@@ -22,6 +22,8 @@ def places_in_cells(axis: Axis, cells: int, rng: np.random.Generator | None) -> 
     """
     if rng is None:
         return (np.arange(cells) + 0.5) / cells
+    if not axis.discrete:
+        return (np.arange(cells) + np.clip(rng.random(cells), _SLACK, 1 - _SLACK)) / cells
     low, high = axis.span(
         axis.position(axis.quantile(np.arange(1, cells) / cells))
     )  # of the level at each edge

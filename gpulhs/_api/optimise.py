@@ -16,12 +16,13 @@ from .._search.options import Options
 from .._search.plan import MAX_CHAINS
 from .designs import read_design, warn_if_not_of_the_cube
 from .frame import Frame
+from .inheritance import UNSAID, inherited, warn_of_losses, warn_of_other_criterion
 from .plain_factors import to_plain
 from .reordering import warn_if_correlated
 from .result import Result, frame_of_result
-from .searching import annealed, at_random, best_of
-from .shaping import Shape
-from .space import frame_of
+from .searching import annealed, at_random, best_of, sample_limit
+from .shaping import Shape, listed
+from .space import Space, frame_of
 
 _CANDIDATE_BYTES = 96  # per value: the best candidate, the next, and their cells
 
@@ -131,7 +132,9 @@ def anneal(
     centered = _checks.flag("centered", centered)
     shape = Shape(frame, measure, constraints, correlation, slices, strength)
     given = {"initial": initial, "schedule": schedule, "relax": request.relax or None}
+    shape.suffices = sample_limit(options, plan)
     shape.refuse(moves=moves != "local", **{name: value is not None for name, value in given.items()})
+    source = initial
     if initial is None:
         study = shape.new_design(n, centered, options.rng)
     else:
@@ -144,7 +147,10 @@ def anneal(
         "initial": initial,
         "centered": centered,
     }
-    return annealed(study, measure, request, plan, options, settings | shape.settings)
+    result = annealed(study, measure, request, plan, options, settings | shape.settings)
+    if isinstance(source, Result):
+        warn_of_losses(source, result, 0, "augment adds rows within them")
+    return result
 
 
 def augment(
@@ -152,7 +158,7 @@ def augment(
     m: int,
     *,
     factors: Any = None,
-    criterion: Any = "phi_p",
+    criterion: Any = UNSAID,
     chains: int | None = None,
     steps: int | None = None,
     relax: int | None = None,
@@ -181,11 +187,17 @@ def augment(
     options = Options(rng, backend, time_limit, workers, executor, progress)
     measure = None if criterion is None else criteria.resolve(criterion)
     m = _checks.count("m", m, low=0)
-    if isinstance(design, Result) and factors is None:
-        factors = frame_of_result(design)
-        if constraints is None and correlation is None:
-            constraints, correlation = map(design.settings.get, ("constraints", "correlation"))
-    frame, old, positions = read_design("design", design, factors)
+    source = design if isinstance(design, Result) else None
+    if source and factors is None:
+        factors = frame_of_result(source)
+    frame, old, positions = read_design("design", design, factors, old=True)
+    dropped = constraints is not None and not listed(constraints)  # on purpose
+    if source:
+        constraints, correlation = inherited(source, frame, constraints, correlation)
+    if criterion is UNSAID:
+        criterion = str(UNSAID)
+        if source and m:
+            warn_of_other_criterion(source)
     if len(positions) + m > _checks.MAX_ROWS:
         raise ValueError(f"m = {m:,} would take the design past the limit of {_checks.MAX_ROWS:,} rows")
     _checks.design_size(len(positions) + m, len(frame))
@@ -194,17 +206,24 @@ def augment(
     shape = Shape(frame, measure, constraints, correlation)
     if factors is None and m and "constraints" not in shape.settings:
         warn_if_not_of_the_cube(frame, positions)
-    if not shape.settings:
-        warn_if_correlated(frame.names, positions, m)
+    if not shape.settings and not dropped:
+        warn_if_correlated(frame.names, frame.by_size(positions), m)
+    if measure is not None and m:  # only then is there a plan, to record what the clock decided
+        shape.suffices = sample_limit(options, plan)
     study = shape.grown(old, positions, m, centered, options.rng)
     settings = {"factors": _plain(factors, frame), "criterion": criterion, "centered": centered}
     settings |= shape.settings
     if measure is None or m == 0:
-        return at_random(study, options, settings)
-    if isinstance(measure, Custom):
+        result = at_random(study, options, settings)
+    elif isinstance(measure, Custom):
         candidates = request.steps and request.steps * (request.chains or 1)
-        return best_of(study, measure, candidates, options, settings, "steps")
-    return annealed(study, measure, request, plan, options, settings)
+        result = best_of(study, measure, candidates, options, settings, "steps")
+    else:
+        result = annealed(study, measure, request, plan, options, settings)
+    if source and m:
+        advice = None if dropped else "repeat them to keep them, or drop them with constraints=[]"
+        warn_of_losses(source, result, len(positions), advice)
+    return result
 
 
 def _request(
@@ -245,4 +264,6 @@ def _plain(factors: Any, frame: Frame) -> Any:
     if factors is None or _checks.is_whole(factors):
         return factors and len(frame)
     entries = [to_plain(axis.factor) for axis in frame.axes]
+    if any(hasattr(entry, "icdf") for entry in entries):  # only a Space pickles those truly
+        return Space(frame)
     return dict(zip(frame.names, entries, strict=True)) if frame.named else entries

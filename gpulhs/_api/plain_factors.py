@@ -14,6 +14,7 @@ import numpy as np
 from .. import _checks
 from .distributions import Distribution, Truncated
 from .factors import Integers, Levels
+from .stored import PROBES
 
 _FORMS = (
     '[low, high], a number, {integers = [low, high]}, {levels = [...]} or {distribution = "norm", loc = 5}'
@@ -24,7 +25,6 @@ _OPTIONS = {
     "levels": ("ordered",),
 }
 _MOST_STEPS = 100_000
-_PROBES = np.array([0.01, 0.3, 0.5, 0.8, 0.99])  # two distributions that agree here are taken to be one
 
 
 def from_plain(entry: Any) -> Any:
@@ -117,7 +117,7 @@ def to_plain(factor: Any) -> Any:
 
 
 def _quantiles(distribution: Any) -> np.ndarray:
-    return (distribution.ppf if hasattr(distribution, "ppf") else distribution.icdf)(_PROBES)
+    return (distribution.ppf if hasattr(distribution, "ppf") else distribution.icdf)(PROBES)
 
 
 def _parameters(family: Any) -> tuple[list[str], list[str]]:

@@ -83,14 +83,15 @@ class CorrelatedStudy(Study):
 
     def finished(self, outcome: Outcome) -> Outcome:
         old, rng = len(self.fixed), np.random.default_rng([self.seed, 4])
-        order = outcome.slots.T.argsort(axis=0)
-        slots, values = (
-            np.take_along_axis(a, order, axis=0) for a in (outcome.slots.T, outcome.design[old:])
+        sized, fixed = self.frame.by_size(outcome.design), self.frame.by_size(self.fixed)
+        order = np.lexsort((outcome.slots.T, sized[old:]), axis=0)
+        slots, values, positions = (
+            np.take_along_axis(a, order, axis=0) for a in (outcome.slots.T, sized[old:], outcome.design[old:])
         )
-        normals = _normal_scores(outcome.design, rng.random(outcome.design.shape))[old:]
-        scores = rank_scores(np.concatenate([self.fixed, values]))
+        normals = _normal_scores(sized, rng.random(sized.shape))[old:]
+        scores = rank_scores(np.concatenate([fixed, values]))
         ranks, _ = matched_ranks(normals, scores[:old], scores[old:], self.target, rng)
-        design = np.concatenate([self.fixed, np.take_along_axis(values, ranks, axis=0)])
+        design = np.concatenate([fixed, np.take_along_axis(values, ranks, axis=0)])
         scores[old:] = np.take_along_axis(scores[old:], ranks, axis=0)
         if rounds := self._rounds():
             measure = self.criterion
@@ -102,9 +103,10 @@ class CorrelatedStudy(Study):
             )
             for _ in range(rounds):
                 descent.round()
-            design, ranks, scores = x.T, ranks_of(x.T[old:]), rank_scores(x.T)
+            ranks, scores = ranks_of(x.T[old:]), rank_scores(x.T)
         warn_of_miss(abs(errors_of(scores, self.target)).max() * (len(design) > 1), self._obstacle())
         slots = np.take_along_axis(slots, ranks, axis=0).T
+        design = np.concatenate([self.fixed, np.take_along_axis(positions, ranks, axis=0)])
         return replace(outcome, slots=slots, design=design).unscored()
 
     def _obstacle(self) -> str:
@@ -118,8 +120,10 @@ class CorrelatedStudy(Study):
 def correlated(study: Study, target: np.ndarray, criterion: Criterion | None, seed: int) -> CorrelatedStudy:
     fixed = study.problem.fixed
     ties = np.random.default_rng([seed, 5]).random(fixed.shape)
-    ranks = ranks_of(_normal_scores(fixed, ties) @ root(of_normals(target), -0.5))
-    problem = replace(study.problem, fixed=np.take_along_axis(np.sort(fixed, axis=0), ranks, axis=0))
+    sized = study.frame.by_size(fixed)
+    ranks = ranks_of(_normal_scores(sized, ties) @ root(of_normals(target), -0.5))
+    rising = np.take_along_axis(fixed, sized.argsort(axis=0), axis=0)
+    problem = replace(study.problem, fixed=np.take_along_axis(rising, ranks, axis=0))
     fields = vars(replace(study, problem=problem))
     return CorrelatedStudy(**fields, target=target, fixed=fixed, criterion=criterion, seed=seed)
 

@@ -11,7 +11,7 @@ from .axes import Axis, Bounds
 from .cells import cell_of
 from .frame import Frame, Table
 from .level_cells import furthest_left
-from .regions.confine import Constraints
+from .regions.constraints import Constraints
 
 MOST_DIGITS = 15
 _WRITTEN_DIGITS = 12  # a value with more has not been rounded
@@ -41,7 +41,12 @@ class _Rounder:
 
     def _positions(self, k: int, x: np.ndarray) -> np.ndarray:
         positions = self._frame.axes[k].position(x)
-        return self._region.marginals.axes[k].position(positions) if self._region else positions
+        if self._region is None:
+            return positions
+        return self._region.marginals.axes[self._region.columns.index(k)].position(positions)
+
+    def varies(self, k: int) -> bool:
+        return not self._frame.axes[k].discrete and (self._region is None or k in self._region.columns)
 
     def choices(self, k: int, x: np.ndarray, digits: int) -> np.ndarray:
         """(2, rows): the nearest short value in the cell of each x, and the next, or NaN for none."""
@@ -71,7 +76,7 @@ def rounded(
     """
     rounder, rng = _Rounder(frame, table, constraints), np.random.default_rng(0)
     short = {name: column.copy() for name, column in table.items()}
-    columns = {name: k for k, name in enumerate(frame.names) if not frame.axes[k].discrete}
+    columns = {name: k for k, name in enumerate(frame.names) if rounder.varies(k)}
     rows, longer = np.arange(first, len(table[frame.names[0]])), np.zeros(len(table[frame.names[0]]), bool)
     for tried in range(digits, MOST_DIGITS + 1):
         choices = {}

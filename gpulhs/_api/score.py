@@ -10,6 +10,7 @@ from .._backends.choice import check_name
 from .._model import criteria
 from .result import Result, rescored
 from .scoring import score_cube, score_in
+from .shaping import refuse_discrepancy
 from .space import frame_of
 
 
@@ -29,6 +30,8 @@ def score(designs: Any, criterion: Any, *, factors: Any = None, backend: str = "
     check_name(backend)
     measure = criteria.resolve(criterion)
     if isinstance(designs, Result):
+        if designs.settings.get("constraints"):
+            refuse_discrepancy(measure)
         if factors is None:
             return rescored(designs, criterion, backend)
         designs = designs.table

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._model.region import ConfinedProblem
 from .._model.structure import OrthogonalProblem
 from .._search import effort
 from .._search.annealing import Annealing, call_of
-from .._search.confinement import Confinement, plan_confined, stratified_starts
+from .._search.confinement import Confinement, plan_confined, stratified_starts, without_repeats
 from .._search.effort import Machine, Request
 from .._search.monte_carlo import MonteCarlo
 from .._search.options import Options
@@ -23,8 +24,21 @@ from .._search.plan import from_data
 from .._search.planning import plan_annealing
 from .._search.run import Ending, run_search
 from .._search.structured import Grouping, Orthogonal
+from .regions.confine import ConfinedStudy
 from .result import Result
 from .study import Study
+
+_POINTS = "region_points"  # in a plan: the size of the sample that gave a region's cells
+_REGION_SHARE = 0.25  # of a time limit, after which that sample is large enough
+
+
+def sample_limit(options: Options, plan: Any) -> Callable[[int], bool]:
+    """Whether so many points of a region suffice: by the clock, or as they did in a recorded run."""
+    clock, recorded = options.clock, plan.get(_POINTS) if isinstance(plan, Mapping) else None
+    if clock.timed or recorded is None:
+        return lambda _: clock.elapsed() > _REGION_SHARE * clock.limit
+    recorded = _checks.count(_POINTS, recorded)
+    return lambda points: points >= recorded
 
 
 def at_random(study: Study, options: Options, settings: dict[str, Any]) -> Result:
@@ -32,9 +46,8 @@ def at_random(study: Study, options: Options, settings: dict[str, Any]) -> Resul
     name = select("auto" if options.executor else options.backend, options.workers, None).name
     outcome = unsearched(problem, seed)
     if problem.free and isinstance(problem, ConfinedProblem):
-        outcome = stratified_starts(problem, seed, 0, 1).outcome(problem)
-    outcome = study.finished(outcome) if problem.free else outcome
-    return Result(study, outcome, name, "trivial", settings | {"rng": seed, "backend": name})
+        outcome = without_repeats(problem, stratified_starts(problem, seed, 0, 1), seed).outcome(problem)
+    return Result(study, study.finished(outcome), name, "trivial", settings | {"rng": seed, "backend": name})
 
 
 def best_of(
@@ -97,6 +110,8 @@ def annealed(
         plan = recorded or plan_annealing(problem, criterion, request, machine)
         return kind(problem, criterion, options.rng, plan, request.schedule, local)
 
+    if isinstance(problem, ConfinedProblem):
+        options.clock.finding_region = options.clock.elapsed()
     options.clock.reserve = study.closing_seconds
     finish = functools.partial(_result, study, options, settings)
     return run_search(problem, criterion, request, options, search_on, finish)
@@ -106,4 +121,6 @@ def _result(study: Study, options: Options, settings: dict[str, Any], ending: En
     replay = (
         settings | ending.search.settings(ending.outcome) | {"rng": options.rng, "backend": ending.backend}
     )
+    if "plan" in replay and isinstance(study, ConfinedStudy):
+        replay["plan"][_POINTS] = study.constraints.points
     return Result(study, study.finished(ending.outcome), ending.backend, ending.reason, replay)

@@ -13,10 +13,14 @@ from .._model.criteria.repulsion import TOUCHING
 from .._search.effort import announce
 from .designs import read_design
 from .grouping import as_measured
+from .result import Result
 
 _BLOCK_ROWS = 2**16  # few enough for a column's temporaries to stay in cache
 _LOOKAHEAD_ROWS = 500  # the first row matters in a small design, where trying all takes time in n³
 _NEGLIGIBLE_LOG = 12  # a term so far below a sum is lost in the rounding of the gaps
+_REFERENCE_ROWS = (
+    4096  # of a design that stands for its own distribution; they give a mean to 1 / 64 of its spread
+)
 _VALUE_SECONDS = 2e-9  # one column of one pair
 _FLOAT32_COLUMNS = 20  # in more, a product could leave its range
 
@@ -26,6 +30,7 @@ def select(design: Any, n: int | None = None, *, factors: Any = None, criterion:
 
     Each row is the one that gives the best criterion together with those before it, so the study is well
     spread wherever it stops. The table is in the units of ``factors``, or else in the unit cube.
+    A row that repeats another comes only after all the distinct ones.
 
     >>> select([[0.1], [0.2], [0.5], [0.95]], 3)
     array([2, 3, 0])
@@ -40,12 +45,29 @@ def select(design: Any, n: int | None = None, *, factors: Any = None, criterion:
     if n > rows:
         raise ValueError(f"n is {n:,}, but there are only {rows:,} rows to choose from; augment adds rows")
     announce(n * positions.size * _VALUE_SECONDS * measure.weight, "a smaller n would take less")
-    x, measure = as_measured(frame, positions, measure)
-    merits = _Herding(x, measure) if isinstance(measure, Discrepancy) else _Repelling(x, measure)
-    chosen = np.empty(n, np.int64)
-    for turn in range(n):
-        chosen[turn] = merits.take(turn)
-    return chosen
+    firsts, twins, repeats = _repeats(positions)
+    x, measure = as_measured(frame, positions[firsts], measure)
+    if not isinstance(measure, Discrepancy):
+        merits: _Herding | _Repelling = _Repelling(x, measure)
+    else:  # a design that is not uniform in the cube stands for its own distribution
+        shaped = isinstance(design, Result) and {"constraints", "correlation"} & set(design.settings)
+        merits = _Herding(x, measure, twins if shaped else None)
+    chosen = np.array([merits.take(turn) for turn in range(min(n, len(x)))], np.int64)
+    turns = np.full(len(x), len(x))
+    turns[chosen] = np.arange(len(chosen))
+    return np.lexsort((turns[twins], repeats))[:n]
+
+
+def _repeats(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rows that are the first of their kind; and for every row, which of those it is, and its repeat."""
+    rows = np.arange(len(positions))
+    if len(np.unique(positions[:, 0])) == len(rows):
+        return rows, rows, 0 * rows
+    _, firsts, kinds = np.unique(positions, axis=0, return_index=True, return_inverse=True)
+    twins = firsts.argsort().argsort()[kinds.ravel()]
+    order, repeats = twins.argsort(kind="stable"), np.empty_like(rows)
+    repeats[order] = rows - np.searchsorted(twins[order], twins[order])
+    return np.sort(firsts), twins, repeats
 
 
 class _Candidates:
@@ -68,13 +90,19 @@ class _Candidates:
 class _Herding(_Candidates):
     """For a discrepancy. See kernels/shared/discrepancy.h for the energy that a new row adds to."""
 
-    def __init__(self, x: np.ndarray, criterion: Discrepancy) -> None:
+    def __init__(self, x: np.ndarray, criterion: Discrepancy, reference: np.ndarray | None) -> None:
+        """The chosen rows are to stand for the ``reference`` rows, or else for the cube."""
         super().__init__(x, criterion)
         self._own, self._single = np.ones((2, len(x)))
         for z in x.T - 0.5:
             self._own *= self._gain * criterion.pair(z, z)
             self._single *= self._gain * criterion.single(z)
         self._own = criterion.fold_own_labels(self._own)
+        self._mean = criterion.constants(len(x), x.shape[1], True).mean
+        if reference is not None:
+            reference = np.random.default_rng(0).permutation(reference)[:_REFERENCE_ROWS]
+            self._single = sum((self._folded(row) for row in reference), np.zeros(len(x))) / len(reference)
+            self._mean = self._single[reference].mean()
 
     def _fold(self, point: np.ndarray, others: np.ndarray) -> np.ndarray:
         product = np.ones_like(others[0])
@@ -87,15 +115,14 @@ class _Herding(_Candidates):
 
     def _best_first(self) -> int:
         """Try every row as the first, and judge each order by its first quarter and its first half."""
-        n, d = self._z.shape[::-1]
+        n = self._z.shape[1]
         pairs, each = np.array([self._folded(row) for row in range(n)], float), np.arange(n)
-        mean = self._criterion.constants(n, d, True).mean
         loads, (doubles, singles), rows, losses = np.zeros((n, n)), np.zeros((2, n)), each, np.ones(n)
         for size in range(1, n // 2 + 1):
             doubles += self._own[rows] + 2 * loads[each, rows]
             singles += self._single[rows]
             if size in (n // 4, n // 2):
-                losses *= doubles - 2 * size * singles + size**2 * mean
+                losses *= doubles - 2 * size * singles + size**2 * self._mean
             loads += pairs[rows]
             loads[each, rows] = np.inf
             rows = self._merits(loads, size).argmin(axis=1)

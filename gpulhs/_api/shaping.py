@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,8 @@ from .correlation import check_correlation
 from .frame import Frame, Table
 from .grouping import grouped
 from .regions.confine import confined
+from .regions.constraints import Constraints, breaches
+from .regions.rules import rules_of
 from .study import Study
 
 _UNORDERED, _STRENGTH = "an unordered factor", "strength"
@@ -39,6 +42,24 @@ _CLASHES = {
 }
 
 
+def listed(constraints: Any) -> list[Any]:
+    return (
+        []
+        if constraints is None
+        else list(constraints)
+        if isinstance(constraints, list | tuple)
+        else [constraints]
+    )
+
+
+def refuse_discrepancy(criterion: Criterion | Custom | None) -> None:
+    if isinstance(criterion, Discrepancy):
+        raise ValueError(
+            f"criterion {criterion.name!r} is a discrepancy, which measures the whole cube, so it "
+            "does not go with constraints; use 'phi_p', 'mindist' or 'maxpro'"
+        )
+
+
 class Shape:
     def __init__(
         self,
@@ -50,10 +71,11 @@ class Shape:
         strength: Any = 1,
     ) -> None:
         self._frame = frame
-        self._constraints = list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+        self._constraints = listed(constraints)
+        self.suffices: Callable[[int], bool] = lambda _: False  # see Constraints
         self._target = None if correlation is None else check_correlation(correlation, frame)
         self.settings: dict[str, Any] = {}  # the keywords that are in use
-        if constraints is not None and self._constraints:
+        if rules_of(self._constraints, frame):
             self.settings["constraints"] = self._constraints
         if self._target is not None:
             self.settings["correlation"] = self._target.tolist()
@@ -66,11 +88,8 @@ class Shape:
             raise ValueError(
                 f"a Custom criterion does not go with {next(iter(self.settings))}; use a built-in one"
             )
-        if isinstance(criterion, Discrepancy) and "constraints" in self.settings:
-            raise ValueError(
-                f"criterion {criterion.name!r} is a discrepancy, which measures the whole cube, so it "
-                "does not go with constraints; use 'phi_p', 'mindist' or 'maxpro'"
-            )
+        if "constraints" in self.settings:
+            refuse_discrepancy(criterion)
         self._criterion = criterion if isinstance(criterion, Criterion) else None
 
     def refuse(self, **others: bool) -> None:
@@ -85,7 +104,7 @@ class Shape:
         self._frame.warn_if_narrow(n)
         if "constraints" in self.settings:
             nothing = np.empty((0, len(self._frame)))
-            return confined(self._constraints, self._frame, None, nothing, n, centered, seed)
+            return self._confined(None, nothing, n, centered, seed)
         blocks.check_slices(n, self.settings.get("slices", 1))
         plain = study.new_design(n, self._frame, centered, seed)
         if _STRENGTH in self.settings:
@@ -99,10 +118,16 @@ class Shape:
     def grown(self, old: Table, positions: np.ndarray, m: int, centered: bool, seed: int) -> Study:
         self._frame.warn_if_narrow(len(positions) + m)
         if "constraints" in self.settings:
-            return confined(self._constraints, self._frame, old, positions, m, centered, seed)
+            if infeasible := breaches(self._constraints, self._frame, old):
+                _checks.warn(f"in the old design, {infeasible}; old rows stay as they are")
+            return self._confined(old, positions, m, centered, seed)
         return self._shaped(study.grown(self._frame, old, positions, m, centered, seed), seed)
 
+    def _confined(self, old: Table | None, positions: np.ndarray, m: int, centered: bool, seed: int) -> Study:
+        constraints = Constraints(self._constraints, self._frame, m, self.suffices)
+        return confined(constraints, self._frame, old, positions, m, centered, seed)
+
     def _shaped(self, plain: Study, seed: int) -> Study:
-        if self._target is not None:
+        if self._target is not None and plain.problem.free:
             plain = reordering.correlated(plain, self._target, self._criterion, seed)
         return grouped(plain, self.settings.get("slices"), seed)

@@ -8,7 +8,16 @@ import pickle
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from .. import _checks
+
 VERSION = 2
+PROBES = np.array([0.01, 0.3, 0.5, 0.8, 0.99])  # two distributions that agree here are taken to be one
+
+
+class Unpicklable(pickle.PicklingError, TypeError):
+    """Callers may catch either."""
 
 
 def check_version(what: str, state: Mapping[str, Any]) -> None:
@@ -39,9 +48,25 @@ class Faithful:
 
 
 def storable(factors: Any) -> Any:
-    """Factors for a pickle, with SciPy's newer distributions kept `Faithful`."""
+    """A list or dict of factors for a pickle, with SciPy's newer distributions kept `Faithful`."""
     if isinstance(factors, list):
-        return list(map(storable, factors))
-    if isinstance(factors, dict):
-        return {name: storable(factor) for name, factor in factors.items()}
-    return Faithful(factors) if hasattr(factors, "icdf") else factors
+        return [_checked(f"x{k}", factor) for k, factor in enumerate(factors, 1)]
+    return {name: _checked(name, f) for name, f in factors.items()} if isinstance(factors, dict) else factors
+
+
+def _checked(name: Any, factor: Any) -> Any:
+    """What would not come back as it is must be refused now, while the user still has it."""
+    if not hasattr(factor, "icdf"):
+        return factor
+    try:
+        if np.allclose(
+            pickle.loads(pickle.dumps(Faithful(factor))).icdf(PROBES), factor.icdf(PROBES), 1e-9, 0
+        ):
+            return Faithful(factor)
+        fault = "it would come back as another distribution"
+    except Exception as error:
+        fault = _checks.shortened(str(error), 100)
+    raise Unpicklable(
+        f"factor {name!r} cannot be pickled ({fault}), as is so for SciPy's exp, log and powers of a "
+        "distribution; use a named one such as scipy.stats.lognorm, or save result.table instead"
+    )

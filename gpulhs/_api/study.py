@@ -84,7 +84,7 @@ def _on_cells(
     width = np.full(len(frame), 0.0 if centered else 1 / grid)
     for k, column in places.items():
         latin[k] = column[cells[k]]
-        base[k], width[k] = frame.levels(k, latin[k]), 0.0
+        base[k], width[k] = frame.levels(k, latin[k]) if k in frame.discrete else latin[k], 0.0
     return base, width, latin
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._api.cells import grade_of, ranked
 from .._api.correlation import largest_correlation
 from .._api.grouping import as_measured
-from .._api.regions.confine import Constraints
+from .._api.regions.constraints import Constraints, breaches
 from .._api.result import Result, frame_of_result, is_scored, rescored
 from .._api.rounding import unrounded
 from .._api.scoring import score_in
@@ -50,13 +50,16 @@ def score(args: Namespace) -> int:
         given = criterion_of(name, args.p if name == "phi_p" else None)
         criterion = criteria.resolve(given)
         label = f"{name} (p = {criterion.p:g})" if isinstance(criterion, criteria.Phi) else name
-        lines[label] = f"{score_in(frame, x, given, args.backend):.10g}"
-    lines["largest correlation"] = f"{largest_correlation(x):.4f}"
+        if not (
+            args.constraint and isinstance(criterion, criteria.Discrepancy)
+        ):  # it measures the whole cube
+            lines[label] = f"{score_in(frame, x, given, args.backend):.10g}"
+    lines["largest correlation"] = f"{largest_correlation(frame.by_size(x)):.4f}"
     graded = frame.graded
     if args.constraint:
         constraints = Constraints(args.constraint, frame)
-        lines["feasible"] = constraints.breaches(sheet.table) or "every run"
-        frame, x = constraints.marginals, constraints.shares(x)
+        lines["feasible"] = breaches(args.constraint, frame, sheet.table, range(1, n + 1)) or "every run"
+        frame, x, graded = constraints.marginals, constraints.shares(x), constraints.marginals.graded
     else:
         x = frame.read(args.file, unrounded(frame, sheet.table))[1]
     lines["grade"] = f"{grade_of(frame.spread(x, n)[:, graded], n):.6g}"

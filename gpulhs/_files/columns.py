@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import _checks
 from .._api.axes import Axis, LevelAxis
-from .._api.frame import Frame
+from .._api.frame import NARROWED, Frame
 from . import cells
 from .layout import Layout
 from .sheet import Hints, Sheet
@@ -69,6 +69,8 @@ def typed(layout: Layout, given: Frame | None, hints: Hints, first_column: int =
             advice = " (--factors gives other ranges, and --columns picks the factors)" * bool(
                 not given and cell
             )
+            if given and (cells.is_number(cell) or (cell and isinstance(axis, LevelAxis))):
+                advice = NARROWED
             if cells.is_number(cell) and cells.number(cell, decimal) is None:
                 advice = f" with the decimal mark {decimal!r}, like the others"
             raise ValueError(

@@ -44,11 +44,3 @@ class Polytope:
 
     def holds(self, x: np.ndarray) -> np.ndarray:
         return (self.normals @ x < self.limits).all(axis=0)
-
-    def blocks(self) -> list[tuple[int, ...]]:
-        """The columns, with those that equalities tie together as one."""
-        tied = abs(self.across.T @ self.across) > EDGE
-        tied |= np.eye(len(tied), dtype=bool)
-        while len(self.across) and ((wider := tied @ tied) != tied).any():
-            tied = wider
-        return sorted({tuple(np.flatnonzero(row).tolist()) for row in tied})

@@ -5,6 +5,7 @@ Centred and randomised designs, a user's start, discrete factors and growth diff
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -57,6 +58,12 @@ class Problem:
         """Whether this is a new design, with one value in each of n cells."""
         return not len(self.fixed) and self.initial is None
 
+    @functools.cached_property
+    def centred(self) -> bool:
+        """Whether this is a new design whose values all lie in the middle of their cells or levels."""
+        offsets = np.delete(self.base, self.discrete, axis=0) * self.n % 1
+        return self.whole_grid and not self.width.any() and bool(np.allclose(offsets, 0.5))
+
     @property
     def evenly_filled(self) -> bool:
         """Whether every row is free, and every column's slots lie one in each cell."""
@@ -87,6 +94,10 @@ class Problem:
                 [np.broadcast_to(self.fixed.T, (batch, d, len(self.fixed))), columns], -1
             )
         return columns.transpose(0, 2, 1)
+
+    def repeats_levels(self) -> np.ndarray:
+        """Per column, whether some of its slots have one value."""
+        return self.narrowest_windows() > 2
 
     def narrowest_windows(self) -> np.ndarray:
         """Per column, a distance in slots that reaches past any run of equal values."""

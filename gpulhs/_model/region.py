@@ -8,15 +8,29 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from .polytope import Polytope
+from .polytope import EDGE, Polytope
 from .problem import Problem, Starts
 
-_CLOSEST = 1e-15  # to a face of the cube
+CLOSEST = 1e-15  # to a face of the cube
 _POINTS_PER_ROW = 64  # of the sample, from which a start takes one
 _MISSED_PRICE = 10  # a design that misses 1 % of its cells counts as about this many % worse
+
+
+class Equalities(Protocol):
+    """The linear equalities that are no planes of the cube, since some of their parts are not ranges."""
+
+    ties: np.ndarray  # (d, d): whether two columns are parts of one
+    stepped: list[int]  # the columns of those that have discrete parts alone
+
+    def balanced(self, x: np.ndarray) -> np.ndarray:
+        """The points, with their ranges changed to make up for the other parts."""
+
+    def neighbours(self, point: np.ndarray, count: int, reach: float, rng: np.random.Generator) -> np.ndarray:
+        """Points in which a stepped part has moved by up to ``reach``, and others make up for it."""
 
 
 @dataclass(frozen=True)
@@ -26,10 +40,24 @@ class Region:
     sample: np.ndarray  # uniform, with discrete columns at their levels
     test_seconds: float  # an estimate for one call of `meets` on a few points
     restricted: tuple[int, ...]  # the columns on which feasibility depends
+    equalities: Equalities
+    even: bool  # whether all rows that the region allows are equally likely
 
     def contains(self, x: np.ndarray) -> np.ndarray:
-        within = np.minimum(np.maximum(x, _CLOSEST), 1 - _CLOSEST)  # `meets` is never shown the outside
+        within = np.minimum(np.maximum(x, CLOSEST), 1 - CLOSEST)  # `meets` is never shown the outside
         return self.meets(within) & (within == x).all(axis=0)
+
+    def flatten(self, x: np.ndarray) -> np.ndarray:
+        """The nearest points that meet the equalities, as far as moving their ranges can do that."""
+        return self.equalities.balanced(self.polytope.flatten(x))
+
+    def blocks(self) -> list[tuple[int, ...]]:
+        """The columns, with those that equalities tie together as one."""
+        across = self.polytope.across
+        tied = (abs(across.T @ across) > EDGE) | self.equalities.ties | np.eye(len(self.sample), dtype=bool)
+        while ((wider := tied @ tied) != tied).any():
+            tied = wider
+        return sorted({tuple(np.flatnonzero(row).tolist()) for row in tied})
 
 
 @dataclass(frozen=True, kw_only=True)

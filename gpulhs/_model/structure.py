@@ -22,18 +22,39 @@ def in_blocks(blocks: np.ndarray, slots: np.ndarray) -> np.ndarray:
     return _ranks(blocks.astype(np.int64) * slots.shape[-1] + slots)
 
 
-@dataclass(frozen=True)
+def dealt_slots(levels: np.ndarray, slices: int, rng: np.random.Generator) -> np.ndarray:
+    """(slices, blocks): the slot that each slice holds in each block, such that each has its share of a level.
+
+    ``levels`` are the slots' values, in rising order. A level that fills a part of two blocks goes to some
+    slices in the first, and so must go to the others first in the second.
+    """
+    holders = rng.permuted(np.tile(np.arange(slices), (len(levels) // slices, 1)), axis=1)
+    changes = np.flatnonzero(np.diff(levels)) + 1
+    for first, end in zip(changes[:-1].tolist(), changes[1:].tolist(), strict=True):
+        if first % slices and end % slices and first // slices < end // slices:
+            served, block = holders[first // slices, first % slices :], holders[end // slices]
+            block[:] = block[np.isin(block, served).argsort(kind="stable")]
+            rng.shuffle(block[end % slices :])
+    return (holders.argsort(axis=1) + np.arange(0, len(levels), slices)[:, None]).T
+
+
+@dataclass(frozen=True, kw_only=True)
 class SlicedProblem(Problem):
     """Each slice has one slot in each block, so it is Latin on a coarser grid (Qian 2012)."""
+
+    dealt: dict[int, np.ndarray]  # the `dealt_slots` of each column that repeats levels
 
     def starts(self, seed: int, indices: np.ndarray) -> Starts:
         slots, values = super().starts(seed, indices)
         return Starts(self.sliced(slots), values)
 
     def sliced(self, slots: np.ndarray) -> np.ndarray:
-        """The nearest slots to these in which every slice is Latin."""
+        """The nearest (batch, d, n) slots to these in which every slice is Latin."""
         blocks = _ranks(slots.reshape(*slots.shape[:-1], self.block, self.slice_rows))
-        return in_blocks(blocks.reshape(slots.shape), slots)
+        sliced = in_blocks(blocks.reshape(slots.shape), slots)
+        for k, table in self.dealt.items():
+            sliced[:, k] = np.take_along_axis(table[None], blocks[:, k], axis=-1).reshape(len(slots), -1)
+        return sliced
 
 
 @dataclass(frozen=True)

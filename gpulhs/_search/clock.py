@@ -12,6 +12,7 @@ class Clock:
         self._began = time.perf_counter()
         self.limit = math.inf if time_limit is None else time_limit
         self.start_up = 0.0  # seconds before a backend or a worker was ready to search
+        self.finding_region = 0.0  # the part of those that went on the constraints
         self.reserve = 0.0  # seconds at the end that the caller needs for itself
 
     @property

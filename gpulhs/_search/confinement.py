@@ -19,8 +19,9 @@ from .plan import Plan
 from .planning import elastic_stages
 from .stages import vetted
 from .stages.base import Designs, Goal, Runner
-from .stages.confined import ConfinedRelaxation
+from .stages.confined import ConfinedRelaxation, host_seconds
 from .stages.score import Scoring
+from .stages.stepping import distinct
 from .stages.strata import stratified
 from .stages.vetted import FeasibleSwaps
 
@@ -32,6 +33,8 @@ _JUMPS, _JUMPED_VALUES = (
     40,
     40_000,
 )  # tries for a start; each settles all its values, so a large one gets fewer
+_STEPS_PER_JUMP = 8  # a jump takes about as long as the host's part of this many steps
+_START_SHARE = 0.15  # of a time limit, for jumps
 
 
 def plan_confined(problem: ConfinedProblem, criterion: Criterion, request: Request, machine: Machine) -> Plan:
@@ -42,7 +45,7 @@ def plan_confined(problem: ConfinedProblem, criterion: Criterion, request: Reque
     seconds = limit or max(relaxed_seconds(problem.free, problem.d, machine.backend), least)
     share = 1.0 if relax == 0 else _swap_share(problem, criterion, seconds)
     tries = 1
-    if relax is None and steps is None and not problem.trivial:
+    if relax is None and steps is None and not problem.trivial and not problem.region.equalities.stepped:
         tries = int(np.clip(seconds / one_step / (_USEFUL_RELAX * problem.free * problem.d), 1, _MOST_TRIES))
     workers = machine.workers if limit else 1
     chains = request.chains or tries * workers
@@ -61,11 +64,16 @@ def plan_confined(problem: ConfinedProblem, criterion: Criterion, request: Reque
         steps = math.ceil(seconds * share / swap_seconds / ROUND) * ROUND
     relax_share = relax * step_seconds / (relax * step_seconds + steps * swap_seconds)
     on_host = machine.host is not None
-    return Plan(chains, 0.0, relax, 1, steps, on_host, on_host, relax_share, elastic_stages(request, steps))
+    starting = seconds * (_START_SHARE if limit else 1) / turns  # for each chain
+    return Plan(
+        chains, starting, relax, 1, steps, on_host, on_host, relax_share, elastic_stages(request, steps)
+    )
 
 
 def _swap_share(problem: ConfinedProblem, criterion: Criterion, seconds: float) -> float:
-    whole_rows = len(problem.region.polytope.blocks()) == 1  # would be all that a swap could exchange
+    if problem.region.equalities.stepped and not problem.continuous.any():
+        return 1.0
+    whole_rows = len(problem.region.blocks()) == 1  # would be all that a swap could exchange
     if whole_rows or (criterion.local and not problem.discrete):
         return 0.0
     share = _SWAP_SHARE if problem.continuous.any() else 1.0
@@ -103,24 +111,37 @@ class Confinement(Annealing):
         scorer = backend.host if plan.scores_on_host else backend
         scoring, designs = (
             _PricedScoring(goal, scorer, count),
-            stratified_starts(problem, self.seed, first, count),
+            stratified_starts(problem, self.seed, first, count, plan.start_seconds),
         )
         if problem.trivial:
-            return scoring.outcome(designs)
+            return scoring.outcome(without_repeats(problem, designs, self.seed))
         runner.begin(problem, designs, scoring)
         if plan.relax:
             designs = runner.run(ConfinedRelaxation(goal, backend, scorer, designs, plan))
             designs = relabelled(problem, designs, self.seed)
         if plan.steps:
             designs = runner.run(FeasibleSwaps(goal, designs, plan.steps))
-        return runner.finish(scoring, designs)
+        return runner.finish(scoring, without_repeats(problem, designs, self.seed))
 
 
-def stratified_starts(problem: ConfinedProblem, seed: int, first: int, count: int) -> Designs:
-    jumps = min(_JUMPS, _JUMPED_VALUES // (problem.free * problem.d))
+def stratified_starts(
+    problem: ConfinedProblem, seed: int, first: int, count: int, seconds: float = np.inf
+) -> Designs:
+    """Each may take about ``seconds`` for its jumps."""
+    affordable = seconds / (_STEPS_PER_JUMP * host_seconds(problem))
+    jumps = int(min(_JUMPS, _JUMPED_VALUES / (problem.free * problem.d), affordable))
+    jumps *= not problem.region.equalities.stepped  # their steps mend the columns better
     points = [
         stratified(problem, x, jumps, np.random.default_rng([seed, chain, 3]))
         for chain, x in enumerate(points_at(problem.starts(seed, np.arange(first, first + count))), first)
     ]
     designs = Designs(first, *starts_at(np.array(points)), np.zeros(count), np.full(count, np.inf))
     return relabelled(problem, designs, seed)
+
+
+def without_repeats(problem: ConfinedProblem, designs: Designs, seed: int) -> Designs:
+    chains = enumerate(points_at(designs.starts), designs.first)
+    slots, values = starts_at(
+        np.array([distinct(problem, x, np.random.default_rng([seed, i, 14])) for i, x in chains])
+    )
+    return designs._replace(slots=slots, values=values)

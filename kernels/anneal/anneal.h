@@ -68,7 +68,7 @@ KERNEL_FN Move propose(const Chain& chain, const Column* columns, int turn) {
     }
     move.slot_b = low + int(multiply_high(chain.draws()[kDrawPartner + turn], u32(high - low)));
     move.slot_b = lesser(move.slot_b + (move.slot_b >= move.slot_a), high);
-    if (chain.job.slice_rows && u32(move.slot_b - home) >= u32(block))
+    if (chain.job.slice_rows && (column.dealt || u32(move.slot_b - home) >= u32(block)))
         move.slot_b = slot_of_slice(chain, move, move.slot_b);
     move.b = chain.order()[base + move.slot_b];
     move.spare = move.b >= chain.job.n;

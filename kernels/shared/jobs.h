@@ -141,4 +141,5 @@ struct TraceRow {
 struct Column {
     int slots;      // values that the free rows choose from
     int narrowest;  // a window that reaches past any run of equal values
+    int dealt;      // whether each slice keeps its own slots, which hold its share of each level
 };

@@ -2,80 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ... import _checks
-from ..._model.criteria import Phi
-from ..._model.region import ConfinedProblem, Region
+from ..._model.criteria import Criterion, Custom, Phi
+from ..._model.region import ConfinedProblem
 from ..._search.outcome import Outcome
 from ..balance import balanced
-from ..cells import cell_of, grade_of
+from ..cells import cell_of
 from ..frame import Frame, Table
 from ..grouping import groups_of
 from ..study import Study, grown, new_design
-from .linear import polytope_of
-from .marginals import errors_of, marginals_of, restricted
-from .rules import Checker, labels, rules_of
-from .sampling import feasible_sample
+from .constraints import Constraints
+from .marginals import errors_of
 
 # A value keeps away from the edges of its cell, which are estimates, and where its neighbour may be.
 _MARGINS = 0.01, 0.25  # the least and the most, as shares of a cell
 _SAFETY = 1.5  # a factor on the estimated error of an edge
-_SAMPLE_PER_ROW = 2
-
-
-class Constraints:
-    """A caller's constraints, checked, with the region that they leave. It can start ``rows`` rows."""
-
-    def __init__(self, given: Sequence[Any], frame: Frame, rows: int = 0) -> None:
-        self._graded = frame.graded
-        self._checker = checker = Checker(frame, rules_of(given, frame))
-        polytope, centre = polytope_of(checker.rules, frame)
-        sample, settled = feasible_sample(checker, polytope, centre, _SAMPLE_PER_ROW * rows)
-        for k in frame.discrete:
-            sample[k] = frame.levels(k, sample[k])
-        self.marginals = marginals_of(frame, checker, sample[:, :settled])
-        self.region = Region(polytope, checker, sample, checker.seconds, restricted(self.marginals))
-
-    def shares(self, positions: np.ndarray) -> np.ndarray:
-        """Where (n, d) rows of the cube lie in the columns' own distributions."""
-        return self.marginals.read("the design", positions)[1]
-
-    def grade(self, positions: np.ndarray) -> float:
-        n = len(positions)
-        return grade_of(self.marginals.spread(self.shares(positions), n)[:, self._graded], n)
-
-    def holds(self, table: Table) -> np.ndarray:
-        return self._broken(table).sum(axis=0) == 0
-
-    def _broken(self, table: Table) -> np.ndarray:
-        return self._checker.of_table(table, len(next(iter(table.values())))) > 0
-
-    def breaches(self, table: Table) -> str | None:
-        """Says which rows are infeasible, if any."""
-        broken = self._broken(table)
-        rows = np.flatnonzero(broken.any(axis=0))
-        if not len(rows):
-            return None
-        rules = [rule for rule, row in zip(self._checker.rules, broken, strict=True) if row.any()]
-        which = f"row{'s' * (len(rows) > 1)} {_checks.listed(rows.tolist())} (counting from 0)"
-        return f"{which} {'is' if len(rows) == 1 else 'are'} infeasible under {labels(rules)}"
+# Repulsion drives a range's outermost value to the far end of its cell, which in a corner of the region is
+# very wide. It may go as far as adds this share to the column's variance.
+_ADDED_VARIANCE = 0.1
+_NODES = (np.arange(256) + 0.5) / 256  # for a mean over a column or a cell
 
 
 @dataclass(frozen=True, kw_only=True)
 class ConfinedStudy(Study):
     constraints: Constraints
 
+    def measure(self, criterion: Criterion | Custom) -> Criterion | Custom:
+        discrete = [self.constraints.columns[k] for k in self.problem.discrete]
+        self.refuse_ties(
+            criterion, discrete + [self.frame.names.index(name) for name in self.constraints.held]
+        )
+        return criterion
+
     def unit(self, outcome: Outcome) -> np.ndarray:
         return np.array(outcome.design, order="C")
 
     def finished(self, outcome: Outcome) -> Outcome:
         """The search scores without the labels, so a design that has some is scored anew."""
-        return outcome.unscored() if self.frame.unordered else outcome
+        old, design = len(self.old_unit), self.constraints.template.repeat(len(outcome.design), axis=0)
+        design[:old], design[:, self.constraints.columns] = self.old_unit, outcome.design
+        if self.problem.free:
+            self.constraints.warn_of_lost_levels(outcome.design)
+        outcome = replace(outcome, design=design)
+        return outcome.unscored() if self.frame.unordered or self.constraints.held else outcome
 
     def grade(self, unit: np.ndarray) -> float:
         return self.constraints.grade(unit)
@@ -93,8 +65,36 @@ def _labels(frame: Frame, old: np.ndarray, base: np.ndarray, seed: int) -> tuple
     return combinations, Phi().weights_for(groups).of_labels
 
 
+def _values_at(marginals: Frame, shares: np.ndarray) -> np.ndarray:
+    """Both are (d, points)."""
+    return np.array(list(marginals.table(shares.T).values()))
+
+
+def _furthest(marginals: Frame, grid: int) -> np.ndarray:
+    """(2, d, 1): how low and how high a value of each column may go; see _ADDED_VARIANCE."""
+    nodes = np.tile(_NODES, (len(marginals), 1))
+    whole, lowest, highest = (_values_at(marginals, u) for u in (nodes, nodes / grid, 1 - nodes / grid))
+    mean, added = whole.mean(axis=1, keepdims=True), _ADDED_VARIANCE * grid * whole.var(axis=1, keepdims=True)
+    below, above = (np.sqrt(((x - mean) ** 2).mean(axis=1, keepdims=True) + added) for x in (lowest, highest))
+    return np.array([mean - below, mean + above])
+
+
+def _aims(marginals: Frame, places: np.ndarray, grid: int, centered: bool) -> np.ndarray:
+    """ConfinedProblem.aims, for the cells of these places."""
+    cells = cell_of(places, grid)
+    margin = 0.5 if centered else np.clip(_SAFETY * errors_of(marginals) * grid, *_MARGINS)
+    shares = np.array([cells + margin, cells + 1 - margin]) / grid
+    if not centered:  # the outermost edges have no neighbour to keep away from
+        shares[0, cells == 0], shares[1, cells == grid - 1] = 0, 1
+    for k, axis in enumerate(marginals.axes):
+        if axis.discrete or not axis.even:  # its place was drawn
+            shares[:, k] = places[k] if axis.discrete else np.clip(places[k], *shares[:, k])
+    aims, (low, high) = np.array([_values_at(marginals, ends) for ends in shares]), _furthest(marginals, grid)
+    return np.array([np.clip(low, *aims), np.clip(high, *aims)])
+
+
 def confined(
-    given: Sequence[Any],
+    constraints: Constraints,
     frame: Frame,
     old: Table | None,
     positions: np.ndarray,
@@ -103,39 +103,33 @@ def confined(
     seed: int,
 ) -> Study:
     """``m`` rows below the old ones, if any, which are at ``positions`` in the cube."""
-    constraints = Constraints(given, frame, m)
-    marginals, grid = constraints.marginals, len(positions) + m
+    marginals, varied, grid = constraints.marginals, constraints.frame, len(positions) + m
     if old is None:
         plain = new_design(m, marginals, centered, seed)
     else:
-        if breaches := constraints.breaches(old):
-            _checks.warn(f"in the old design, {breaches}; old rows stay as they are")
         plain = grown(marginals, old, constraints.shares(positions), m, centered, seed)
     # Of spare cells, the rows take an even choice.
     chosen = ((np.arange(m) + 0.5) * plain.problem.counts[:, None] / max(m, 1)).astype(int)
     places = np.take_along_axis(plain.latin, chosen, axis=1)
 
-    def at(offset: float | np.ndarray, widened: bool = True) -> np.ndarray:
+    def at(offset: float) -> np.ndarray:
         shares = (cell_of(places, grid) + offset) / grid
-        if widened:  # the outermost edges have no neighbour to keep away from
-            shares[shares < 0.5 / grid], shares[shares > 1 - 0.5 / grid] = 0, 1
-        shares[list(frame.discrete)] = places[list(frame.discrete)]
-        return np.array(list(marginals.table(shares.T).values()))
+        shares[list(varied.discrete)] = places[list(varied.discrete)]
+        return _values_at(marginals, shares)
 
-    margin = 0.5 if centered else np.clip(_SAFETY * errors_of(marginals) * grid, *_MARGINS)
-    base = at(0.5, widened=False)
-    combinations, weights = _labels(frame, positions, base, seed)
+    base, fixed = at(0.5), positions[:, constraints.columns]
+    combinations, weights = _labels(varied, fixed, base, seed)
     problem = ConfinedProblem(
-        positions,
+        fixed,
         m,
         base,
-        np.zeros(len(frame)),
-        np.full(len(frame), m),
-        frame.discrete,
+        np.zeros(len(varied)),
+        np.full(len(varied), m),
+        varied.discrete,
         region=constraints.region,
         cells=np.array([at(0), at(1)]),
-        aims=np.array([at(margin, not centered), at(1 - margin, not centered)]),
-        unordered=frame.unordered,
+        aims=_aims(marginals, places, grid, centered),
+        unordered=varied.unordered,
         combinations=combinations,
         weights=weights,
     )

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-EQUAL_WITHIN = 5e-13  # half of the promised 1e-12, which leaves room for another order of adding
-ROUNDING = 4 * np.finfo(float).eps  # of the terms of an equality, where they are too large for that
+ROUNDING = (
+    4 * np.finfo(float).eps
+)  # the share by which a float may differ from the decimal that it stands for
 BARELY = 1e-30  # the violation of a comparison that fails by no distance, as 1 < 1 does
 UNMEASURED = 1.0  # that of a failure which has no size
 
@@ -25,8 +26,15 @@ FUNCTIONS: dict[str, Any] = {
     "tan": np.tan,
 }
 FOLDS: dict[str, Any] = {"min": np.minimum, "max": np.maximum, "hypot": np.hypot}  # of two or more numbers
-_UNARY = FUNCTIONS | {"-": np.negative}
-_CHAINED = FOLDS | {"+": np.add, "*": np.multiply, "/": np.divide, "%": np.mod, "**": np.power}
+_UNARY: dict[str, Any] = FUNCTIONS | {"-": np.negative}
+_CHAINED: dict[str, Any] = FOLDS | {
+    "+": np.add,
+    "*": np.multiply,
+    "/": np.divide,
+    "%": np.mod,
+    "**": np.power,
+}
+_KEEPS_WHOLE = ("+", "-", "*", "%", "abs")  # of whole numbers, these are exact
 CONDITIONS = ("<", "<=", "==", "is", "and", "or", "not")
 
 
@@ -36,6 +44,18 @@ class Node(NamedTuple):
     op: str
     operands: tuple[Node, ...] = ()
     value: Any = None  # a number, a factor's name, or the level of "is"
+    # How far rounding may have taken a number from its decimal, or a discrete factor, as a share of its value.
+    # A continuous factor has None: its floats stand for themselves.
+    error: float | None = None
+
+
+class Measured(NamedTuple):
+    value: Any
+    error: Any  # a bound on the distance to the result in decimal arithmetic, or None as in Node
+
+
+def constant(value: float) -> Node:
+    return Node("number", value=value, error=ROUNDING * abs(value) * bool(value % 1 or abs(value) > 2**53))
 
 
 class LinearForm(NamedTuple):
@@ -56,11 +76,11 @@ def factors_in(node: Node) -> list[Any]:
     return list(dict.fromkeys(part.value for part in walk(node) if part.op == "factor"))
 
 
-def varies(node: Node, is_continuous: Callable[[Any], bool]) -> bool:
+def varies(node: Node) -> bool:
     """Whether its value can change by arbitrarily small steps."""
     if node.op == "factor":
-        return is_continuous(node.value)
-    return node.op not in CONDITIONS and any(varies(operand, is_continuous) for operand in node.operands)
+        return node.error is None
+    return node.op not in CONDITIONS and any(map(varies, node.operands))
 
 
 def conjuncts(node: Node) -> list[Node]:
@@ -68,18 +88,77 @@ def conjuncts(node: Node) -> list[Node]:
     return [part for operand in node.operands for part in conjuncts(operand)] if node.op == "and" else [node]
 
 
-def number(node: Node, columns: Mapping[Any, np.ndarray]) -> Any:
+def pieces(node: Node, most: int, wanted: bool = True) -> list[list[Node]]:
+    """Lists of conditions, such that ``node`` is as ``wanted`` where all those of some list hold.
+
+    A part that would make more than ``most`` lists stays whole.
+    """
+    if node.op == "not":
+        return pieces(node.operands[0], most, not wanted)
+    whole, node = [[node if wanted else Node("not", (node,))]], _without_extremes(node)
+    if node.op not in ("and", "or"):
+        return whole
+    parts = [pieces(operand, most, wanted) for operand in node.operands]
+    if (node.op == "or") == wanted:
+        return [piece for part in parts for piece in part] if sum(map(len, parts)) <= most else whole
+    found: list[list[Node]] = [[]]
+    for operand, part in zip(node.operands, parts, strict=True):
+        part = part if len(found) * len(part) <= most else pieces(operand, 1, wanted)
+        found = [piece + more for piece in found for more in part]
+    return found
+
+
+def _without_extremes(node: Node) -> Node:
+    """min(a, b) < c as "a < c or b < c", and its like."""
+    for side, either in enumerate(("min", "max") if node.op in ("<", "<=") else ()):
+        if (extreme := node.operands[side]).op in ("min", "max"):
+            pairs = ((node.operands[0], x) if side else (x, node.operands[1]) for x in extreme.operands)
+            return Node("or" if extreme.op == either else "and", tuple(Node(node.op, pair) for pair in pairs))
+    return node
+
+
+def verdict(node: Node) -> bool | None:
+    """Whether a condition holds, or None if that depends on the factors."""
+    if not factors_in(node):
+        return bool(violation(node, {}) == 0)
+    parts = [verdict(operand) for operand in node.operands] if node.op in ("and", "or", "not") else [None]
+    if node.op == "not":
+        return None if parts[0] is None else not parts[0]
+    decisive = node.op == "or"
+    return decisive if decisive in parts else None if None in parts else not decisive
+
+
+def measured(node: Node, columns: Mapping[Any, np.ndarray]) -> Measured:
     """In float64, so no power can take long. A condition counts as 0 or 1."""
     if node.op == "number":
-        return np.float64(node.value)
+        return Measured(np.float64(node.value), node.error)
     if node.op == "factor":
-        return np.asarray(columns[node.value], np.float64)
+        values = np.asarray(columns[node.value], np.float64)
+        return Measured(values, node.error and node.error * abs(values))
     if node.op in CONDITIONS:
-        return (violation(node, columns) == 0).astype(np.float64)
-    operands = [number(operand, columns) for operand in node.operands]
+        return Measured((violation(node, columns) == 0).astype(np.float64), 0.0)
+    operands = [measured(operand, columns) for operand in node.operands]
     if node.op in _UNARY:
-        return _UNARY[node.op](*operands)
-    return functools.reduce(_CHAINED[node.op], operands)
+        return _applied(node.op, *operands)
+    return functools.reduce(functools.partial(_applied, node.op), operands)
+
+
+def _applied(op: str, *operands: Measured) -> Measured:
+    function, (values, errors) = _UNARY.get(op) or _CHAINED[op], zip(*operands, strict=True)
+    value = function(*values)
+    if op in ("min", "max") and any(error is not None for error in errors):
+        return Measured(value, np.where(value == values[0], *(0.0 if e is None else e for e in errors)))
+    if any(error is None for error in errors):
+        return Measured(value, None)
+    if op in _KEEPS_WHOLE and not any(np.ndim(error) or error for error in errors):
+        return Measured(value, 0.0)
+    if op == "%":  # 0.3 % 0.1 is nearly 0.1 in floats
+        error = errors[0] + abs(values[0] / values[1]) * errors[1]
+        return Measured(np.where(abs(values[1] - value) <= error, 0.0, value), error)
+    error = np.finfo(float).eps * abs(value)
+    for i, operand in enumerate(operands):
+        error = error + abs(function(*values[:i], operand.value + operand.error, *values[i + 1 :]) - value)
+    return Measured(value, np.where(np.isfinite(error), error, 0.0))
 
 
 def violation(node: Node, columns: Mapping[Any, np.ndarray], wanted: bool = True) -> Any:
@@ -91,19 +170,19 @@ def violation(node: Node, columns: Mapping[Any, np.ndarray], wanted: bool = True
         return functools.reduce(join, (violation(operand, columns, wanted) for operand in node.operands))
     if node.op == "is":
         return UNMEASURED * ((columns[node.operands[0].value] == node.value) != wanted)
-    left, right = (number(operand, columns) for operand in node.operands)
+    (left, left_error), (right, right_error) = (measured(operand, columns) for operand in node.operands)
     distance = abs(left - right)
-    if node.op == "==":
-        holds = distance <= np.maximum(EQUAL_WITHIN, ROUNDING * np.minimum(abs(left), abs(right)))
-    else:
-        holds = left < right if node.op == "<" else left <= right
+    tied = (
+        left == right if left_error is None or right_error is None else distance <= left_error + right_error
+    )
+    holds = tied if node.op == "==" else (left < right) & ~tied if node.op == "<" else (left < right) | tied
     return np.where(holds == wanted, 0.0, np.fmin(distance + BARELY, 1 / BARELY))  # fmin passes over NaN
 
 
 def linear_form(node: Node) -> LinearForm | None:
     """None if it is not linear in the factors."""
     if not factors_in(node):
-        return LinearForm({}, float(number(node, {})))
+        return LinearForm({}, float(measured(node, {}).value))
     if node.op == "factor":
         return LinearForm({node.value: 1.0}, 0.0)
     if node.op not in ("+", "-", "*", "/"):

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from ..._model.polytope import Polytope
 from ..frame import Frame
 from .expression import LinearForm
-from .rules import Rule, labels
+from .rules import Rule, labels, over_ranges
 
 _NOTHING = 1e-12  # of a unit vector: what is left of it below this is rounding
 _THINNEST = 1e-14  # float64 has hardly a point in a region with a smaller inner radius
 _INSET, _INSET_SHARE = 1e-9, 0.05  # the usual one, and the most as a share of that radius
 _ZOOM = 1e7  # linprog is good to about 1e-7, so a thin region is solved again at this scale
+_DIGITS = 11  # a solution that is within rounding of a number with so few is that number
 _ROOMY = 1e-5  # a radius that needs no second look
 
 
 def polytope_of(rules: Sequence[Rule], frame: Frame) -> tuple[Polytope, np.ndarray]:
-    """Raises an error that names the fewest rules that it can, if there is no room."""
-    rules = [rule for rule in rules if rule.faces or rule.planes]
+    """All the ``rules``' equalities are of ranges. If there is no room, an error names as few as it can."""
+    rules = [rule for rule in rules if rule.faces or rule.equalities]
     polytope, centre, radius = _solved(rules, frame)
     if radius > _THINNEST and len(polytope.across) == len(frame):
         raise ValueError(f"only one point meets {labels(rules)}, so there is nothing to spread")
@@ -35,6 +38,22 @@ def polytope_of(rules: Sequence[Rule], frame: Frame) -> tuple[Polytope, np.ndarr
     raise ValueError(
         f"the factors' ranges leave no room inside {labels(rules)}; widen them, or write an equality with =="
     )
+
+
+def held_ranges(rules: Sequence[Rule], frame: Frame) -> dict[Any, float]:
+    """The ranges to which the equalities leave a single value, as "a == 0" does, and that value."""
+    forms = [form for rule in rules for form in rule.equalities if over_ranges(form, frame)]
+    planes, heights = _in_cube(forms, frame)
+    inverse = np.linalg.pinv(planes, _NOTHING)
+    held = {}
+    for k in np.flatnonzero(np.einsum("ke,ek->k", inverse, planes) > 1 - _NOTHING):
+        low, high = frame.axes[k].factor
+        value, size = low + float(inverse[k] @ heights[:, 0]) * (high - low), max(abs(low), abs(high))
+        short = round(value, _DIGITS - math.floor(math.log10(size))) + 0.0
+        value = short if abs(short - value) < _THINNEST * size else value
+        if low <= value <= high:  # or else the region is empty, which the polytope will say
+            held[frame.names[k]] = value
+    return held
 
 
 def _in_cube(forms: Sequence[LinearForm], frame: Frame) -> tuple[np.ndarray, np.ndarray]:
@@ -53,7 +72,7 @@ def _in_cube(forms: Sequence[LinearForm], frame: Frame) -> tuple[np.ndarray, np.
 
 def _solved(rules: Sequence[Rule], frame: Frame) -> tuple[Polytope, np.ndarray, float]:
     """With the centre and radius of the largest ball inside. The radius is negative if it is empty."""
-    planes, heights = _in_cube([form for rule in rules for form in rule.planes], frame)
+    planes, heights = _in_cube([form for rule in rules for form in rule.equalities], frame)
     normals, limits = _in_cube([form for rule in rules for form in rule.faces], frame)
     walls = np.eye(len(frame))[planes.any(axis=0) | normals.any(axis=0)]
     normals = np.concatenate([normals, walls, -walls])

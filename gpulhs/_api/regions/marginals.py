@@ -20,7 +20,8 @@ class _Marginal(Axis):
 
 
 class _Continuous(_Marginal):
-    def __init__(self, sample: np.ndarray) -> None:
+    def __init__(self, sample: np.ndarray, even: bool) -> None:
+        self.even = even  # a range's value may lie anywhere in its cell, and any other has its place drawn
         self._values, self._shares = np.sort(sample), np.linspace(0, 1, len(sample))
         # The whole is the mean of two halves that err independently, so it errs by half their difference.
         first, second = (np.sort(half) for half in np.array_split(sample, 2))
@@ -91,6 +92,6 @@ def marginals_of(frame: Frame, checker: Checker, sample: np.ndarray) -> Frame:
         if k not in checker.columns or checker(probe).all():
             axes.append(_Whole(axis))
         else:
-            axes.append((_Discrete if axis.discrete else _Continuous)(sample[k]))
+            axes.append(_Discrete(sample[k]) if axis.discrete else _Continuous(sample[k], axis.even))
         probe[k] = sample[k, :_PROBED_POINTS]
     return Frame(axes)

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from ... import _checks
-from ..axes import Axis
-from .expression import CONDITIONS, FOLDS, FUNCTIONS, Node, factors_in, number
+from ..axes import Axis, IntegerAxis
+from .expression import CONDITIONS, FOLDS, FUNCTIONS, ROUNDING, Node, constant, factors_in, measured
 
 LONGEST, DEEPEST, HIGHEST_POWER = 4000, 40, 100  # characters; operations within each other; an exponent
 
@@ -56,6 +56,13 @@ def parse(text: str, axes: Mapping[Any, Axis]) -> Node:
         raise ValueError(f"it cannot be read ({getattr(error, 'msg', error)}); {advice}") from None
     with np.errstate(all="ignore"):
         return reader.condition(tree, 0)
+
+
+def factor_node(name: Any, axis: Axis) -> Node:
+    if axis.constant and axis.numeric:  # a number, so that a mixture may hold one
+        return constant(float(axis.quantile(np.zeros(1))[0]))
+    error = 0.0 if isinstance(axis, IntegerAxis) else ROUNDING if axis.discrete else None
+    return Node("factor", value=name, error=error)
 
 
 def _normal(name: Any) -> str:
@@ -105,11 +112,11 @@ class _Reader:
         depth += 1
         match tree:
             case ast.Constant(value=int() | float() as value):
-                return self._folded(Node("number", value=value if abs(value) < 2**1023 else math.inf))
+                return self._folded(constant(value if abs(value) < 2**1023 else math.inf))
             case ast.Constant(value=str(word)):
                 return self._factor(word)
             case ast.Name(id="pi"):
-                return Node("number", value=math.pi)
+                return constant(math.pi)
             case ast.Name(id=word):
                 return self._factor(self._words.get(word, word))
             case ast.BinOp(op=ast.Add() | ast.Sub()):
@@ -138,9 +145,7 @@ class _Reader:
     def _factor(self, word: str) -> Node:
         if _normal(word) in self._by_text:
             name = self._by_text[_normal(word)]
-            if (axis := self._axes[name]).constant and axis.numeric:  # so that a mixture may hold one
-                return Node("number", value=float(axis.quantile(np.zeros(1))[0]))
-            return Node("factor", value=name)
+            return factor_node(name, self._axes[name])
         alike = difflib.get_close_matches(word, list(self._by_text), 1)
         advice = f"did you mean {alike[0]!r}?" if alike else f"they are {_checks.listed(list(self._axes))}"
         raise ValueError(f"{_checks.brief(word)} is not one of the factors; {advice}")
@@ -171,9 +176,10 @@ class _Reader:
             raise ValueError(f"the power {node.operands[1].value:g} is past the limit of {HIGHEST_POWER}")
         if factors_in(node):
             return node
-        if not math.isfinite(value := float(number(node, {}))):
+        value, error = map(float, measured(node, {}))
+        if not math.isfinite(value):
             raise ValueError(f"a part of it is {value}, whatever the factors are")
-        return Node("number", value=value)
+        return Node("number", value=value, error=error)
 
     def _compare(self, relation: ast.cmpop, left: ast.expr, right: ast.expr, depth: int) -> Node:
         match relation, right:
@@ -199,6 +205,8 @@ class _Reader:
         word = right.value if isinstance(right, ast.Constant) else None
         named = [level for level in levels if isinstance(word, str) and _normal(level) == _normal(word)]
         if isinstance(right, ast.Constant) and (found := named or [v for v in levels if v == word]):
+            if len(levels) == 1:  # a constant
+                return Node("==", (constant(0), constant(0)))
             return Node("is", (subject,), found[0])
         text = self._words.get(right.id, right.id) if isinstance(right, ast.Name) else word
         if _normal(text) in self._by_text and self._is_text(other := self._factor(str(text))):

@@ -13,6 +13,7 @@ import numpy as np
 from ..._model.polytope import EDGE, Polytope
 
 _SHORTENINGS = 30  # each about halves the line
+_LEAPS = 2  # in a sweep; in three factors about a third of them land
 _NEGLIGIBLE = 1e-13  # of a direction's largest part
 _DISORDER = 1.0  # the spread of the logarithms that shuffle which faces count as nearest
 Test = Callable[[np.ndarray], np.ndarray]
@@ -36,11 +37,26 @@ class Walk:
         for edge in self._edges(slack.mean(axis=1, keepdims=True)):
             self._step(x, slack, edge[:, None], test)
         if test is not None:  # lines between other points follow shapes of which the polytope knows nothing
-            lines = x[:, self._rng.permutation(x.shape[1])] - x[:, self._rng.permutation(x.shape[1])]
-            lines[self._idle] = 0
-            self._step(x, slack, lines, test)
+            self._step(x, slack, self._differences(x), test)
+            for _ in range(_LEAPS):
+                self._leap(x, test)
         x[self._idle] = self._rng.uniform(EDGE, 1 - EDGE, (len(self._idle), x.shape[1]))
         return self._polytope.flatten(x)
+
+    def _differences(self, x: np.ndarray) -> np.ndarray:
+        lines = x[:, self._rng.permutation(x.shape[1])] - x[:, self._rng.permutation(x.shape[1])]
+        lines[self._idle] = 0
+        return lines
+
+    def _leap(self, x: np.ndarray, test: Test) -> None:
+        """The whole difference of two points takes a third from one piece to another (ter Braak 2006).
+
+        So the pieces' shares of the points become their shares of the region.
+        """
+        tries = x + self._differences(x)
+        rows = np.flatnonzero((self._normals @ tries < self._limits).all(axis=0))
+        rows = rows[test(tries[:, rows])]
+        x[:, rows] = tries[:, rows]
 
     def _edges(self, slack: np.ndarray) -> np.ndarray:
         """Directions that each leave one of the nearest faces and run along the others.

@@ -114,8 +114,9 @@ class CompiledBackend(Device):
             cutoff = min(energy * (1 + relative) + absolute, jobs.FAR)
         else:  # two rows are equal, so any candidate without such a pair is better
             maximin, scale, cutoff, relative, absolute = True, TOUCHING, 0.5, 0.0, 1.0
-        levels = np.full((d, n if problem.discrete else 1), -1, np.float32)
-        for k in problem.discrete:
+        listed = list(problem.discrete) if problem.centred else np.flatnonzero(problem.width == 0).tolist()
+        levels = np.full((d, n if listed else 1), -1, np.float32)
+        for k in listed:
             levels[k] = problem.base[k]
         job = jobs.pack(
             jobs.MONTE_CARLO,
@@ -132,7 +133,7 @@ class CompiledBackend(Device):
             stride=jobs.round_up(n),
             centered=not problem.width.any(),
             maximin=maximin,
-            has_levels=bool(problem.discrete),
+            has_levels=bool(listed),
         )
         with self.on_device():
             scratch = self.empty((self.scratch_words(criterion, job),), np.float32)

@@ -60,7 +60,8 @@ class CompiledChains(Chains):
         self._states = xp.asarray(states.view(np.int64))
 
         self._work = backend.upload(_working_memory(setup, stride))
-        self._columns = xp.asarray(np.array([problem.counts, problem.narrowest_windows()], np.int32).T.copy())
+        columns = [problem.counts, problem.narrowest_windows(), problem.repeats_levels()]
+        self._columns = xp.asarray(np.array(columns, np.int32).T.copy())
         groups, groupings = jobs.pack_groups(criterion.weights, n, stride, np.float32)
         self._groups = xp.asarray(groups)
         self._pairs = backend.empty((count, problem.free + jobs.GUARD_ROWS, pitch), np.float32)

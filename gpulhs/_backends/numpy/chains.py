@@ -23,6 +23,7 @@ class NumpyChains(Chains):
         self._slot = slots.copy()  # of the rows from `fixed`
         self._order = np.argsort(slots, axis=-1) + fixed
         self._narrowest = problem.narrowest_windows()
+        self._dealt = problem.repeats_levels()
         self._units = criterion.units(problem.n, d, criterion.constants(problem.n, d, True).gain)
         self._terms: DiscrepancyTerms | RepulsionTerms
         if isinstance(criterion, Discrepancy):
@@ -149,7 +150,7 @@ class NumpyChains(Chains):
         first = slot_b - slot_b % block
         holders = self._order[self._chain[:, None], k[:, None], first[:, None] + np.arange(block)]
         of_slice = first + (holders // slice_rows == (a // slice_rows)[:, None]).argmax(axis=1)
-        return np.where(slot_a // block == slot_b // block, slot_b, of_slice)
+        return np.where((slot_a // block == slot_b // block) & ~self._dealt[k], slot_b, of_slice)
 
     def _try_move(self, ramp: Ramp) -> None:
         chain, turn = self._chain, self._step % ROUND

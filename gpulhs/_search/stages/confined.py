@@ -63,12 +63,12 @@ class ConfinedRelaxation(ScheduledStage):
         self.steps, self.share = plan.relax, plan.relax_share
         self.step_seconds = self.budget_seconds = self.seconds_per_step(problem, costs, count)
         self.setup_seconds = min(costs.score, 2 * costs.relax) * count
-        self.closing_seconds = self.setup_seconds + _CHECK_STEPS * count * _host_seconds(problem)
+        self.closing_seconds = self.setup_seconds + _CHECK_STEPS * count * host_seconds(problem)
         self._interval = max(plan.relax // _CHECKS, _STEPS_PER_CHECK)
 
     @staticmethod
     def seconds_per_step(problem: Problem, costs: Costs, clouds: int) -> float:
-        return costs.relax_call + clouds * (costs.relax + _host_seconds(problem))
+        return costs.relax_call + clouds * (costs.relax + host_seconds(problem))
 
     def advance(self, ramp: Ramp, stop: int, last: int, budget: int) -> int:
         clouds = self._clouds or self._set_up()
@@ -120,7 +120,7 @@ class ConfinedRelaxation(ScheduledStage):
     def _confine(self, goals: np.ndarray) -> np.ndarray:
         problem = self._problem
         for x, goal, debt, rng in zip(self._x, goals, self._debts, self._rngs, strict=True):
-            x[:] = pulled(problem, x, problem.region.polytope.flatten(goal), self._pull, debt, rng)
+            x[:] = pulled(problem, x, problem.region.flatten(goal), self._pull, debt, rng)
         return problem.unlabelled(self._x)
 
     def _check(self) -> None:
@@ -147,7 +147,7 @@ class ConfinedRelaxation(ScheduledStage):
         )
 
 
-def _host_seconds(problem: Problem) -> float:
+def host_seconds(problem: Problem) -> float:
     assert isinstance(problem, ConfinedProblem)
     sliding = _FACE_SECONDS * len(problem.region.polytope.normals)
     return _HOST_STEP + 2 * problem.region.test_seconds + sliding + _HOST_VALUE * problem.free * problem.d

@@ -177,7 +177,7 @@ class _Projections(Recipe):
 
 def recipe_for(problem: Problem, steps: int, criterion: Criterion, d: int) -> Recipe:
     """``d`` counts the dimensions that the rows can move in."""
-    n, even = problem.n, problem.whole_grid and not problem.width.any()
+    n, even = problem.n, problem.centred
     if isinstance(criterion, Discrepancy):
         return _Discrepancies(n, d, steps, criterion)
     return (

@@ -25,32 +25,35 @@ def ranked(problem: ConfinedProblem, x: np.ndarray, ends: np.ndarray) -> np.ndar
 def moved(problem: ConfinedProblem, x: np.ndarray, goal: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The rows of ``x``, as far towards their goals as stays feasible. Discrete columns do not move."""
     region = problem.region
-    goal = region.polytope.slide(goal)
+    # Nothing holds the outermost values back but this, since they have no neighbour to trade ranks with.
+    lowest, highest = np.minimum(problem.aims[0, :, :1], x), np.maximum(problem.aims[1, :, -1:], x)
+    goal = region.polytope.slide(np.minimum(np.maximum(goal, lowest), highest))
     if problem.discrete:
         goal = np.where(problem.continuous, goal, x)
+    goal = region.equalities.balanced(goal)
     rows = np.flatnonzero(~region.contains(goal))
     if not len(rows):
         return goal
     old = x[:, None, rows]
     taken = _WHOLE | (rng.random((problem.d, len(_SHARES), len(rows))) < 0.5)
-    tries = region.polytope.flatten(
-        (old + _SHARES * taken * (goal[:, None, rows] - old)).reshape(problem.d, -1)
-    )
+    tries = region.flatten((old + _SHARES * taken * (goal[:, None, rows] - old)).reshape(problem.d, -1))
     inside = region.contains(tries).reshape(len(_SHARES), len(rows))
     first = tries[:, inside.argmax(axis=0) * len(rows) + np.arange(len(rows))]
-    goal[:, rows] = np.where(inside.any(axis=0), first, old[:, 0])
+    bound = np.array(region.restricted, int)  # the other columns reach their goals in any case
+    goal[np.ix_(bound, rows)] = np.where(inside.any(axis=0), first, old[:, 0])[bound]
     return goal
 
 
 def _levelled(problem: ConfinedProblem, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Rows at a level that has too many step to the next, where that is feasible."""
-    for k in problem.discrete:
+    for k in np.setdiff1d(problem.discrete, problem.region.equalities.stepped).astype(int):
         order = np.lexsort((rng.random(problem.free), x[k]))
         wrong = x[k, order] != problem.base[k]
         if wrong.any():
             rows, x = order[wrong], x.copy()
             tries = x[:, rows]
             tries[k] = problem.base[k, wrong]
+            tries = problem.region.equalities.balanced(tries)
             inside = problem.region.contains(tries)
             x[:, rows[inside]] = tries[:, inside]
     return x

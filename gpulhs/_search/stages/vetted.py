@@ -6,6 +6,7 @@ the best of them if it gains. Every column keeps its values.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
@@ -18,6 +19,7 @@ from ..._model.problem import Problem
 from ..._model.region import ConfinedProblem, starts_at
 from ..._model.schedule import ROUND, Ramp
 from .base import Designs, Goal, ScheduledStage
+from .stepping import Stepper
 
 _ROUND_SECONDS, _PAIR_SECONDS = 2.5e-4, 3e-9  # Python's part of a round; one column of one pair
 _BLOCK_TERMS = 2**17  # small enough for the temporaries to stay in cache
@@ -73,13 +75,17 @@ class Descent:
         self._widest = max(2.0, widest * (n - fixed))
         self._gain, self._leaders = criterion.gain(n, d), np.array([block[0] for block in blocks])
         self._blocks = np.array([np.isin(np.arange(d), block) for block in blocks]).T
-        self._order = x[:, fixed:].argsort(axis=1, kind="stable") + fixed
-        self._ranks = np.pad(self._order.argsort(axis=1), ((0, 0), (fixed, 0)))
+        self._sort()
         self._nearest = np.full(n, np.inf)  # of each free row: its smallest gap, or less
         size = max(1, _BLOCK_TERMS // x.size)
         for first in range(fixed, n, size):
             rows = np.arange(first, min(first + size, n))
             self._nearest[rows] = self._gaps(x[:, rows], rows).min(axis=1)
+
+    def _sort(self) -> None:
+        self._order = self._x[:, self._fixed :].argsort(axis=1, kind="stable") + self._fixed
+        self._ranks = np.zeros(self._x.shape, int)
+        self._ranks[:, self._fixed :] = self._order.argsort(axis=1)
 
     def _gaps(self, points: np.ndarray, *left_out: np.ndarray | int) -> np.ndarray:
         """(points, n), with infinity for the rows that each point leaves out."""
@@ -141,6 +147,11 @@ class Descent:
         self._nearest[fixed:] = np.minimum(self._nearest, gaps.min(axis=0))[fixed:]
         self._nearest[pair] = gaps.min(axis=1)
 
+    def moved(self, row: int) -> None:
+        """Take note that this row has new values."""
+        self._sort()
+        self._nearest[row] = 0
+
 
 class _Feasible:
     def __init__(self, problem: ConfinedProblem) -> None:
@@ -171,8 +182,11 @@ class FeasibleSwaps(ScheduledStage):
         if not self._descents:
             self._set_up()
         while self._step < stop and budget:
-            for descent in self._descents:
-                descent.round()
+            for descent, stepper in itertools.zip_longest(self._descents, self._steppers):
+                if not stepper or (self._swaps and self._step // ROUND % 2):
+                    descent.round()
+                elif (row := stepper.step(ramp.at(self._step))) is not None and self._swaps:
+                    descent.moved(row)
             self._step, budget = min(self._step + ROUND, stop), budget - 1
         return self._step
 
@@ -181,7 +195,7 @@ class FeasibleSwaps(ScheduledStage):
         assert isinstance(problem, ConfinedProblem) and isinstance(criterion, Repulsion)
         self._x = problem.designs(*given.starts).transpose(0, 2, 1).copy()
         labels = dict(zip(problem.unordered, problem.weights, strict=True))
-        blocks = [block for block in problem.region.polytope.blocks() if block[0] not in labels]
+        blocks = [block for block in problem.region.blocks() if block[0] not in labels]
         if labels:  # they move together, which keeps their pairs balanced, and they get half the swaps
             blocks += [problem.unordered] * max(len(blocks), 1)
         rules = len(problem.fixed), criterion, blocks, _Feasible(problem)
@@ -189,11 +203,19 @@ class FeasibleSwaps(ScheduledStage):
             Descent(x, *rules, np.random.default_rng([seed, chain, 2]), labels=labels)
             for chain, x in enumerate(self._x, given.first)
         ]
+        self._swaps, stepped = (
+            len(blocks) > 1,
+            enumerate(self._x, given.first) if problem.region.equalities.stepped else (),
+        )
+        self._steppers = [
+            Stepper(problem, criterion, x, np.random.default_rng([seed, chain, 13])) for chain, x in stepped
+        ]
 
     def leader(self) -> Designs:
         if not self._descents:
             return self._given
-        return self._given._replace(slots=starts_at(self._x[:, :, len(self._goal.problem.fixed) :]).slots)
+        slots, values = starts_at(self._x[:, :, len(self._goal.problem.fixed) :])
+        return self._given._replace(slots=slots, values=values)
 
     def designs(self) -> Designs:
         return self.leader()
