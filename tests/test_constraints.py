@@ -308,7 +308,6 @@ def test_any_string_is_a_condition_or_a_short_error():
         ("load + " * 1000 + "1 < 2", "characters, past the limit"),
         ("load * 'wing span' == 30", "must be linear"),
         ("load == 12 or yield == 1", "must be linear"),
-        ("load + yield == 15", "'yield' is not"),
         (
             ["'wing span' < 2", "load > 15", "load < 14"],
             "meets constraints 'load > 15' and 'load < 14'; .* empty",

@@ -66,7 +66,7 @@ def test_a_constant_counts_for_nothing(constant, criterion):
     result = g.anneal(10, [(0, 1), constant, (0, 1)], criterion=criterion, **QUICK)
     assert len(set(result.table["x2"])) == 1 and result.grade == 1
     assert_close(result.value, expected(result.unit[:, ::2], criterion))
-    assert g.augment(result, 3, **QUICK).grade == g.expansion_grade(result.unit[:, ::2], 3) < 1
+    assert g.augment(result, 3, criterion=criterion, **QUICK).grade == g.expansion_grade(result.unit[:, ::2], 3) < 1
 
 
 def test_constants_go_with_every_shape():
@@ -147,7 +147,7 @@ def test_a_result_is_a_design():
     assert (np.asarray(result) == result.design).all() and g.grade(result) == 1
     assert_close([g.score(result, "c2"), g.score(result.table, "c2", factors=factors)], result.value)
     assert_close(g.score([result.design] * 2, "c2", factors=factors), [result.value] * 2)
-    grown = g.augment(result, 5, **QUICK)
+    grown = g.augment(result, 5, criterion="c2", **QUICK)
     assert grown.table["b"].max() <= 0.4 and grown.grade == g.expansion_grade(result, 5)
     assert g.anneal(8, factors, initial=result, **QUICK).grade == 1 and len(g.select(result)) == 8
     inside = g.augment(g.anneal(6, 2, constraints="x1 < x2", relax=8), 6, relax=8).design

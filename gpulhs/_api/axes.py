@@ -57,6 +57,11 @@ class Axis(ABC):
         """The positions of its nearest values to these numbers. Only an `even` axis can tell."""
         raise NotImplementedError
 
+    def line(self) -> tuple[float, float, float]:
+        """The values at 0 and 1 of a line that follows `quantile`, and how far from it a number can be."""
+        low, high = self.quantile(np.array([0.0, 1.0])).tolist()
+        return (low + high) / 2, (low + high) / 2, (high - low) / 2 if not self.discrete else math.inf
+
     def by_size(self, positions: np.ndarray) -> np.ndarray:
         """The positions that these values would have if the axis listed its values in rising order."""
         return positions
@@ -101,6 +106,9 @@ class Bounds(Axis):
     def nearest(self, values: np.ndarray) -> np.ndarray:
         return np.clip((values - self.low) / (self.high - self.low), EDGE, 1 - EDGE)
 
+    def line(self) -> tuple[float, float, float]:
+        return self.low, self.high, 0.0
+
     def allowed(self) -> str:
         return f"a number in [{self.low:.15g}, {self.high:.15g}]"
 
@@ -138,6 +146,9 @@ class IntegerAxis(Axis):
 
     def nearest(self, values: np.ndarray) -> np.ndarray:
         return (np.clip(np.round(values), self.low, self.high) - self.low + 0.5) / self.levels
+
+    def line(self) -> tuple[float, float, float]:
+        return (self.low - 0.5, self.high + 0.5, 0.5) if self.even else super().line()
 
     def typed(self, values: np.ndarray) -> np.ndarray:
         return self._whole(values).astype(np.int64)
@@ -229,6 +240,15 @@ class LevelAxis(Axis):
 
     def nearest(self, values: np.ndarray) -> np.ndarray:
         return (self._rising[self._nearest_rank(values)] + 0.5) / self.levels
+
+    def line(self) -> tuple[float, float, float]:
+        first, last = float(self.values[0]), float(self.values[-1])
+        half = (last - first) / max(self.levels - 1, 1) / 2
+        return (
+            first - half,
+            last + half,
+            abs(half) + abs(self._array - np.linspace(first, last, self.levels)).max(),
+        )
 
     def by_size(self, positions: np.ndarray) -> np.ndarray:
         return (self._rising.argsort()[cell_of(positions, self.levels)] + 0.5) / self.levels

@@ -72,7 +72,7 @@ class Distribution(Axis):
 
     @functools.cached_property
     def _likely_levels(self) -> tuple[np.ndarray, np.ndarray]:
-        """Consecutive levels and the top of each one's interval, since SciPy's ppf searches for every value."""
+        """Consecutive levels and the tops of their intervals. SciPy's ppf searches anew for every value."""
         low, high = np.nan_to_num(self._inverse(np.array([_UNLIKELY, 0.5])))
         first = int(max(low - 1, high - _TABULATED))
         levels = np.arange(first, first + min(_TABULATED, 16 * (int(high) - first + 4)))

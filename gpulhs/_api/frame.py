@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import _checks, _gpu_arrays
 from .axes import Axis, Bounds, IntegerAxis, LevelAxis, LogIntegerAxis
+from .cells import cell_of
 from .distributions import Distribution, OpenTurns, is_from_openturns, marginals_of_joint
 from .factors import Integers, Levels, plain_value
 from .level_cells import places_in_cells, spread_rows
@@ -191,7 +192,12 @@ class Frame:
 
     def levels(self, k: int, places: np.ndarray) -> np.ndarray:
         """The positions of the levels that a discrete column has at these places."""
-        return self.axes[k].position(self.axes[k].quantile(places))
+        axis = self.axes[k]
+        return (
+            (cell_of(places, axis.levels) + 0.5) / axis.levels
+            if axis.even
+            else axis.position(axis.quantile(places))
+        )
 
     def spread(
         self, positions: np.ndarray, cells: int, places: dict[int, np.ndarray] | None = None

@@ -66,13 +66,13 @@ def warn_of_other_criterion(source: Result) -> None:
     if source.criterion is not None and criteria.resolve(source.criterion) != criteria.resolve(UNSAID):
         own = "result.criterion" if isinstance(source.criterion, criteria.Custom) else repr(source.criterion)
         _checks.warn(
-            f"the design was made for {criteria.resolve(source.criterion)}, but its new rows are placed by the "
-            f"default, phi_p; give criterion={own} to go on as it began, or criterion='phi_p'"
+            f"the design was made for {criteria.resolve(source.criterion)}, but its new rows are placed "
+            f"by the default, phi_p; give criterion={own} to go on as it began, or criterion='phi_p'"
         )
 
 
 def warn_of_losses(source: Result, result: Result, first: int, advice: str | None) -> None:
-    """If the source's correlation is gone, or, given ``advice``, the rows from ``first`` break its constraints."""
+    """If the source's correlation is gone or, given ``advice``, rows from ``first`` break its constraints."""
     frame, old, new = frame_of_result(result), source.settings, result.settings
     columns = _columns(source, frame)
     if advice and "constraints" in old and len(columns) == len(source.table):

@@ -118,7 +118,7 @@ def annealed(
 
 
 def _result(study: Study, options: Options, settings: dict[str, Any], ending: Ending) -> Result:
-    replay = (
+    replay: dict[str, Any] = (
         settings | ending.search.settings(ending.outcome) | {"rng": options.rng, "backend": ending.backend}
     )
     if "plan" in replay and isinstance(study, ConfinedStudy):

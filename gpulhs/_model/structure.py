@@ -23,7 +23,7 @@ def in_blocks(blocks: np.ndarray, slots: np.ndarray) -> np.ndarray:
 
 
 def dealt_slots(levels: np.ndarray, slices: int, rng: np.random.Generator) -> np.ndarray:
-    """(slices, blocks): the slot that each slice holds in each block, such that each has its share of a level.
+    """(slices, blocks): the slot that each slice holds in each block, so that each has its share of a level.
 
     ``levels`` are the slots' values, in rising order. A level that fills a part of two blocks goes to some
     slices in the first, and so must go to the others first in the second.

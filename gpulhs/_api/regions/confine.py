@@ -20,10 +20,6 @@ from .marginals import errors_of
 # A value keeps away from the edges of its cell, which are estimates, and where its neighbour may be.
 _MARGINS = 0.01, 0.25  # the least and the most, as shares of a cell
 _SAFETY = 1.5  # a factor on the estimated error of an edge
-# Repulsion drives a range's outermost value to the far end of its cell, which in a corner of the region is
-# very wide. It may go as far as adds this share to the column's variance.
-_ADDED_VARIANCE = 0.1
-_NODES = (np.arange(256) + 0.5) / 256  # for a mean over a column or a cell
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,15 +66,6 @@ def _values_at(marginals: Frame, shares: np.ndarray) -> np.ndarray:
     return np.array(list(marginals.table(shares.T).values()))
 
 
-def _furthest(marginals: Frame, grid: int) -> np.ndarray:
-    """(2, d, 1): how low and how high a value of each column may go; see _ADDED_VARIANCE."""
-    nodes = np.tile(_NODES, (len(marginals), 1))
-    whole, lowest, highest = (_values_at(marginals, u) for u in (nodes, nodes / grid, 1 - nodes / grid))
-    mean, added = whole.mean(axis=1, keepdims=True), _ADDED_VARIANCE * grid * whole.var(axis=1, keepdims=True)
-    below, above = (np.sqrt(((x - mean) ** 2).mean(axis=1, keepdims=True) + added) for x in (lowest, highest))
-    return np.array([mean - below, mean + above])
-
-
 def _aims(marginals: Frame, places: np.ndarray, grid: int, centered: bool) -> np.ndarray:
     """ConfinedProblem.aims, for the cells of these places."""
     cells = cell_of(places, grid)
@@ -89,8 +76,7 @@ def _aims(marginals: Frame, places: np.ndarray, grid: int, centered: bool) -> np
     for k, axis in enumerate(marginals.axes):
         if axis.discrete or not axis.even:  # its place was drawn
             shares[:, k] = places[k] if axis.discrete else np.clip(places[k], *shares[:, k])
-    aims, (low, high) = np.array([_values_at(marginals, ends) for ends in shares]), _furthest(marginals, grid)
-    return np.array([np.clip(low, *aims), np.clip(high, *aims)])
+    return np.array([_values_at(marginals, ends) for ends in shares])
 
 
 def confined(

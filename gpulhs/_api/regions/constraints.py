@@ -76,9 +76,8 @@ class Constraints:
             sample[k] = varied.levels(k, sample[k])
         self.marginals = marginals_of(varied, checker, sample[:, : self.points])
         even = all(axis.even for axis in varied.axes)
-        self.region = Region(
-            polytope, checker, sample, checker.seconds, restricted(self.marginals), equalities, even
-        )
+        seconds = checker.seconds + 2 * checker.reading_seconds * bool(equalities.solved)
+        self.region = Region(polytope, checker, sample, seconds, restricted(self.marginals), equalities, even)
 
     def shares(self, positions: np.ndarray) -> np.ndarray:
         """Where (n, d) rows of the cube lie in the own distributions of the columns that vary."""
@@ -92,7 +91,7 @@ class Constraints:
         return self._of_tables.of_table(table, len(next(iter(table.values())))).sum(axis=0) == 0
 
     def warn_of_lost_levels(self, positions: np.ndarray) -> None:
-        """Of levels that the constraints allow, but with so little room that these (n, columns) rows lack them."""
+        """Of levels that are allowed, but have so little room that these (n, columns) rows lack them."""
         for k in self.region.restricted:
             name, axis = self.frame.names[k], self.frame.axes[k]
             if not (axis.discrete and axis.even and axis.levels <= len(positions)):

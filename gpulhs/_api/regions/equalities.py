@@ -6,17 +6,35 @@ distributed, the others follow their own distributions wherever a solution exist
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ..._model.polytope import EDGE
 from ..cells import cell_of
 from ..frame import Frame
+from .expression import LinearForm
 from .rules import Rule, labels, over_ranges
 
 _ENDS = np.array([0.001, 0.999])  # between these shares lies the width of a part
+
+
+def _bounds(form: LinearForm, frame: Frame, solved: set[Any]) -> tuple[LinearForm, ...]:
+    """Faces that hold wherever ``form`` can be 0, in those parts that are nearly linear in the cube."""
+    slopes, offset, slack = {}, form.offset, 0.0
+    for name, slope in form.slopes.items():
+        low, high, error = frame.axis[name].line()
+        if name in solved or low == high:
+            offset, error = offset + slope * (low + high) / 2, error + abs(high - low) / 2
+        else:
+            slopes[name] = slope
+        slack += abs(slope) * error
+    if not slopes or not math.isfinite(slack):
+        return ()
+    return LinearForm(slopes, offset - slack), LinearForm(slopes, offset + slack).times(-1)
 
 
 class Equalities:
@@ -52,15 +70,20 @@ class Equalities:
         )
         self.solved = self._independent([*widest, *sorted(even, key=lambda k: -axes[k].levels)])
 
+        # A polytope knows nothing of the parts that are solved for, but it can bound the sum of the others.
         solved = {frame.names[k] for k in self.solved}
-        self.flat_rules = [  # what is left for a polytope, which knows nothing of the parts that are solved for
-            replace(rule, faces=()) if solved & set(rule.names) else rule
+        self.flat_rules = [
+            replace(rule, faces=_bounds(rule.equalities[0], frame, solved), equalities=())
+            if any(rule is other for other in own)
+            else replace(rule, faces=() if solved & set(rule.names) else rule.faces)
             for rule in rules
-            if not any(rule is other for other in own)
         ]
+        self._inverses: dict[tuple[int, ...], np.ndarray] = {}
 
     def _independent(self, columns: Iterable[int]) -> list[int]:
         """Each of these that helps to meet an equality which those before it cannot."""
+        if len(self._slopes) == 1:
+            return list(columns)[:1]
         chosen: list[int] = []
         for k in columns:
             if len(chosen) < len(self._slopes) and np.linalg.matrix_rank(self._scaled([*chosen, k])) > len(
@@ -73,16 +96,17 @@ class Equalities:
         return self._slopes[:, columns] * self._widths[columns] / self._sizes
 
     def _made_up(self, x: np.ndarray, columns: list[int]) -> np.ndarray:
-        """The points after the least change to these columns. A part that would leave its range stops there."""
+        """The points after the least change to these columns. A part stops at the end of its range."""
         if not columns:
             return x
-        values = np.zeros(x.shape)
+        if (key := tuple(columns)) not in self._inverses:
+            self._inverses[key] = self._widths[columns, None] * np.linalg.pinv(self._scaled(columns))
+        values, within = np.zeros(x.shape), np.minimum(np.maximum(x, EDGE), 1 - EDGE)
         for k in self._parts:
-            values[k] = self._axes[k].quantile(np.clip(x[k], EDGE, 1 - EDGE))
-        lacking = (self._totals - self._slopes @ values) / self._sizes
-        changes, x = np.linalg.pinv(self._scaled(columns)) @ lacking, x.copy()
+            values[k] = self._axes[k].quantile(within[k])
+        changes, x = self._inverses[key] @ ((self._totals - self._slopes @ values) / self._sizes), x.copy()
         for k, change in zip(columns, changes, strict=True):
-            x[k] = self._axes[k].nearest(values[k] + change * self._widths[k])
+            x[k] = self._axes[k].nearest(values[k] + change)
         return x
 
     def completed(self, x: np.ndarray) -> np.ndarray:

@@ -44,7 +44,7 @@ class Node(NamedTuple):
     op: str
     operands: tuple[Node, ...] = ()
     value: Any = None  # a number, a factor's name, or the level of "is"
-    # How far rounding may have taken a number from its decimal, or a discrete factor, as a share of its value.
+    # How far rounding may have taken a number from its decimal, or a discrete factor as a share of its value.
     # A continuous factor has None: its floats stand for themselves.
     error: float | None = None
 

@@ -62,7 +62,7 @@ def _in_cube(forms: Sequence[LinearForm], frame: Frame) -> tuple[np.ndarray, np.
     for i, form in enumerate(forms):
         limits[i] = -form.offset
         for name, slope in form.slopes.items():
-            low, high = frame.axis[name].factor
+            low, high, _ = frame.axis[name].line()
             rows[i, frame.names.index(name)] = slope * (high - low)
             limits[i] -= slope * low
     largest = abs(rows).max(axis=1, keepdims=True)  # first, since the squares might overflow

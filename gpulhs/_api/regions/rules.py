@@ -19,7 +19,8 @@ from . import expression
 from .expression import BARELY, ROUNDING, UNMEASURED, LinearForm, Node, constant
 from .parsing import factor_node, parse
 
-_RULE_SECONDS, _COLUMN_SECONDS, _DISTRIBUTION_SECONDS = 2e-5, 1e-5, 2e-4  # Python's part of one test
+# Python's part of one test: for a comparison, a column, and a column that is a distribution.
+_RULE_SECONDS, _COLUMN_SECONDS, _DISTRIBUTION_SECONDS = 2e-5, 1e-5, 2e-4
 # An equality of continuous factors holds to this share of its terms, which allows for 15 digits in a file,
 # but to half of the promised 1e-12 wherever float64 can do that.
 _EQUAL_SHARE, _EQUAL_WITHIN = 2e-13, 5e-13
@@ -28,6 +29,7 @@ CONDITIONAL = (
     "if a factor exists only at some levels of another, leave out the constraint, and ignore that factor's "
     "value in the other runs"
 )
+_COMPUTED = "compute one factor from the others afterwards, or allow a band, as in abs(a * b - 1) <= 0.01"
 _KINDS = (
     'a string such as "a + b <= 1", a function of a mapping of columns that returns a Boolean for each row, '
     "or a scipy.optimize.LinearConstraint"
@@ -45,6 +47,10 @@ class Rule(ABC):
     def violation(self, table: Table) -> Any:
         """0 for a row that meets the rule, and otherwise more."""
 
+    @property
+    def comparisons(self) -> int:
+        return 1
+
     def pieces(self, most: int) -> list[list[Rule]]:
         """It holds where all the rules of some list do."""
         return [[self]]
@@ -56,6 +62,10 @@ class _Formula(Rule):
 
     def violation(self, table: Table) -> Any:
         return expression.violation(self.condition, table)
+
+    @property
+    def comparisons(self) -> int:
+        return sum(node.op in ("<", "<=", "==", "is") for node in expression.walk(self.condition))
 
     def pieces(self, most: int) -> list[list[Rule]]:
         found = expression.pieces(self.condition, most)
@@ -144,10 +154,9 @@ def _from_tree(label: str, tree: Node, frame: Frame) -> list[Rule]:
             if form is not None and _is_thin(node):
                 rules.append(_equality(label, form, frame))
             elif _needs_thin(node):
-                advice = "compute one factor from the others afterwards, or allow a band, as in abs(a * b - 1) <= 0.01"
                 raise ValueError(
                     "an equality of continuous factors must be linear, and hold for every row; "
-                    + (CONDITIONAL if node.op == "or" else advice)
+                    + (CONDITIONAL if node.op == "or" else _COMPUTED)
                 )
             else:
                 linear = (form,) if form is not None and form.slopes and _is_finite(form) else ()
@@ -214,14 +223,15 @@ class Checker:
     """Tests rows of the cube, in the factors' units and in float64, exactly as they would be returned."""
 
     def __init__(self, frame: Frame, rules: Sequence[Rule], constants: Table | None = None) -> None:
-        """``constants`` has the one value of each factor that a rule may read, but that is not in the frame."""
+        """``constants`` has the value of each factor that a rule may read, but that is not in the frame."""
         self.rules, self._frame = rules, frame
         read = {name for rule in rules for name in rule.names}
         self._constants = {name: value for name, value in (constants or {}).items() if name in read}
         self._columns = [(k, name, frame.axes[k]) for k, name in enumerate(frame.names) if name in read]
         self.columns = [k for k, _, _ in self._columns]
         slow = sum(isinstance(axis, Distribution) for _, _, axis in self._columns)
-        self.seconds = _RULE_SECONDS * len(rules) + _COLUMN_SECONDS * len(read) + _DISTRIBUTION_SECONDS * slow
+        self.reading_seconds = _COLUMN_SECONDS * len(read) + _DISTRIBUTION_SECONDS * slow
+        self.seconds = _RULE_SECONDS * sum(rule.comparisons for rule in rules) + self.reading_seconds
 
     def violations(self, x: np.ndarray) -> np.ndarray:
         """(rules, rows), for (d, rows) points."""

@@ -13,8 +13,8 @@ from ..._model.region import ConfinedProblem
 
 _CANDIDATES = 48  # for one row's step
 _EXPONENTS = 3, 12  # of a gap, at first and at last. A soft energy has fewer traps
-_PRICES = 0.05, 1.0  # of a value that is one level or cell out of place, in terms of a typical nearest pair
-_TEMPERATURE = 0.15  # at first, likewise
+_PRICES = 0.5, 20  # of a value that is one level or cell out of place, in terms of a typical nearest pair
+_TEMPERATURE = 0.2  # at first, likewise
 _CLOSEST = 0.1  # of a typical nearest gap: what equal rows count as
 _TRIED_POINTS = 4096  # of the unused ones, for the place of a repeated row
 

@@ -49,6 +49,8 @@ def setup_seconds(problem: Problem) -> float:
 def swap_seconds(problem: Problem) -> float:
     """For one swap that is tried."""
     vetting = problem.region.test_seconds if isinstance(problem, ConfinedProblem) else 0.0
+    if isinstance(problem, ConfinedProblem) and problem.region.equalities.stepped:
+        vetting += _ROUND_SECONDS  # a step takes about two rounds' time
     return (_ROUND_SECONDS + vetting) / ROUND + 3 * _PAIR_SECONDS * problem.n * (problem.d + 4)
 
 
