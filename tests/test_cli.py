@@ -10,7 +10,7 @@ import pytest
 from oracles import P, assert_latin
 
 import gpulhs
-from gpulhs._files import reading
+from gpulhs._files import reading, storage
 from gpulhs._search import monitor
 
 FACTORS = """
@@ -190,7 +190,7 @@ def test_pickles_and_huge_files_are_refused(cli):
     np.save("p.npy", P.astype(object))
     assert "pickled objects are never loaded" in cli("score p.npy", 1)[1]
     with open("huge.csv", "wb") as file:
-        file.truncate(reading.LIMIT + 1)
+        file.truncate(storage.LIMIT + 1)
     assert "limit of 256 MB" in cli("score huge.csv", 1)[1]
 
 

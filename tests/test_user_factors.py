@@ -66,7 +66,11 @@ def test_a_constant_counts_for_nothing(constant, criterion):
     result = g.anneal(10, [(0, 1), constant, (0, 1)], criterion=criterion, **QUICK)
     assert len(set(result.table["x2"])) == 1 and result.grade == 1
     assert_close(result.value, expected(result.unit[:, ::2], criterion))
-    assert g.augment(result, 3, criterion=criterion, **QUICK).grade == g.expansion_grade(result.unit[:, ::2], 3) < 1
+    assert (
+        g.augment(result, 3, criterion=criterion, **QUICK).grade
+        == g.expansion_grade(result.unit[:, ::2], 3)
+        < 1
+    )
 
 
 def test_constants_go_with_every_shape():

@@ -145,7 +145,7 @@ def test_digits_keep_constraints_and_old_rows(cli):
 )
 def test_factors_as_a_table(tmp_path, text):
     write(tmp_path / "f.txt", text)
-    frame = read_factors(str(tmp_path / "f.txt"), Hints(), print)
+    frame = read_factors(str(tmp_path / "f.txt"), Hints(), print)[0]
     assert frame.names == ("a", "b") and frame.stack(frame.table(np.array([[1, 0.5]])))[0] == pytest.approx(
         [3.14, 1]
     )

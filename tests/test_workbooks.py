@@ -1,15 +1,21 @@
 import datetime
+import io
+import re
 import sys
 import zipfile
 from pathlib import Path
 
 import openpyxl
+import pandas as pd
 import pytest
+from openpyxl.styles import Border, Side
+from openpyxl.worksheet.formula import ArrayFormula
 from openpyxl.worksheet.table import Table
 from oracles import P
 
 import gpulhs as g
-from gpulhs._files import reading
+from gpulhs._files import package
+from gpulhs._files.package import Package
 
 FACTORS = """
 "=load" = [10, 20]
@@ -70,12 +76,114 @@ def test_augment_keeps_columns_sheets_and_its_input(cli, study):
     assert (sheet["C13"].number_format, sheet.tables["Runs"].ref) == ("0%", "B3:E13")
 
 
-def test_select_moves_formulas_with_their_runs(cli, study):
-    cli(f"select {study} -n 3 -o few.xlsx")
-    rows = [row for row in values("few.xlsx", "runs")[3:] if any(row)]
-    assert [(row[1], row[4]) for row in rows] == [
-        (f"R{i + 1:02}", f"=C{line}*2") for line, i in enumerate(g.select(P, 3), 4)
+def test_select_refers_to_results_that_were_never_computed(cli, study):
+    assert "new first sheet, 'chosen'" in cli(f"select {study} -n 3 -o few.xlsx")[1]
+    assert values("few.xlsx", "runs") == values("study.xlsx", "runs")
+    assert [(row[1], row[4]) for row in values("few.xlsx")[2:] if row[1] != "case"] == [
+        (f"R{i + 1:02}", f"='runs'!E{i + 4}") for i in g.select(P, 3)
     ]
+    assert "E4 is a formula with no saved value" in cli(f"select {study} -o few.csv", 1)[1]
+
+
+def saved(book, results=()):
+    """As a spreadsheet program saves it, with the value of each formula."""
+    book.save(file := io.BytesIO())
+    results = iter(results)
+    with zipfile.ZipFile(file) as old, zipfile.ZipFile("runs.xlsx", "w") as new:
+        for name in old.namelist():
+            text = old.read(name).decode().replace("124519", "191029")
+            new.writestr(name, re.sub(r"</f><v ?(/>|></v>)", lambda _: f"</f><v>{next(results)}</v>", text))
+    return "runs.xlsx --factors ab.toml"
+
+
+def block(result=lambda line: line):
+    book = openpyxl.Workbook()
+    book.active.title = "runs"
+    book.active.append(["run", "a", "b", "y"])
+    for line, run in enumerate(P.tolist(), 2):
+        book.active.append([line - 1, *run, result(line)])
+    return book, book.active
+
+
+def results_of(path):
+    sheet = openpyxl.load_workbook(path, data_only=True).worksheets[0]
+    return {row[0]: row[3] for row in list(sheet.values)[1:] if row[1] is not None}
+
+
+def test_results_that_are_formulas_survive_a_chain_of_commands(cli):
+    book, sheet = block(lambda line: f"=B{line}*F1+D{line - 1}" if line < 6 else "#N/A")
+    sheet["D3"] = ArrayFormula("D3", "=SUM(B3:C3*2)")
+    sheet.auto_filter.ref, sheet.row_dimensions[2].hidden = "A1:D6", True
+    sheet.print_area = "A1:D6"
+    wanted = {1: 10, 2: 20, 3: 30, 4: 40, 5: "#N/A", 6: None, 7: None}
+    cli(f"augment {saved(book, [10, 20, 30, 40])} -m 2 --steps 99 -o more.xlsx")
+    more = openpyxl.load_workbook("more.xlsx")
+    assert results_of("more.xlsx") == wanted and more["runs"].auto_filter.ref == "A1:D8"
+    assert more["runs"]["D2"].value == "=B2*F1+D1"
+    cli("select more.xlsx --factors ab.toml -o all.xlsx")
+    cli("select all.xlsx --factors ab.toml -n 6 -o few.xlsx")
+    few = openpyxl.load_workbook("few.xlsx")
+    assert few.sheetnames == ["chosen 2", "chosen", "runs"] and few.active.title == "chosen 2"
+    assert few["runs"].print_area and not few.active.print_area and not few["runs"].sheet_view.tabSelected
+    assert len(results_of("few.xlsx")) == 6 and results_of("few.xlsx").items() <= wanted.items()
+    table = pd.read_csv(io.BytesIO(cli("select few.xlsx --factors ab.toml")[0]), keep_default_na=False)
+    assert dict(zip(table.run, table.y, strict=True)) == {
+        k: str(v or "") for k, v in results_of("few.xlsx").items()
+    }
+
+
+@pytest.mark.parametrize("below", ["totals", "filled too far", "footnote", "merged"])
+def test_runs_go_to_a_new_sheet_unless_the_rows_below_are_free(cli, below):
+    book, sheet = block()
+    if below == "totals":
+        sheet.append([None, "=SUBTOTAL(101,B2:B6)", "=SUBTOTAL(101,C2:C6)"])
+        sheet.add_table(Table(displayName="Runs", ref="A1:D7", totalsRowCount=1))
+    elif below == "merged":
+        sheet.merge_cells("B8:C8")
+    else:
+        sheet.append([None, None, None, "=B7*2"] if below == "filled too far" else ["* run twice"])
+    assert (
+        "new first sheet, 'runs 2'"
+        in cli(f"augment {saved(book, [0.5, 0.5])} -m 3 --steps 99 -o more.xlsx")[1]
+    )
+    assert values("more.xlsx", "runs") == values("runs.xlsx", "runs")
+    assert results_of("more.xlsx") == {i: i + 1 if i < 6 else None for i in range(1, 9)}
+    assert cli("score more.xlsx --factors ab.toml")[0].split()[1] == b"8"
+
+
+def test_cells_that_are_only_formatted_are_kept_but_not_read(cli):
+    book, sheet = block()
+    for cell in [*(cell for row in sheet["A1:F20"] for cell in row), sheet.cell(5001, 201)]:
+        cell.border = Border(left=Side("thin"))
+    cli(f"augment {saved(book)} -m 3 --steps 99 -o more.xlsx")
+    assert Package(Path("more.xlsx").read_bytes()).values("runs").count("<c ") == 6 * 4 + 3 * 3
+    sheet = openpyxl.load_workbook("more.xlsx").active
+    assert sheet["A9"].value == 8 and {sheet[name].border.left.style for name in ("B9", "F9", "GS5001")} == {
+        "thin"
+    }
+
+
+def test_per_cent_that_could_mean_two_things(cli):
+    book, sheet = block()
+    sheet["B2"].number_format = "0%"
+    Path("f.toml").write_text("a = [0, 100]\nb = [0, 1]")
+    assert "could be 10 or 0.1" in cli(f"score {saved(book)} --factors f.toml", 1)[1]
+
+
+def test_sheet_goes_to_the_workbook_that_it_suits(cli):
+    book, _ = block()
+    for title, high, r in (("wave1", 1, 0.1), ("wave2", 2, 0.8)):
+        for row in [("name", "min", "max"), ("a", 0, high), ("b", 0, 1)]:
+            (book[title] if title in book else book.create_sheet(title)).append(row)
+        for row in [(None, "a", "b"), ("a", 1), ("b", r, 1)]:
+            (book[f"r{title}"] if f"r{title}" in book else book.create_sheet(f"r{title}")).append(row)
+    saved(book)
+    for command in ("design -n 4 --steps 9", "score runs.xlsx"):
+        assert "a: uniform from 0 to 2" in cli(f"{command} --factors runs.xlsx --sheet wave2")[1]
+    assert "a: uniform from 0 to 1" in cli("score runs.xlsx --factors runs.xlsx --sheet runs")[1]
+    out = cli("design -n 50 --steps 9 --factors runs.xlsx --correlation runs.xlsx --sheet rwave2")[0]
+    assert pd.read_csv(io.BytesIO(out)).corr("spearman").a.b == pytest.approx(0.8, abs=0.02)
+    assert "no sheet 'wave3'" in cli("design -n 4 --factors runs.xlsx --sheet wave3", 1)[1]
 
 
 def test_bad_workbooks(cli, study, monkeypatch):
@@ -83,12 +191,12 @@ def test_bad_workbooks(cli, study, monkeypatch):
     book = openpyxl.load_workbook("study.xlsx")
     book["runs"]["C5"] = 7
     book.save("bad.xlsx")
-    assert "sheet 'runs': row 2 (line 5), column 3" in cli("score bad.xlsx --factors ab.toml", 1)[1]
+    assert "sheet 'runs': cell C5 (A [m]) is '700%'" in cli("score bad.xlsx --factors ab.toml", 1)[1]
     Path("cut.xlsx").write_bytes(Path("study.xlsx").read_bytes()[:-40])
     assert "damaged" in cli("score cut.xlsx", 1)[1]
     with zipfile.ZipFile("bad.xlsx", "a", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/padding.xml", bytes(2 * 10**6))
-    monkeypatch.setattr(reading, "LIMIT", 10**6)
+    monkeypatch.setattr(package, "LIMIT", 10**6)
     assert "unpacked" in cli("score bad.xlsx", 1)[1]
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     assert "excel extra" in cli("design -n 9 -d 2 --time-limit 999 -o a.xlsx", 1)[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import sys
 import warnings
@@ -15,6 +16,8 @@ from .output import note
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its code page may lack a letter of a factor's name
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = parse(argv)
     command = {
         "design": commands.design,
@@ -36,5 +39,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         note(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
     except (ValueError, TypeError, RuntimeError, MemoryError, ImportError) as error:
-        note(f"error: {error or 'out of memory'}")
+        note(f"error: {str(error) or 'out of memory'}")
     return 1

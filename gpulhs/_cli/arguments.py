@@ -76,7 +76,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     )
     add("--encoding", type=_encoding, help="of files that are neither Unicode nor Windows-1252")
     add("--decimal", choices=[".", ","], metavar="MARK", help="'.' or ',', to read and to write")
-    add("--sheet", metavar="NAME", help="of a workbook (default: the first that holds a design)")
+    add("--sheet", metavar="NAME", help="of the workbook that has it (default: the first that can be read)")
     add("--header", action=argparse.BooleanOptionalAction, help="whether a first row of numbers is a header")
 
 

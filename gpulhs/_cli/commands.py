@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import time
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
@@ -20,7 +21,7 @@ from .._files import formats, writing
 from .._files.sheet import Sheet
 from .inputs import criterion_of, factors_of, region_of, sheet_of
 from .output import Output, note, same_file
-from .report import summary
+from .report import infeasible, summary
 
 INTERRUPTED = 130
 _SLICE = "slice"
@@ -29,7 +30,7 @@ _SLICE = "slice"
 def design(args: Namespace) -> int:
     output = Output(args.output)
     output.check_rows(args.n)
-    initial = sheet_of(args.initial, args) if args.initial else None
+    initial = sheet_of("initial", args) if args.initial else None
     frame = initial.frame if initial else factors_of(args)
     if frame is None:
         if args.d is None or args.d < 1:
@@ -66,7 +67,10 @@ def augment(args: Namespace) -> int:
     output, sheet = _revision(args)
     frame, old = sheet.frame, len(sheet.table[sheet.frame.names[0]])
     output.check_rows(old + args.m)
-    writing.revised(sheet, output.kind, args.decimal, None, _every_level(frame))  # likewise
+    writing.revised(sheet, output.kind, args.decimal, None, _every_level(frame), lambda _: None)  # likewise
+    if args.constraint and (lines := infeasible(args.constraint, sheet)):
+        note(f"warning: in {args.file}, {lines}; old runs stay as they are")
+        warnings.filterwarnings("ignore", "in the old design")  # which counts from 0
     search = functools.partial(
         optimise.augment,
         sheet.table if args.constraint else unrounded(frame, sheet.table),
@@ -78,7 +82,7 @@ def augment(args: Namespace) -> int:
 
     def deliver(result: Result) -> None:
         new = {name: column[old:] for name, column in _short(args, frame, result.table, old).items()}
-        data = writing.revised(sheet, output.kind, args.decimal, None, new)
+        data = writing.revised(sheet, output.kind, args.decimal, None, new, note)
         output.write(data, frame, holds_the_old=same_file(args.file, output.path))
 
     return _run(args, search, deliver)
@@ -89,7 +93,7 @@ def select(args: Namespace) -> int:
     criterion, rows = criterion_of(args.criterion, args.p), len(sheet.table[sheet.frame.names[0]])
     order = selection.select(sheet.table, args.n, factors=sheet.frame, criterion=criterion).tolist()
     nothing = {name: column[:0] for name, column in sheet.table.items()}
-    data = writing.revised(sheet, output.kind, args.decimal, order, nothing)
+    data = writing.revised(sheet, output.kind, args.decimal, order, nothing, note)
     output.write(data, holds_the_old=len(order) == rows and same_file(args.file, output.path))
     note(f"{len(order):,} of {rows:,} runs, in the order to run them")
     return 0
@@ -97,14 +101,12 @@ def select(args: Namespace) -> int:
 
 def _revision(args: Namespace) -> tuple[Output, Sheet]:
     """For a command that writes its input anew."""
-    output, sheet = Output(args.output), sheet_of(args.file, args)
+    output, sheet = Output(args.output), sheet_of("file", args)
     if sheet.book is not None and same_file(args.file, output.path):
         raise ValueError(
-            f"{args.file} is never replaced, since charts and macros may not survive; give -o another name"
+            f"{args.file} is never replaced, since it may hold your only results; give -o another name"
         )
-    if sheet.book is not None and output.kind == formats.XLSX:
-        note("formulas in the new workbook have no values until Excel opens it, and its charts may differ")
-    elif sheet.book is not None:
+    if sheet.book is not None and output.kind != formats.XLSX:
         note(f"only the values of the sheet {sheet.book.sheet!r} are written; -o with .xlsx keeps the rest")
     if output.kind == formats.NPY and sheet.layout and (sheet.layout.row_names or sheet.layout.skipped):
         note("a .npy file holds only the runs, so row names and skipped rows are left out")

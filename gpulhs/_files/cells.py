@@ -11,7 +11,7 @@ from typing import Any
 _SIGNS = str.maketrans(
     {"\u2212": "-", "\u2013": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
 )
-_TRAILING_UNIT = re.compile(r"(?<=\S)(\s*[\[({].*[])}]|(\s+/|,|\s+in\s)\s*\S+)$")
+UNCOMPUTED = "a formula with no saved value"  # stands for one in a workbook
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -31,8 +31,10 @@ class Typed(str):
 
     value: Any
 
-    def __new__(cls, value: Any) -> Typed:
-        cell = super().__new__(cls, str(value))
+    def __new__(cls, value: Any, per_cent: bool = False) -> Typed:
+        cell = super().__new__(
+            cls, f"{100 * value:.15g}%" if per_cent and type(value) in (int, float) else value
+        )
         cell.value = value
         return cell
 
@@ -99,11 +101,13 @@ def matches(cell: str, options: Sequence[Any]) -> list[int]:
     return [i for i, text in enumerate(texts) if folded(text) == folded(unprotect(cell))]
 
 
-def bare(title: str) -> str:
-    """A column's title without its unit, and without the signs that programs put for spaces."""
-    return " ".join(re.sub(r"[_.-]", " ", _TRAILING_UNIT.sub("", folded(title))).split())
+def printable(text: str) -> str:
+    if re.search(r"[\0-\x08\x0b\x0c\x0e-\x1f]", text):
+        raise ValueError(f"a workbook cannot hold the control characters in {text!r:.60}")
+    return text
 
 
-def columns_named(name: str, header: Sequence[str]) -> list[int]:
-    titles = [unprotect(cell) for cell in header]
-    return matches(name, titles) or [k for k, title in enumerate(titles) if bare(title) == bare(name) != ""]
+def name_of(line: int, column: int) -> str:
+    """As a spreadsheet calls a cell. Both count from 1."""
+    before, letter = divmod(column - 1, 26)
+    return (name_of(line, before).rstrip("0123456789") if before else "") + f"{chr(65 + letter)}{line}"

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import datetime
-import re
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -15,21 +15,8 @@ from .._api.axes import Axis, LevelAxis
 from .._api.frame import NARROWED, Frame
 from . import cells
 from .layout import Layout
+from .names import likely_factors, places_of
 from .sheet import Hints, Sheet
-
-
-def place_of(name: str, header: Sequence[str]) -> int:
-    found = cells.columns_named(name, header)
-    if len(found) != 1:
-        problem = "several columns are" if found else "no column is"
-        raise ValueError(f"{problem} named {name!r}; the header has {_checks.listed(header)}")
-    return found[0]
-
-
-def likely_factors(names: Sequence[str]) -> list[int]:
-    """Those called x1, x2, ... if any are, and otherwise all but the column of slices."""
-    ours = [k for k, name in enumerate(names) if re.fullmatch(r"[xX]\d+", name)]
-    return ours or [k for k, name in enumerate(names) if name != "slice"] or [0]
 
 
 def _columns(layout: Layout, frame: Frame | None) -> tuple[Frame, list[int]]:
@@ -44,7 +31,7 @@ def _columns(layout: Layout, frame: Frame | None) -> tuple[Frame, list[int]]:
         distinct = all(names) and len(set(names)) == len(names)
         return Frame(dict.fromkeys(names, (0, 1)) if distinct else len(used)), used
     if layout.header and not all(cell.isdigit() for cell in header[layout.row_names :]):
-        return frame, [place_of(name, header) for name in frame.names]
+        return frame, places_of(frame.names, header)
     if len(used) != len(frame):
         raise ValueError(
             f"there is no header, and {len(used)} columns for {len(frame)} factors; add a row of names"
@@ -52,7 +39,8 @@ def _columns(layout: Layout, frame: Frame | None) -> tuple[Frame, list[int]]:
     return frame, used
 
 
-def typed(layout: Layout, given: Frame | None, hints: Hints, first_column: int = 0) -> Sheet:
+def typed(layout: Layout, given: Frame | None, hints: Hints, first_column: int | None = None) -> Sheet:
+    """``first_column`` is that of the table in a workbook's sheet."""
     frame, used = _columns(layout, given)
     numeric = [k for k, axis in zip(used, frame.axes, strict=True) if axis.numeric]
     decimal = hints.decimal or cells.decimal_mark(
@@ -60,25 +48,34 @@ def typed(layout: Layout, given: Frame | None, hints: Hints, first_column: int =
     )
     table = {}
     for k, name, axis in zip(used, frame.names, frame.axes, strict=True):
-        values = parsed([row.cells[k] for row in layout.rows], axis, decimal)
-        for i in np.flatnonzero(np.isnan(axis.position(values)))[:1]:
-            cell, title = layout.rows[i].cells[k], layout.header[k] if layout.header else ""
-            column = f"column {first_column + k + 1}" + (
-                f" ({_checks.shortened(title, 40)})" if title else ""
-            )
-            advice = " (--factors gives other ranges, and --columns picks the factors)" * bool(
-                not given and cell
-            )
-            if given and (cells.is_number(cell) or (cell and isinstance(axis, LevelAxis))):
-                advice = NARROWED
-            if cells.is_number(cell) and cells.number(cell, decimal) is None:
-                advice = f" with the decimal mark {decimal!r}, like the others"
-            raise ValueError(
-                f"row {i + 1} (line {layout.rows[i].line}), {column} is "
-                f"{_checks.brief(cell) if cell else 'empty'}; it must be {axis.allowed()}{advice}"
-            )
+        column, title = [row.cells[k] for row in layout.rows], layout.header[k] if layout.header else ""
+        values = parsed(column, axis, decimal)
+        for i, advice in itertools.islice(_faults(column, values, axis, decimal, bool(given)), 1):
+            place = f"row {i + 1} (line {layout.rows[i].line}), column {k + 1}"
+            if first_column is not None:
+                place = f"cell {cells.name_of(layout.rows[i].line, first_column + k + 1)}"
+            place += f" ({_checks.shortened(title, 40)})" if title else ""
+            shown = _checks.brief(column[i]) if column[i] else "empty"
+            raise ValueError(f"{place} is {shown}; it must be {axis.allowed()}{advice}")
         table[name] = axis.typed(values)
     return Sheet(frame, table, layout, decimal, used)
+
+
+def _faults(
+    column: list[str], values: np.ndarray, axis: Axis, decimal: str, given: bool
+) -> Iterator[tuple[int, str]]:
+    """Rows that cannot be read or could mean two things, each with advice."""
+    for i in np.flatnonzero(np.isnan(axis.position(values))).tolist():
+        if column[i] == cells.UNCOMPUTED:
+            yield i, ", so open and save the workbook first"
+        if cells.is_number(column[i]) and cells.number(column[i], decimal) is None:
+            yield i, f" with the decimal mark {decimal!r}, like the others"
+        advice = NARROWED if given else " (--factors gives other ranges, and --columns picks the factors)"
+        yield i, advice * bool(column[i])
+    if axis.numeric and abs(axis.quantile(np.array([0.1, 0.9]))).max() > 1:
+        for i in (i for i, cell in enumerate(column) if cell.endswith("%") and values[i]):
+            if not np.isnan(axis.position(100.0 * values[i : i + 1])[0]):
+                yield i, f" with no per cent sign, since it could be {100 * values[i]:g} or {values[i]:g}"
 
 
 def parsed(column: list[str], axis: Axis, decimal: str) -> np.ndarray:

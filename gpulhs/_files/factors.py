@@ -15,13 +15,13 @@ from .._api.frame import Frame
 from .._api.plain_factors import from_plain
 from . import cells, workbook
 from .factor_table import entries_of, header_of
-from .grid import delimiter_of, rows_of
-from .reading import LIMIT as DESIGN_LIMIT
-from .reading import Note
+from .grid import Note, delimiter_of, rows_of
+from .package import Package
+from .reading import about
 from .sheet import Hints
-from .storage import decode, read_bytes
+from .storage import LIMIT, decode, read_bytes
 
-LIMIT = 10**6  # bytes
+_TEXT_LIMIT = 10**6  # bytes
 _TOML_LINE = re.compile(r"""(?m)^\s*(\[.+\]\s*$|("[^"]*"|'[^']*'|[^#=,;\t\n]+?)\s*(=|:\s*[\[({]))""")
 _QUOTED = re.compile(r"""("[^"]*"|'[^']*')""")
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212\u2013\u00a0", '"""\'\'-- ')
@@ -41,36 +41,32 @@ _RESPELLINGS = [
 ]
 
 
-def read_factors(path: str, hints: Hints, note: Note) -> Frame:
-    data = read_bytes(path, DESIGN_LIMIT if path.lower().endswith(".xlsx") else LIMIT)
-    text = None if workbook.is_workbook(data) else decode(path, data, hints.encoding, note)[0]
-
-    def noted(message: str) -> None:
-        note(f"{path}: {message}")
-
-    try:
-        if text is None:
-            entries = _from_workbook(data, hints, noted)
-        elif path.lower().endswith((".csv", ".tsv")) or not _TOML_LINE.search(
-            text := re.sub(r"\r+\n?", "\n", text)
-        ):
-            delimiter = delimiter_of(text, cells.is_number, single=False)
-            entries = entries_of(list(rows_of(text, delimiter)), delimiter, hints.decimal, noted)
-        else:
+def read_factors(path: str, hints: Hints, note: Note) -> tuple[Frame, bool]:
+    """And whether the file is a table."""
+    with about(path, note) as note:
+        data = read_bytes(path, LIMIT if path.lower().endswith(".xlsx") else _TEXT_LIMIT)
+        text = (
+            ""
+            if workbook.is_workbook(data)
+            else re.sub(r"\r+\n?", "\n", decode(data, hints.encoding, note)[0])
+        )
+        if toml := not path.lower().endswith((".csv", ".tsv")) and bool(_TOML_LINE.search(text)):
             entries = _from_toml(unicodedata.normalize("NFC", text))
-        return Frame({name: _factor(name, entry) for name, entry in entries.items()})
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{path}: {error}") from None
+        elif workbook.is_workbook(data):
+            entries = _from_workbook(Package(data), hints, note)
+        else:
+            delimiter = delimiter_of(text, cells.is_number, single=False)
+            entries = entries_of(list(rows_of(text, delimiter)), delimiter, hints.decimal, note)
+        return Frame({name: _factor(name, entry) for name, entry in entries.items()}), not toml
 
 
-def _from_workbook(data: bytes, hints: Hints, note: Note) -> dict[str, Any]:
+def _from_workbook(package: Package, hints: Hints, note: Note) -> dict[str, Any]:
     """The sheet whose header names the bounds, so that one workbook can hold the factors and the runs."""
-    sheets = list(workbook.sheets_of(data, DESIGN_LIMIT, None))
-    if not sheets:
+    if not (sheets := list(workbook.sheets_of(package, hints.sheet))):
         raise ValueError("the workbook is empty")
     name, rows, _ = max(sheets, key=lambda sheet: header_of(sheet[1]) is not None)
     if len(sheets) > 1:
-        note(f"reading the factors from the sheet {name!r}")
+        note(f"reading the factors from the sheet {name!r}; --sheet names another")
     return entries_of(rows, ",", hints.decimal, note)
 
 

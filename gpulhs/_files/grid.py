@@ -15,6 +15,8 @@ from . import cells
 
 DELIMITERS = ("\t", ";", ",", "|", " ")  # in order of preference
 SAMPLE_ROWS = 60  # from which a table's shape is judged
+_MOST_QUOTED = 20  # skipped rows; past that, a note counts them
+Note = Callable[[str], None]
 
 
 class Row(NamedTuple):
@@ -26,6 +28,13 @@ class Row(NamedTuple):
     def quoted(self, delimiter: str) -> str:
         text = delimiter.join(self.cells).rstrip(delimiter)
         return f"line {self.line}, {_checks.brief(text, 100)}"
+
+
+def note_skipped(rows: Sequence[Row], delimiter: str, note: Note) -> None:
+    for row in rows[:_MOST_QUOTED]:
+        note(f"skipped {row.quoted(delimiter)}")
+    if more := rows[_MOST_QUOTED:]:
+        note(f"skipped {len(more):,} more: lines {_checks.listed([row.line for row in more])}")
 
 
 def rows_of(text: str, delimiter: str) -> Iterator[Row]:

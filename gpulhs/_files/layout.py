@@ -6,7 +6,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from . import cells
+from .. import _checks
+from . import cells, names
 from .grid import SAMPLE_ROWS, Row, delimiter_of, rows_of, usual_width
 from .row_names import are_names
 
@@ -40,7 +41,7 @@ class Vocabulary:
         return cells.is_number(cell) or cells.folded(cells.unprotect(cell)) in self._levels
 
     def is_name(self, cell: str) -> bool:
-        return any(cells.columns_named(name, [cell]) for name in self.names)
+        return any(names.candidates(self.names, [cell]).values())
 
 
 def _as_header(row: Row) -> list[str]:
@@ -86,7 +87,7 @@ def _find_header(
     """The header's row and cells, if there is one, and the index of the first run."""
     for i, row in enumerate(rows[: SAMPLE_ROWS * (wanted is not False and bool(known.names))]):
         for form in (_as_header(row), row.cells):
-            if all(cells.columns_named(name, form) for name in known.names):
+            if all(names.candidates(known.names, form).values()):
                 return row, form, _first_run(rows, i + 1, width, known)
     start = _first_run(rows, 0, width, known)
     candidates = [row for row in rows[:start] if _could_be_header(row, width, known)]
@@ -122,19 +123,26 @@ def layout_of_text(text: str, known: Vocabulary, wanted_header: bool | None) -> 
 
 def layout_of(given: list[Row], delimiter: str, known: Vocabulary, wanted_header: bool | None) -> Layout:
     given = [
-        row._replace(comment=False) if row.comment and known.is_value(row.cells[0]) else row for row in given
+        row._replace(comment=False) if row.cells[0][:1] == "#" and known.is_value(row.cells[0]) else row
+        for row in given
     ]
     header_row, header, start = _find_header(given, usual_width(given[:SAMPLE_ROWS]), known, wanted_header)
 
+    factors = names.likely_factors(header or [])
+    if known.names:
+        factors = [k for found in names.candidates(known.names, header or []).values() for k in found]
+    shifted = header is None or len(header) < usual_width(given[start:][:SAMPLE_ROWS])
+
     def is_run(row: Row) -> bool:
         label = row.cells[0]
-        return not row.comment and not (
-            label[:1].isalpha() and _SUMMARY.fullmatch(label.lower()) and not known.is_value(label)
-        )
+        summary = label[:1].isalpha() and _SUMMARY.fullmatch(label.lower()) and not known.is_value(label)
+        empty = factors and not shifted and not any(row.cells[k] for k in factors if k < len(row.cells))
+        return not (row.comment or summary or empty)
 
     rows = list(filter(is_run, given[start:]))
     if not rows:
         raise ValueError("there are no rows of numbers")
+    _checks.design_size(len(rows), 1)
     width, first_column = usual_width(rows), [row.cells[0] for row in rows]
     if header is not None and len(header) == width - 1 and all(row.cells[-1] for row in rows):
         if len(set(first_column)) == len(rows) and all(

@@ -2,54 +2,73 @@
 
 from __future__ import annotations
 
+import contextlib
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._api.axes import LevelAxis
+from .._api.correlation import check_correlation
 from .._api.frame import Frame
 from . import cells, workbook
-from .columns import likely_factors, parsed, place_of, typed
-from .grid import Row
+from .columns import parsed, typed
+from .grid import Note, delimiter_of, note_skipped, rows_of
 from .layout import Vocabulary, layout_of, layout_of_text
+from .matrix import matrix_of
+from .names import candidates, likely_factors, places_of
+from .package import Package
 from .sheet import Book, Hints, Sheet
-from .storage import Encoding, decode, read_bytes
+from .storage import LIMIT, decode, read_bytes
 
-LIMIT = 256 * 10**6  # bytes
-_MOST_QUOTED = 20  # skipped rows; past that, a note counts them
-Note = Callable[[str], None]
+
+@contextlib.contextmanager
+def about(path: str, note: Note) -> Iterator[Note]:
+    """Errors and notes name the file."""
+    try:
+        yield lambda message: note(f"{path}: {message}")
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path}: {error}") from None
 
 
 def read_sheet(path: str, frame: Frame | None, hints: Hints, note: Note) -> Sheet:
-    data, guessed = read_bytes(path, LIMIT), frame is None and not hints.columns
+    guessed = frame is None and not hints.columns
     if frame is None and hints.columns:
         frame = Frame(dict.fromkeys(hints.columns, (0, 1)))
-    binary = data.startswith(b"\x93NUMPY") or workbook.is_workbook(data)
-    text, encoding = ("", Encoding()) if binary else decode(path, data, hints.encoding, note)
-    try:
-        if workbook.is_workbook(data):
-            sheet = _read_workbook(data, frame, hints)
-        elif hints.sheet:
-            raise ValueError("--sheet is for workbooks, and this is none")
-        elif binary:
+    with about(path, note) as note:
+        if workbook.is_workbook(data := read_bytes(path, LIMIT)):
+            sheet = _read_workbook(Package(data), frame, hints)
+        elif data.startswith(b"\x93NUMPY"):
             sheet = _read_npy(data, frame)
         else:
+            text, encoding = decode(data, hints.encoding, note)
             sheet = typed(layout_of_text(text, _vocabulary(frame), hints.header), frame, hints)
             sheet.text, sheet.encoding, sheet.named_csv = text, encoding, path.lower().endswith(".csv")
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"{path}: {error}") from None
-    _explain(sheet, guessed, hints, lambda message: note(f"{path}: {message}"))
+        _explain(sheet, guessed, hints, note)
     return sheet
 
 
-def note_skipped(rows: Sequence[Row], delimiter: str, note: Note) -> None:
-    for row in rows[:_MOST_QUOTED]:
-        note(f"skipped {row.quoted(delimiter)}")
-    if more := rows[_MOST_QUOTED:]:
-        note(f"skipped {len(more):,} more: lines {_checks.listed([row.line for row in more])}")
+def read_correlation(path: str, frame: Frame, hints: Hints, note: Note) -> np.ndarray:
+    """Of a workbook, the first sheet that holds one."""
+    with about(path, note) as note:
+        if (data := read_bytes(path, LIMIT)).startswith(b"\x93NUMPY"):
+            return check_correlation(np.load(io.BytesIO(data), allow_pickle=False), frame)
+        if not workbook.is_workbook(data):
+            delimiter = delimiter_of(
+                text := decode(data, hints.encoding, note)[0], cells.is_number, single=False
+            )
+            return matrix_of(list(rows_of(text, delimiter)), delimiter, hints.decimal, frame)
+        errors = []
+        for name, rows, _ in workbook.sheets_of(Package(data), hints.sheet):
+            try:
+                matrix = matrix_of(rows, ",", hints.decimal, frame)
+                note(f"reading the correlation from the sheet {name!r}")
+                return matrix
+            except ValueError as error:
+                errors.append(f"sheet {name!r}: {error}")
+        raise ValueError("; ".join(errors[:3]) or "the workbook is empty")
 
 
 def _explain(sheet: Sheet, guessed: bool, hints: Hints, note: Note) -> None:
@@ -76,20 +95,20 @@ def _vocabulary(frame: Frame | None) -> Vocabulary:
     return Vocabulary(frame.names, levels)
 
 
-def _read_workbook(data: bytes, frame: Frame | None, hints: Hints) -> Sheet:
+def _read_workbook(package: Package, frame: Frame | None, hints: Hints) -> Sheet:
     """The first sheet that can be read. One with the factors' names is the design, even if faulty."""
     errors: list[tuple[int, str]] = []
-    for name, rows, first in workbook.sheets_of(data, LIMIT, hints.sheet):
+    for name, rows, first in workbook.sheets_of(package, hints.sheet):
         layout = None
         try:
             layout = layout_of(rows, ",", _vocabulary(frame), hints.header)
             sheet = typed(layout, frame, hints, first)
         except ValueError as error:
             errors.append((-len(rows), f"sheet {name!r}: {error}"))
-            if frame and layout and all(cells.columns_named(key, layout.header or []) for key in frame.names):
+            if frame and layout and all(candidates(frame.names, layout.header or []).values()):
                 raise ValueError(errors[-1][1]) from None
         else:
-            sheet.book = Book(data, name, first)
+            sheet.book = Book(package, name, first)
             return sheet
     raise ValueError(min(errors)[1] if errors else "the workbook is empty")
 
@@ -103,10 +122,13 @@ def _read_npy(data: bytes, frame: Frame | None) -> Sheet:
         ) from None
     if array.ndim != (1 if array.dtype.names else 2) or not array.size:
         raise ValueError(f"the array must have shape (n, d) and not be empty, but has shape {array.shape}")
+    _checks.design_size(len(array), 1)
     design: Any = array
     if names := array.dtype.names:
         frame = frame or Frame(dict.fromkeys([names[k] for k in likely_factors(names)], (0, 1)))
-        design = {name: array[names[place_of(name, names)]] for name in frame.names}
+        design = {
+            name: array[names[k]] for name, k in zip(frame.names, places_of(frame.names, names), strict=True)
+        }
         for name, column in design.items():
             if column.dtype.kind == "U":
                 design[name] = parsed(column.tolist(), frame.axis[name], ".")

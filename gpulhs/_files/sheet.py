@@ -10,6 +10,7 @@ import numpy as np
 
 from .._api.frame import Frame, Table
 from .layout import Layout
+from .package import Package
 from .storage import Encoding
 
 
@@ -25,7 +26,7 @@ class Hints:
 
 
 class Book(NamedTuple):
-    data: bytes
+    package: Package
     sheet: str
     first_column: int
 

@@ -12,7 +12,9 @@ import numpy as np
 
 from .._api.frame import Table
 from . import cells, workbook
+from .editing import edited
 from .formats import CSV, NPY, TSV, XLSX
+from .grid import Note
 from .row_names import continued
 from .sheet import Sheet
 from .storage import Encoding
@@ -68,7 +70,9 @@ def _npy(array: np.ndarray) -> bytes:
     return file.getvalue()
 
 
-def revised(sheet: Sheet, kind: str, decimal: str | None, order: Sequence[int] | None, new: Table) -> bytes:
+def revised(
+    sheet: Sheet, kind: str, decimal: str | None, order: Sequence[int] | None, new: Table, note: Note
+) -> bytes:
     """The file with only the runs in ``order``, if that is given, and then the ``new`` ones."""
     layout, kept = sheet.layout, slice(None) if order is None else list(order)
     if layout is None or kind == NPY:
@@ -83,14 +87,30 @@ def revised(sheet: Sheet, kind: str, decimal: str | None, order: Sequence[int] |
         return new_file(table, kind, decimal or ".")
     added = _new_rows(sheet, new)
     if sheet.book is not None and kind == XLSX:
-        data, name, first = sheet.book
-        return workbook.edited(data, name, [row.line for row in layout.rows], order, first, added)
+        data, title = edited(sheet.book, [row.line for row in layout.rows], order, added)
+        if title:
+            cause = ", since the rows below them are not free" * (order is None)
+            note(
+                f"the runs are values on a new first sheet, {title!r}{cause}; the other sheets are unchanged"
+            )
+        return data
+    _check_formulas(sheet, moved=order is not None)
     # Many a .csv file has semicolons or bars, but none is expected to have tabs.
     fits = {XLSX: False, TSV: layout.delimiter == "\t", CSV: layout.delimiter != "\t" or sheet.named_csv}
     if sheet.book is None and fits.get(kind, True):
         return _in_dialect(sheet, order, added)
     decimal = sheet.decimal if sheet.book is None else decimal or "."
     return _from_rows(_converted(sheet, kind == XLSX, order, added), kind, decimal)
+
+
+def _check_formulas(sheet: Sheet, moved: bool) -> None:
+    """Outside a workbook, a result must not go blank or refer to another run."""
+    for row in sheet.layout.rows if sheet.layout and (sheet.book or (moved and "=" in sheet.text)) else ():
+        for k, cell in enumerate(row.cells, 1 + (sheet.book.first_column if sheet.book else 0)):
+            if cell == cells.UNCOMPUTED:
+                raise ValueError(f"{cells.name_of(row.line, k)} is {cell}; open and save the workbook first")
+            if not sheet.book and re.match(r"=.*\b[A-Z]{1,3}\d", cell):
+                raise ValueError(f"{cells.name_of(row.line, k)} is a formula, and cannot move; save as .xlsx")
 
 
 def _new_rows(sheet: Sheet, new: Table) -> list[tuple[Any, ...]]:

@@ -25,7 +25,7 @@ class Walk:
         d = polytope.normals.shape[1]
         self._polytope, self._rng = polytope, rng
         self._idle = np.setdiff1d(np.arange(d), columns)
-        walls = np.eye(d)[np.setdiff1d(columns, np.flatnonzero(_used(polytope)))]
+        walls = np.eye(d)[np.setdiff1d(np.array(columns, int), np.flatnonzero(_used(polytope)))]
         self._normals = np.concatenate([polytope.normals, walls, -walls])
         self._limits = np.concatenate([polytope.limits, np.ones((len(walls), 1)), np.zeros((len(walls), 1))])
         self._pinned = np.concatenate([polytope.across, np.eye(d)[self._idle]])
