@@ -120,6 +120,7 @@ def test_many_factors_are_summed_up(cli):
         "a;b;c / 1;0;0,5 / ;1;0 / ;;1",
         "Ranks / name,c,a / c,1,.5 / a,.5,1",
         "a c / 1 / .5 1",
+        "c,name,a,note / 1,c,.5,measured / .5,a,1,",
         "c,1 / a,.5,1",
         ",a / c,.5",
         ",0,1,2 / 0,1,0,.5 / 1,0,1,0 / 2,.5,0,1",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .. import _checks
 from .._api.correlation import check_correlation
 from .._api.frame import Frame
 from . import cells
@@ -22,28 +23,35 @@ def matrix_of(rows: list[Row], delimiter: str, decimal: str | None, frame: Frame
     counts = first == [str(k) for k in range(len(first))]  # as pandas numbers its columns
     header = table.pop(0) if counts or not any(map(cells.is_number, first)) else None
     table = [row for row in table if any(map(cells.is_number, row))]
-    wider = header and (not header[0] or max(map(len, table), default=0) > len(header))
-    labelled = bool(wider) or any(row[0] and not cells.is_number(row[0]) for row in table)
-    down = _factors([row[0] for row in table], frame) if labelled else []
-    across = _factors(header or [], frame)
-    titles = [
-        cell for cell in (header or [])[labelled and len(header or []) == max(map(len, table)) :] if cell
-    ]
-    if (not counts and len(across) < len(titles)) or 0 < len(down) < len(table):
-        raise ValueError(f"each row and column must be named for one of the factors {frame.names}")
-    unnamed = frame.graded if len(table) == len(frame.graded) else list(range(len(frame)))
-    across, down = across or down or unnamed, down or across or unnamed
-    if len(table) != len(down) or any(any(row[labelled + len(across) :]) for row in table):
-        raise ValueError(
-            f"correlation needs a row and a column for each of {len(down)} factors, or names for fewer"
+    width = max(map(len, table), default=0)
+    table = [row + [""] * (width - len(row)) for row in table]
+    titles = [""] * (width - len(header or [])) + (header or [])  # R gives the rows' names no title
+    across = _factors(titles, frame)
+    others = [k for k in range(width) if k not in across]
+    sides = {k: found for k in others if (found := _factors([row[k] for row in table], frame))}
+    down = [*next(iter(sides.values()), {}).values()]
+    if not header or counts:  # the columns are in the order of the rows, or of the factors
+        unnamed = frame.graded if len(table) == len(frame.graded) else list(range(len(frame)))
+        columns = [k for k in others if k not in sides and any(row[k] for row in table)][
+            bool(header and not titles[0]) :
+        ]
+        across = (
+            dict(zip(columns, down or unnamed, strict=False)) if len(columns) <= len(down or unnamed) else {}
         )
-    decimal = decimal or cells.decimal_mark((cell for row in table for cell in row[labelled:]), delimiter)
-    matrix, named = np.eye(len(frame)), np.union1d(down, across)
+        down = down or unnamed
+    down = down or list(across.values())
+    if len(table) != len(down) or not across:
+        raise ValueError(
+            f"there must be a row and a column for each of {len(frame)} factors, or else each must be named "
+            f"for one of the factors {_checks.listed(frame.names)}"
+        )
+    decimal = decimal or cells.decimal_mark((row[k] for row in table for k in across), delimiter)
+    matrix, named = np.eye(len(frame)), np.union1d(down, list(across.values()))
     matrix[np.ix_(named, named)] = np.where(named[:, None] == named, 1, np.nan)
     for i, row in zip(down, table, strict=True):
-        for j, cell in zip(across, row[labelled:], strict=False):
-            if cell.strip("-"):
-                matrix[i, j] = np.inf if (value := cells.number(cell, decimal)) is None else value
+        for k, j in across.items():
+            if row[k].strip("-"):
+                matrix[i, j] = np.inf if (value := cells.number(row[k], decimal)) is None else value
     matrix = np.where(np.isnan(matrix), matrix.T, matrix)
     for i, j in np.argwhere(~np.isfinite(matrix))[:1]:
         raise ValueError(
@@ -52,7 +60,7 @@ def matrix_of(rows: list[Row], delimiter: str, decimal: str | None, frame: Frame
     return check_correlation(matrix, frame)
 
 
-def _factors(titles: list[str], frame: Frame) -> list[int]:
-    """Those that have one of these titles, in the titles' order."""
+def _factors(titles: list[str], frame: Frame) -> dict[int, int]:
+    """The factor of each title that names one."""
     found = enumerate(candidates(frame.names, titles).values())
-    return [k for _, k in sorted((columns[0], k) for k, columns in found if len(columns) == 1)]
+    return dict(sorted((places[0], k) for k, places in found if len(places) == 1))
