@@ -7,17 +7,20 @@
 from typing import TYPE_CHECKING, Any
 
 from . import _legacy
-from ._api.cells import Expansion
-from ._api.factors import Integers, Levels
+from ._api.anneal import anneal
+from ._api.augment import augment
 from ._api.grade import expansion_grade, grade, rank_expansions, voids
-from ._api.optimise import anneal, augment, monte_carlo
+from ._api.monte_carlo import monte_carlo
 from ._api.result import Result
 from ._api.sample import sample
 from ._api.score import score
-from ._api.selection import select
+from ._api.select import select
 from ._api.space import Space
 from ._model.criteria import Custom, PhiP
 from ._model.schedule import Geometric, Linear
+from ._space.cells import Expansion
+from ._space.factors.integers import Integers
+from ._space.factors.levels import Levels
 from ._version import __version__
 
 if TYPE_CHECKING:

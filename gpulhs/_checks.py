@@ -8,7 +8,7 @@ import math
 import numbers
 import os
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -170,3 +170,7 @@ def unit_design(name: str, design: Any) -> np.ndarray:
         raise ValueError(f"{name} must have shape (n, d) and not be empty, but has shape {x.shape}")
     inside_cube(name, x)
     return x
+
+
+def either(sizes: Iterable[int]) -> str:
+    return " or ".join(f"{size:,}" for size in sorted(set(sizes)))

@@ -1,7 +1,7 @@
 """Opens the pickles of format 1, which name private classes that have since moved or gone.
 
-Importing gpulhs enters each old module in ``sys.modules``, where pickle looks first. So no new module
-may take one of these names.
+Importing gpulhs enters each old module in ``sys.modules``, where pickle looks first. A module that has
+such a name today gets the old classes as attributes.
 """
 
 from __future__ import annotations
@@ -10,13 +10,14 @@ import sys
 from types import ModuleType
 from typing import Any
 
-from ._api.cells import Expansion
-from ._api.factors import Integers, Levels
 from ._api.result import Result
-from ._api.space import Space, frame_of
+from ._api.space import Space, domain_of
 from ._model import criteria
 from ._model.schedule import Geometric, Linear
 from ._search.outcome import Trace, history_of
+from ._space.cells import Expansion
+from ._space.factors.integers import Integers
+from ._space.factors.levels import Levels
 
 
 class _Fields:
@@ -73,7 +74,7 @@ class _Result(Result):
             state["settings"]["steps"] = int(steps)
         upgraded = {"version": 2, "attributes": attributes, "history": history, "scored": outcome.design}
         self.__class__ = Result  # type: ignore[assignment]
-        self.__setstate__(upgraded | {"factors": frame_of(space).factors, "old_rows": old_rows})
+        self.__setstate__(upgraded | {"factors": domain_of(space).frame.factors, "old_rows": old_rows})
 
 
 _MODULES: dict[str, dict[str, Any]] = {
@@ -94,5 +95,4 @@ _MODULES: dict[str, dict[str, Any]] = {
 
 def enter_old_modules() -> None:
     for name, members in _MODULES.items():
-        module = sys.modules[f"gpulhs.{name}"] = ModuleType(f"gpulhs.{name}")
-        vars(module).update(members)
+        vars(sys.modules.setdefault(f"gpulhs.{name}", ModuleType(f"gpulhs.{name}"))).update(members)

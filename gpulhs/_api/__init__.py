@@ -1,1 +1,1 @@
-"""The public calls: checking arguments, and going from factors to a problem and back."""
+"""The public calls. They check their arguments, and leave all the work to the layers below."""

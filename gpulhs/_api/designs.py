@@ -7,27 +7,31 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .frame import Frame, Table
-from .result import Result, frame_of_result
-from .space import frame_of
+from .._search.brief import Rows
+from .._space.domain import Domain
+from .._space.frame import Frame
+from .inheritance import with_factors
+from .result import Result
+from .space import domain_of
 
 _CHANCE = 1e-3  # with which rows from all over the cube are taken for a part of it
 _NARROW = 0.7  # of the cube's side
 
 
-def read_design(name: str, design: Any, factors: Any, old: bool = False) -> tuple[Frame, Table, np.ndarray]:
-    """Its frame, its typed columns and its positions. With no factors, it has its own or is in the cube."""
+def read_design(name: str, design: Any, factors: Any, old: bool = False) -> tuple[Domain, Rows]:
+    """With no factors, it has its own or is in the cube. A Result keeps its constraints and correlation."""
     if isinstance(design, Result):
-        factors, design = frame_of_result(design) if factors is None else factors, design.table
-    elif factors is None:
+        domain, design = with_factors(design, factors), design.table
+        return domain, Rows(*domain.frame.read(name, design, old))
+    if factors is None:
         try:
             d = _checks.unit_design(name, design).shape[1]
         except TypeError as error:
             raise TypeError(f"{error}; for a table with levels, give factors") from None
         names = _checks.named_columns(name, design)
         factors = d if names is None else dict.fromkeys(names, (0, 1))
-    frame = frame_of(factors)
-    return frame, *frame.read(name, design, old)
+    domain = domain_of(factors)
+    return domain, Rows(*domain.frame.read(name, design, old))
 
 
 def warn_if_not_of_the_cube(frame: Frame, x: np.ndarray) -> None:

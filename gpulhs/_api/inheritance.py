@@ -8,19 +8,19 @@ import numpy as np
 
 from .. import _checks
 from .._model import criteria
-from .correlation import TOLERANCE, errors_of, rank_scores
-from .frame import Frame
-from .regions.constraints import breaches
-from .regions.rules import is_matrix, rules_of
-from .result import Result, frame_of_result
-from .shaping import listed
+from .._space.constraints.rules import dense, is_matrix
+from .._space.correlation import TOLERANCE, errors_of, rank_scores
+from .._space.domain import Domain
+from .._space.frame import Frame
+from .result import Result, positions_of
+from .space import domain_of
 
 
 class _Unsaid(str):
     """A default, which can be told from the same value given on purpose."""
 
 
-UNSAID = _Unsaid("phi_p")
+UNSAID: Any = _Unsaid("phi_p")
 
 
 def _columns(source: Result, frame: Frame) -> list[int]:
@@ -33,22 +33,24 @@ def _columns(source: Result, frame: Frame) -> list[int]:
     )
 
 
-def inherited(source: Result, frame: Frame, constraints: Any, correlation: Any) -> tuple[Any, Any]:
-    """The constraints and the correlation for new rows. Those that are given replace the source's own."""
-    columns, settings = _columns(source, frame), source.settings
-    if constraints is None and correlation is None and "constraints" in settings:
-        try:
-            constraints = [
-                _for_columns(given, list(source.table), columns) for given in settings["constraints"]
-            ]
-            rules_of(constraints, frame)
-        except ValueError as error:
-            raise ValueError(
-                f"the design's own constraints do not fit these factors ({error}); give constraints= too"
-            ) from None
-    elif correlation is None and not listed(constraints) and "correlation" in settings:
-        correlation = np.array(settings["correlation"])[np.ix_(columns, columns)]
-    return constraints, correlation
+def with_factors(source: Result, factors: Any, constraints: bool = True, correlation: bool = True) -> Domain:
+    """The domain of other factors for its columns, or of its own, with its constraints and correlation."""
+    own = domain_of(source.space)
+    if factors is None and constraints and correlation:
+        return own
+    domain = Domain(own.frame) if factors is None else domain_of(factors)
+    domain.frame.match("the design", source.table)
+    columns = _columns(source, domain.frame)
+    if correlation and own.correlation is not None:
+        domain = domain.including(None, own.correlation[np.ix_(columns, columns)])
+    try:
+        return domain.including(
+            [_for_columns(c, list(source.table), columns) for c in own.constraints * constraints], None
+        )
+    except ValueError as error:
+        raise ValueError(
+            f"the design's own constraints do not fit these factors ({error}); give result.table instead"
+        ) from None
 
 
 def _for_columns(constraint: Any, names: list[Any], columns: list[int]) -> Any:
@@ -56,7 +58,7 @@ def _for_columns(constraint: Any, names: list[Any], columns: list[int]) -> Any:
         return constraint
     from scipy.optimize import LinearConstraint
 
-    matrix = np.atleast_2d(constraint.A.toarray() if hasattr(constraint.A, "toarray") else constraint.A)
+    matrix = dense(constraint)
     if left_out := [name for k, name in enumerate(names) if k not in columns and matrix[:, k].any()]:
         raise ValueError(f"one needs {left_out[0]!r}")
     return LinearConstraint(matrix[:, columns], constraint.lb, constraint.ub)
@@ -73,19 +75,15 @@ def warn_of_other_criterion(source: Result) -> None:
 
 def warn_of_losses(source: Result, result: Result, first: int, advice: str | None) -> None:
     """If the source's correlation is gone or, given ``advice``, rows from ``first`` break its constraints."""
-    frame, old, new = frame_of_result(result), source.settings, result.settings
-    columns = _columns(source, frame)
-    if advice and "constraints" in old and len(columns) == len(source.table):
-        rows = {list(source.table)[k]: x[first:] for k, x in zip(columns, result.table.values(), strict=True)}
-        numbers = range(first, len(result.design))
-        if broken := breaches(old["constraints"], frame_of_result(source), rows, numbers):
+    old, new = domain_of(source.space), domain_of(result.space)
+    columns = _columns(source, new.frame)
+    if advice and old.constraints and len(columns) == len(source.table):
+        rows = {old.frame.names[k]: x[first:] for k, x in zip(columns, result.table.values(), strict=True)}
+        if broken := old.breaches(rows, range(first, len(result.design))):
             _checks.warn(f"the design's own constraints no longer hold: {broken}; {advice}")
-    if "correlation" in old and "correlation" not in new:
-        scores = rank_scores(frame.by_size(frame.read("the design", result.table)[1]))
-        if (
-            miss := abs(errors_of(scores, np.array(old["correlation"])[np.ix_(columns, columns)])).max()
-        ) > TOLERANCE:
-            remedy = (
-                "it does not go with constraints" if "constraints" in new else "give correlation= to keep it"
+    if old.correlation is not None and new.correlation is None:
+        scores = rank_scores(new.frame.by_size(positions_of(result)))
+        if (miss := abs(errors_of(scores, old.correlation[np.ix_(columns, columns)])).max()) > TOLERANCE:
+            _checks.warn(
+                f"the design's own correlation is now missed by up to {miss:.2f}, as it was replaced"
             )
-            _checks.warn(f"the design's own correlation is now missed by up to {miss:.2f}; {remedy}")

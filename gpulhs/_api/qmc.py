@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import numbers
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.stats import qmc
@@ -12,42 +12,63 @@ from scipy.stats import qmc
 from .. import _checks
 from .._backends.choice import check_name
 from .._model import criteria, random
-from .._model.arrays import random_array
-from .._model.structure import in_blocks
-from .blocks import check_strength, prime_for
-from .frame import Frame
-from .optimise import anneal, monte_carlo
-from .sample import sample
-from .shaping import Shape
+from .._model.criteria import Custom
+from .._search.brief import Brief
+from .._structure.strength import check_strength
+from .anneal import anneal
+from .monte_carlo import monte_carlo
+from .sample import sample, sampled
+from .space import domain_of
+from .types import BackendName, BuiltIn, Seed
 
 
 class LatinHypercube(qmc.QMCEngine):
     """``scipy.stats.qmc.LatinHypercube``, with gpulhs doing the optimisation.
 
-    ``optimization="random-cd"`` anneals the C2 discrepancy, and ``"lloyd"`` is SciPy's own. ``criterion``
-    anneals any other criterion instead, or takes the best of many for a `Custom` one. With none of
-    these the design is a plain random one. ``scramble=False`` centres the values in their cells.
-    ``strength=2`` needs n = p * p for a prime p, and the optimisation keeps it.
     Each call of ``random`` gives a separate design.
 
+    Parameters
+    ----------
+    d : int
+        The number of factors.
+    scramble : bool, default True
+        False centres the values in their cells.
+    strength : {1, 2}, default 1
+        2 needs n = p * p for a prime p. The optimisation keeps it.
+    optimization : {"random-cd", "lloyd"}, optional
+        "random-cd" anneals the C2 discrepancy, and "lloyd" is SciPy's own. By default the design is plain.
+    rng, seed : int or numpy.random.Generator, optional
+        Two names for the seed.
+    criterion : str, PhiP or Custom, optional
+        In place of ``optimization``: any that `anneal` takes, or a `Custom` one for the best of many.
+    backend : str, default "auto"
+        As for `anneal`.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For an invalid argument. The message says what would work.
+
+    Examples
+    --------
     >>> LatinHypercube(3, optimization="random-cd", rng=1).random(10).shape
     (10, 3)
     """
 
     __module__ = "gpulhs"  # what pickles refer to
-    _strength = 1  # for those that hold none
+    _strength: Literal[1, 2] = 1  # for those that hold none
 
     def __init__(
         self,
         d: int,
         *,
         scramble: bool = True,
-        strength: int = 1,
-        optimization: str | None = None,
-        rng: Any = None,
-        seed: Any = None,
-        criterion: Any = None,
-        backend: str = "auto",
+        strength: Literal[1, 2] = 1,
+        optimization: Literal["random-cd", "lloyd"] | str | None = None,
+        rng: Seed = None,
+        seed: Seed = None,
+        criterion: BuiltIn | Custom | None = None,
+        backend: BackendName = "auto",
     ) -> None:
         self._strength = check_strength(strength)
         if rng is not None and seed is not None:
@@ -60,7 +81,8 @@ class LatinHypercube(qmc.QMCEngine):
                 )
             optimization = optimization.lower()
         if criterion is not None:
-            Shape(Frame(1), criteria.resolve(criterion), strength=strength)
+            if isinstance(criteria.resolve(criterion), Custom) and strength == 2:
+                raise ValueError("a Custom criterion does not go with strength; use a built-in one")
             if optimization is not None and (optimization, criterion) != ("random-cd", "c2"):
                 raise ValueError(
                     f"optimization={optimization!r} has its own criterion; give only one of the two"
@@ -71,7 +93,7 @@ class LatinHypercube(qmc.QMCEngine):
             seed = np.random.default_rng(seed)
         super().__init__(d=d, optimization="lloyd" if optimization == "lloyd" else None, seed=seed)
         self.scramble = scramble
-        self._criterion = "c2" if optimization == "random-cd" else criterion
+        self._criterion: Any = "c2" if optimization == "random-cd" else criterion
         self._backend = backend
         # SciPy rebuilds engines from these two: distributions from the first, and qmc_quad from the
         # second. Centred designs would bias qmc_quad's error estimate, so its copies are scrambled.
@@ -86,7 +108,7 @@ class LatinHypercube(qmc.QMCEngine):
         custom = isinstance(self._criterion, criteria.Custom)
         if self._criterion is None or (self.d == 1 and not custom):  # one column has no better order
             return self._plain(n)
-        search = monte_carlo if custom else functools.partial(anneal, strength=self._strength)
+        search: Any = monte_carlo if custom else functools.partial(anneal, strength=self._strength)
         return search(
             n,
             self.d,
@@ -98,9 +120,8 @@ class LatinHypercube(qmc.QMCEngine):
         ).unit
 
     def _plain(self, n: int) -> np.ndarray:
-        prime = prime_for(n, self.d) if self._strength == 2 else None
-        x = sample(n, self.d, centered=not self.scramble, rng=self.rng)
-        if prime is None:
-            return x
-        blocks = random_array(prime, self.d, np.random.default_rng(random.seed_from(self.rng)))
-        return np.take_along_axis(np.sort(x, axis=0), in_blocks(blocks, x.T.argsort()).T, axis=0)
+        if self._strength == 1:
+            return sample(n, self.d, centered=not self.scramble, rng=self.rng)
+        return sampled(
+            Brief(domain_of(self.d), n, None, not self.scramble, random.seed_from(self.rng), strength=2)
+        )

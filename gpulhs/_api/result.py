@@ -10,14 +10,17 @@ import numpy as np
 
 from .. import _plot
 from .._model import criteria
+from .._runtime.evaluate import score_in
 from .._search.outcome import Outcome, history_of
-from .axes import Axis, LevelAxis
-from .cells import cell_of, grade_of, nearest_perfect
-from .distributions import Distribution
-from .frame import Frame
-from .scoring import score_in
-from .stored import VERSION, check_version, storable
-from .study import Study, expansion
+from .._search.study import Study
+from .._space.cells import cell_of, grade_of, nearest_perfect
+from .._space.domain import Domain
+from .._space.factors.axis import Axis
+from .._space.factors.distributions import Distribution
+from .._space.factors.levels import LevelAxis
+from .._space.frame import Frame
+from .._space.pickling import VERSION, check_version, storable
+from .space import Space, space_of
 
 _GRID_ROWS = 30  # up to here, a picture shows the cells
 _QUICK_ROWS = 2000  # up to here, repr may score the design
@@ -28,6 +31,7 @@ class Result:
 
     Attributes
     ----------
+    space : the `Space` of its factors, constraints and correlation.
     design : (n, d) array in the factors' units. It holds objects if some levels are not numbers.
     unit : the same design in the unit cube.
     table : a dict from each factor's name to its typed column, ready for ``pandas.DataFrame``.
@@ -47,9 +51,9 @@ class Result:
     def __init__(
         self, study: Study, outcome: Outcome, backend: str, stop_reason: str, settings: dict[str, Any]
     ) -> None:
-        self.unit = study.unit(outcome)
-        self.table = study.table(outcome, self.unit)
-        self.design = study.frame.stack(self.table)
+        outcome, self._scored, self.unit, self.table = study.design_of(outcome)
+        self._domain = study.brief.domain
+        self.design = self._domain.frame.stack(self.table)
         self.criterion = settings["criterion"]
         self.backend = backend
         self.stop_reason = stop_reason
@@ -58,12 +62,15 @@ class Result:
             self.slice = study.slices
         if outcome.value is not None:
             self.value = outcome.value
-        if (grade := study.grade(self.unit)) is not None:
-            self.grade = grade
+        if study.region:  # which is at hand now
+            self.grade = study.cells.grade(self.unit, len(self.unit))
         if len(outcome.chain_values):
             self.chain_values = outcome.chain_values
-        self._frame, self._old_rows = study.frame, len(study.old_unit)
-        self._scored, self._history = outcome.design, outcome.history
+        self._old_rows, self._history = len(study.problem.fixed), outcome.history
+
+    @property
+    def space(self) -> Space:
+        return space_of(self._domain)
 
     @functools.cached_property
     def value(self) -> float:
@@ -71,7 +78,7 @@ class Result:
         if self.criterion is None:
             return float("nan")
         backend = "numpy" if self.backend == "numpy" else "auto"
-        return score_in(self._frame, self._scored, self.criterion, backend)
+        return score_in(self._domain, self._scored, self.criterion, backend)
 
     @functools.cached_property
     def history(self) -> Any:
@@ -83,7 +90,7 @@ class Result:
 
     @functools.cached_property
     def grade(self) -> float:
-        return grade_of(self.unit[:, self._frame.graded], len(self.unit))
+        return grade_of(self.unit[:, self._domain.still.graded], len(self.unit))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.design, dtype) if copy else np.asarray(self.design, dtype)
@@ -91,12 +98,28 @@ class Result:
     def plot(self, path: str | os.PathLike[str] | None = None) -> Any:
         """Return a figure of the pairwise projections and the history, saved to ``path`` if given.
 
-        It needs matplotlib, from the ``plot`` extra.
+        Parameters
+        ----------
+        path : str or path, optional
+            A .png, .svg or .pdf file.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Raises
+        ------
+        ImportError
+            Without matplotlib, from the ``plot`` extra.
+
+        Examples
+        --------
+        >>> figure = anneal(10, 2).plot("design.png")  # doctest: +SKIP
         """
         _plot.image_format(path)  # before the score, which may take long
         name = None if self.criterion is None else str(criteria.resolve(self.criterion))
-        gridded = len(self.unit) <= _GRID_ROWS and not self.settings.get("constraints")
-        columns = [_column(key, self._frame.axis[key], x, gridded) for key, x in self.table.items()]
+        gridded = len(self.unit) <= _GRID_ROWS and not self._domain.rules
+        columns = [_column(key, self._domain.frame.axis[key], x, gridded) for key, x in self.table.items()]
         subject = _plot.Subject(columns, self._old_rows, self.slice, self.history, name, self.value)
         return _plot.plot(subject, path)
 
@@ -120,7 +143,8 @@ class Result:
             "version": VERSION,
             "attributes": attributes,
             "history": history_of(self._history),
-            "factors": storable(self._frame.factors),
+            "factors": storable(self._domain.frame.factors),
+            "space": self._domain.settings,
             "scored": self._scored,
             "old_rows": self._old_rows,
         }
@@ -128,21 +152,23 @@ class Result:
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_version("Result", state)
         vars(self).update(state["attributes"])
-        self._frame, self._old_rows = Frame(state["factors"]), state["old_rows"]
+        space = state.get("space", self.settings)
+        self._domain = Domain(Frame(state["factors"]), space.get("constraints"), space.get("correlation"))
+        self._old_rows = state["old_rows"]
         self._scored, self._history = state["scored"], state["history"]
 
     @functools.cached_property
     def _advice(self) -> str:
-        if not self._old_rows or self.grade == 1 or self.settings.get("constraints"):
+        if not self._old_rows or self.grade == 1 or self._domain.rules:
             return ""
         old = self._scored[: self._old_rows]
         n, d = old.shape
-        m = nearest_perfect(functools.partial(expansion, self._frame, old), n, d, len(self.unit) - n)
+        m = nearest_perfect(self._domain.cells().expansions(old), n, d, len(self.unit) - n)
         remedy = "no nearby m is perfect" if m is None else f"the nearest perfect size is m={m}"
         return f"the grade is under 1 because old values share cells, and {remedy}"
 
 
-_NOT_ATTRIBUTES = {"history", "_history", "_frame", "_scored", "_old_rows", "_advice"}
+_NOT_ATTRIBUTES = {"history", "_history", "_domain", "_scored", "_old_rows", "_advice"}
 
 
 def _column(name: Any, axis: Axis, values: np.ndarray, gridded: bool) -> _plot.Column:
@@ -162,13 +188,9 @@ def is_scored(result: Result) -> bool:
     return "value" in vars(result)
 
 
-def frame_of_result(result: Result) -> Frame:
-    return result._frame  # noqa: SLF001
-
-
-def rescored(result: Result, criterion: Any, backend: str) -> float:
-    """Its value under another criterion."""
-    return score_in(result._frame, result._scored, criterion, backend)  # noqa: SLF001
+def positions_of(result: Result) -> np.ndarray:
+    """Its rows in the cube, with discrete factors at their levels."""
+    return result._scored  # noqa: SLF001
 
 
 def advice_on(result: Result) -> str:

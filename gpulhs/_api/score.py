@@ -1,43 +1,63 @@
-"""The public score."""
+"""The public `score`."""
 
 from __future__ import annotations
-
-from typing import Any
 
 import numpy as np
 
 from .._backends.choice import check_name
 from .._model import criteria
-from .result import Result, rescored
-from .scoring import score_cube, score_in
-from .shaping import refuse_discrepancy
-from .space import frame_of
+from .._model.criteria import Custom
+from .._runtime.evaluate import score_cube, score_in
+from .designs import read_design
+from .result import Result, positions_of
+from .space import Space, domain_of
+from .types import BackendName, BuiltIn, DesignLike, Factors
 
 
-def score(designs: Any, criterion: Any, *, factors: Any = None, backend: str = "auto") -> Any:
-    """The criterion of one design (n, d) as a float, or of a batch (batch, n, d) as a NumPy array.
+def score(
+    designs: DesignLike,
+    criterion: BuiltIn | Custom,
+    *,
+    factors: Factors | Space | None = None,
+    backend: BackendName = "auto",
+) -> float | np.ndarray:
+    """The criterion of a design, or of each in a batch, in float64. Nothing is rescaled.
 
-    Scores are float64. Values are in the units of ``factors``, or else in [0, 1]; nothing is rescaled.
-    A `Result` brings its own factors.
-    An array of CuPy, PyTorch, JAX or
-    Numba is scored on its own GPU, with no copy to the host.
-    ``criterion`` is ``"c2"``, ``"wrap_around"``, ``"mixture"``, ``"smooth"``,
-    ``"phi_p"``, ``"mindist"``, ``"maxpro"``, ``PhiP(p)`` or ``Custom(function)``.
+    Parameters
+    ----------
+    designs : array_like, DataFrame, mapping or Result
+        Of shape (n, d) or (batch, n, d), in the units of ``factors`` or else in the unit cube. A `Result`
+        brings its own space. An array of CuPy, PyTorch, JAX or Numba is scored on its own GPU.
+    criterion : str, PhiP or Custom
+        Any that `anneal` takes, or a `Custom` one.
+    factors : int, sequence, mapping or Space, optional
+        The space that the design is in.
+    backend : str, default "auto"
+        "cpu", "numpy", "cuda", "cuda:1" for one card, or "cuda:all". "auto" takes a GPU for work that it
+        should win.
 
+    Returns
+    -------
+    float or ndarray
+        An array for a batch.
+
+    Raises
+    ------
+    ValueError, TypeError
+        For an invalid argument, or a value that its factor cannot take. The message says what would work.
+
+    Examples
+    --------
     >>> round(score([[0.1, 0.3], [0.3, 0.9], [0.5, 0.5], [0.7, 0.1], [0.9, 0.7]], "c2"), 6)
     0.105124
     """
     check_name(backend)
-    measure = criteria.resolve(criterion)
-    if isinstance(designs, Result):
-        if designs.settings.get("constraints"):
-            refuse_discrepancy(measure)
-        if factors is None:
-            return rescored(designs, criterion, backend)
-        designs = designs.table
     if factors is None:
-        return score_cube(designs, measure, backend)
-    frame = frame_of(factors)
-    if not isinstance(designs, list | tuple | np.ndarray) or np.asarray(designs[:1], object).ndim != 3:
-        return score_in(frame, frame.read("designs", designs)[1], criterion, backend)
-    return np.array([score(design, criterion, factors=frame, backend=backend) for design in designs])
+        if isinstance(designs, Result):
+            return score_in(domain_of(designs.space), positions_of(designs), criterion, backend)
+        return score_cube(designs, criteria.resolve(criterion), backend)
+    if isinstance(designs, list | tuple | np.ndarray) and np.asarray(designs[:1], object).ndim == 3:
+        space = Space(factors)
+        return np.array([score(design, criterion, factors=space, backend=backend) for design in designs])
+    domain, rows = read_design("designs", designs, factors)
+    return score_in(domain, rows.positions, criterion, backend)

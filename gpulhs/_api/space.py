@@ -1,50 +1,165 @@
-"""Named factors, and the map between their units and the unit cube."""
+"""The public description of a study."""
 
 from __future__ import annotations
 
-from typing import Any
+import copy
+import os
+import re
+from typing import Any, Literal
 
 import numpy as np
 
 from .. import _checks
-from .frame import Frame
-from .stored import VERSION, check_version, storable
+from .._space.domain import Domain
+from .._space.frame import Frame
+from .._space.pickling import VERSION, check_version, storable
+from .types import Constraint, Constraints, Correlation, DesignLike, Factors
 
 
 class Space:
-    """The factors of a study.
+    """The factors of a study, with their constraints and their correlation. It goes wherever factors do.
 
-    ``factors`` is a count (the unit cube), a sequence of factors, a d x 2 array of bounds, or a
-    mapping from names to factors. A factor is a ``(low, high)`` pair, a SciPy or OpenTURNS
-    distribution, `Integers`, `Levels`, or a number that stays constant.
-    Factors with no name are called x1, x2, ...
+    Parameters
+    ----------
+    factors : int, sequence, mapping or Space
+        A count (the unit cube), a sequence of factors, a d x 2 array of bounds, or a mapping from names to
+        factors. A factor is a ``(low, high)`` pair, a SciPy or OpenTURNS distribution, `Integers`, `Levels`,
+        a number that stays constant, or an entry of a factors file. Those with no name are x1, x2, ...
+    constraints : str, callable, LinearConstraint or a list of them, optional
+        What every row must meet, in the factors' units. A string is such as ``"load * span <= 40"``. A
+        function takes a mapping of columns, and returns a Boolean for each row.
+    correlation : mapping or array_like, optional
+        Spearman correlations, as ``{("a", "b"): 0.6}`` with 0 for the other pairs, or as a d x d matrix.
 
-    >>> space = Space({"load": (10, 20), "layers": Integers(1, 4)})
-    >>> space.from_unit([[0.5, 0.9]])
-    array([[15.,  4.]])
-    >>> space.to_unit({"layers": [4], "load": [15]})
-    array([[0.5  , 0.875]])
+    Attributes
+    ----------
+    names : tuple
+        The factors' names, in the order of a design's columns.
+    constraints : list
+        As they were given.
+    correlation : ndarray or None
+        The whole d x d matrix.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If a factor, a constraint or the correlation is invalid. The message names it.
+
+    Examples
+    --------
+    >>> space = Space({"load": (10, 20), "layers": Integers(1, 4)}, constraints="load * layers <= 70")
+    >>> anneal(12, space, rng=1).space.constraints
+    ['load * layers <= 70']
     """
 
-    def __init__(self, factors: Any) -> None:
-        self._frame = frame_of(factors)
-        self.names = self._frame.names
+    def __init__(
+        self,
+        factors: Factors | Space,
+        constraints: Constraints | None = None,
+        correlation: Correlation | None = None,
+    ) -> None:
+        self._domain = domain_of(factors).including(constraints, correlation)
+        self._frame, self.names = self._domain.frame, self._domain.frame.names
+
+    @classmethod
+    def read(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        sheet: str | None = None,
+        encoding: str | None = None,
+        decimal: Literal[".", ","] | None = None,
+    ) -> Space:
+        """The space in a factors file: TOML, a table in text, or a workbook.
+
+        Parameters
+        ----------
+        path : str or path
+            The file. It is read as data, and never run.
+        sheet : str, optional
+            Of a workbook. By default, the first that has a table of factors.
+        encoding : str, optional
+            Of text that is neither Unicode nor Windows-1252.
+        decimal : {".", ","}, optional
+            The decimal mark of a table, where its numbers do not show it.
+
+        Returns
+        -------
+        Space
+            A warning tells of any row that was skipped, and of anything else that had to be inferred.
+
+        Raises
+        ------
+        ValueError
+            If the file cannot be understood, or could mean two things.
+        OSError
+            If it cannot be opened.
+
+        Examples
+        --------
+        >>> Space.read("factors.toml").names  # doctest: +SKIP
+        ('load', 'span')
+        """
+        from .._files.factors import read_factors  # a plain call need not import the readers
+        from .._files.sheet import Hints
+
+        def as_keywords(message: object) -> str:
+            return re.sub(r"--(sheet|encoding|decimal)", r"\1=", str(message))
+
+        def note(message: str) -> None:
+            if "left out the column" not in message:  # those are known to be harmless
+                _checks.warn(as_keywords(message))
+
+        try:
+            return space_of(read_factors(os.fspath(path), Hints(encoding, decimal, sheet=sheet), note)[0])
+        except ValueError as error:
+            raise ValueError(as_keywords(error)) from None
+
+    @property
+    def constraints(self) -> list[Constraint]:
+        return list(self._domain.constraints)
+
+    @property
+    def correlation(self) -> np.ndarray | None:
+        return copy.copy(self._domain.correlation)
 
     def __len__(self) -> int:
         return len(self.names)
 
     def __repr__(self) -> str:
-        return f"Space({dict(zip(self.names, self._frame.axes, strict=True))})"
+        others = "".join(f", {keyword}={value!r}" for keyword, value in self._domain.settings.items())
+        return f"Space({self._frame.axis}{others})"
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"version": VERSION, "factors": storable(self._frame.factors)}
+        return {"version": VERSION, "factors": storable(self._frame.factors)} | self._domain.settings
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         check_version("Space", state)
-        Space.__init__(self, state["factors"])
+        Space.__init__(self, state["factors"], state.get("constraints"), state.get("correlation"))
 
-    def from_unit(self, x: Any) -> np.ndarray:
-        """An (n, d) design in the factors' units: float64, or objects if some levels are not numbers."""
+    def from_unit(self, x: DesignLike) -> np.ndarray:
+        """Map each column from the unit cube to its factor's units. It takes no heed of constraints.
+
+        Parameters
+        ----------
+        x : array_like
+            An (n, d) design in the unit cube.
+
+        Returns
+        -------
+        ndarray
+            Of float64, or of objects if some levels are not numbers.
+
+        Raises
+        ------
+        ValueError
+            If a value lies outside [0, 1].
+
+        Examples
+        --------
+        >>> Space({"load": (10, 20), "layers": Integers(1, 4)}).from_unit([[0.5, 0.9]])
+        array([[15.,  4.]])
+        """
         columns = self._frame.match("x", x)
         unit = _checks.unit_design("x", dict(enumerate(columns)))
         table = self._frame.table(unit)
@@ -58,16 +173,38 @@ class Space:
                 )
         return self._frame.stack(table)
 
-    def to_unit(self, table: Any) -> np.ndarray:
+    def to_unit(self, table: DesignLike) -> np.ndarray:
         """The inverse of `from_unit`. A level goes to the middle of the interval that maps to it.
 
-        ``table`` is an (n, d) array, or a DataFrame or mapping, whose columns are matched by name.
+        Parameters
+        ----------
+        table : array_like, DataFrame or mapping
+            A design in the factors' units. Named columns are matched by name.
+
+        Returns
+        -------
+        ndarray
+            Of shape (n, d), in the unit cube.
+
+        Raises
+        ------
+        ValueError
+            If a column is missing, or holds a value that its factor cannot take.
+
+        Examples
+        --------
+        >>> Space({"load": (10, 20), "layers": Integers(1, 4)}).to_unit({"layers": [4], "load": [15]})
+        array([[0.5  , 0.875]])
         """
         return self._frame.read("table", table)[1]
 
 
-def frame_of(factors: Any) -> Frame:
-    """The frame of anything that `Space` takes."""
+def domain_of(factors: Any) -> Domain:
+    """Of anything that `Space` takes."""
     if isinstance(factors, Space):
-        return factors._frame  # noqa: SLF001
-    return factors if isinstance(factors, Frame) else Frame(factors)
+        return factors._domain  # noqa: SLF001
+    return factors if isinstance(factors, Domain) else Domain(Frame(factors))
+
+
+def space_of(domain: Domain) -> Space:
+    return Space(domain)  # type: ignore[arg-type]

@@ -20,9 +20,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     args = parse(argv)
     command = {
-        "design": commands.design,
-        "augment": commands.augment,
-        "select": commands.select,
+        "design": commands.design_command,
+        "augment": commands.augment_command,
+        "select": commands.select_command,
         "score": report.score,
         "doctor": doctor,
     }

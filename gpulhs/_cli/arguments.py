@@ -29,7 +29,10 @@ a factors file:
   layers = { integers = [1, 4] }
   rate = { low = 1e-4, high = 1, log = true }
   alloy = { levels = ["steel", "brass", "zinc"], ordered = false }
-  modulus = { distribution = "norm", loc = 200, scale = 10, truncate = [180, 230] }"""
+  modulus = { distribution = "norm", loc = 200, scale = 10, truncate = [180, 230] }
+  constraints = ["load * layers <= 60"]
+or, in place of constraints:
+  correlation = [["load", "modulus", 0.6]]"""
 _INPUT = "CSV, .xlsx or .npy, or - for standard input"
 
 
@@ -169,6 +172,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     select.add_argument("-n", type=_count, help="runs to choose (default: all)")
     _add_output(select)
     _add_criterion(select.add_argument, list(BY_NAME))
+    _add_constraints(select.add_argument, "what a run must meet to be chosen")
     _add_input(select)
 
     score = command("score", "show a design's criteria, its grade, and the best sizes to grow by")

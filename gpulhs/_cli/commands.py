@@ -12,14 +12,19 @@ from typing import Any
 import numpy as np
 
 from .. import _atomic, _checks, _plot
-from .._api import optimise, selection
-from .._api.axes import LevelAxis
-from .._api.frame import Frame, Table
+from .._api.anneal import anneal
+from .._api.augment import augment
+from .._api.monte_carlo import monte_carlo
 from .._api.result import Result, advice_on
-from .._api.rounding import MOST_DIGITS, rounded, unrounded
+from .._api.select import select
+from .._api.space import space_of
 from .._files import formats, writing
 from .._files.sheet import Sheet
-from .inputs import criterion_of, factors_of, region_of, sheet_of
+from .._space.domain import Domain
+from .._space.factors.levels import LevelAxis
+from .._space.frame import Frame, Table
+from .._space.rounding import MOST_DIGITS, rounded, unrounded
+from .inputs import criterion_of, factors_of, sheet_of, with_options
 from .output import Output, note, same_file
 from .report import infeasible, summary
 
@@ -27,33 +32,29 @@ INTERRUPTED = 130
 _SLICE = "slice"
 
 
-def design(args: Namespace) -> int:
+def design_command(args: Namespace) -> int:
     output = Output(args.output)
     output.check_rows(args.n)
-    initial = sheet_of("initial", args) if args.initial else None
-    frame = initial.frame if initial else factors_of(args)
-    if frame is None:
-        if args.d is None or args.d < 1:
-            raise ValueError("give -d, a positive number of factors, or --factors with a file of them")
-        frame = Frame(args.d)
-    elif args.d not in (None, len(frame)):
+    initial, domain = sheet_of("initial", args) if args.initial else (None, factors_of(args))
+    if domain is None and (args.d is None or args.d < 1):
+        raise ValueError("give -d, a positive number of factors, or --factors with a file of them")
+    domain = domain if initial and domain else with_options(domain or Domain(Frame(args.d)), args)
+    if args.d not in (None, len(frame := domain.frame)):
         raise ValueError(f"-d is {args.d}, but {args.factors or args.initial} has {len(frame)} factors")
     if args.slices is not None and _SLICE in frame.names:
         raise ValueError(f"--slices adds a column named {_SLICE!r}, so rename the factor of that name")
     annealing = {name: vars(args)[name] for name in ("chains", "relax", "steps", "schedule", "moves")}
     annealing |= {"slices": args.slices, "strength": args.strength, "initial": initial and initial.table}
-    annealing = {
-        name: value for name, value in (annealing | region_of(args, frame)).items() if value is not None
-    }
-    search = functools.partial(optimise.anneal, args.n, frame, **annealing)
+    annealing = {name: value for name, value in annealing.items() if value is not None}
+    search = functools.partial(anneal, args.n, space_of(domain), **annealing)
     if args.method == "monte-carlo" or args.candidates is not None:
         if annealing or args.method == "anneal":
-            option = next(iter(annealing), "method anneal").replace("constraints", "constraint")
+            option = next(iter(annealing), "method anneal")
             raise ValueError(f"--{option} does not go with Monte Carlo search")
-        search = functools.partial(optimise.monte_carlo, args.n, frame, candidates=args.candidates)
+        search = functools.partial(monte_carlo, args.n, space_of(domain), candidates=args.candidates)
 
     def deliver(result: Result) -> None:
-        table = _short(args, frame, result.table, 0) | (
+        table = _short(args, domain, result.table, 0) | (
             {} if result.slice is None else {_SLICE: result.slice}
         )
         data = writing.new_file(table, output.kind, args.decimal or ".", named=result.slice is not None)
@@ -63,35 +64,38 @@ def design(args: Namespace) -> int:
     return _run(args, search, deliver)
 
 
-def augment(args: Namespace) -> int:
-    output, sheet = _revision(args)
+def augment_command(args: Namespace) -> int:
+    output, sheet, domain = _revision(args)
     frame, old = sheet.frame, len(sheet.table[sheet.frame.names[0]])
     output.check_rows(old + args.m)
     writing.revised(sheet, output.kind, args.decimal, None, _every_level(frame), lambda _: None)  # likewise
-    if args.constraint and (lines := infeasible(args.constraint, sheet)):
+    if lines := infeasible(domain, sheet):
         note(f"warning: in {args.file}, {lines}; old runs stay as they are")
         warnings.filterwarnings("ignore", "in the old design")  # which counts from 0
     search = functools.partial(
-        optimise.augment,
-        sheet.table if args.constraint else unrounded(frame, sheet.table),
+        augment,
+        sheet.table if domain.constraints else unrounded(frame, sheet.table),
         args.m,
-        factors=frame if args.factors else None,
+        factors=space_of(domain) if args.factors else None,
         **{name: vars(args)[name] for name in ("chains", "relax", "steps")},
-        **region_of(args, frame),
+        **({} if args.factors else domain.settings),
     )
 
     def deliver(result: Result) -> None:
-        new = {name: column[old:] for name, column in _short(args, frame, result.table, old).items()}
+        new = {name: column[old:] for name, column in _short(args, domain, result.table, old).items()}
         data = writing.revised(sheet, output.kind, args.decimal, None, new, note)
         output.write(data, frame, holds_the_old=same_file(args.file, output.path))
 
     return _run(args, search, deliver)
 
 
-def select(args: Namespace) -> int:
-    output, sheet = _revision(args)
+def select_command(args: Namespace) -> int:
+    output, sheet, domain = _revision(args)
     criterion, rows = criterion_of(args.criterion, args.p), len(sheet.table[sheet.frame.names[0]])
-    order = selection.select(sheet.table, args.n, factors=sheet.frame, criterion=criterion).tolist()
+    if lines := infeasible(domain, sheet):
+        note(f"warning: in {args.file}, {lines}, and left out")
+        warnings.filterwarnings("ignore", "counting from 0")
+    order = select(sheet.table, args.n, factors=space_of(domain), criterion=criterion).tolist()
     nothing = {name: column[:0] for name, column in sheet.table.items()}
     data = writing.revised(sheet, output.kind, args.decimal, order, nothing, note)
     output.write(data, holds_the_old=len(order) == rows and same_file(args.file, output.path))
@@ -99,9 +103,9 @@ def select(args: Namespace) -> int:
     return 0
 
 
-def _revision(args: Namespace) -> tuple[Output, Sheet]:
+def _revision(args: Namespace) -> tuple[Output, Sheet, Domain]:
     """For a command that writes its input anew."""
-    output, sheet = Output(args.output), sheet_of("file", args)
+    output, (sheet, domain) = Output(args.output), sheet_of("file", args)
     if sheet.book is not None and same_file(args.file, output.path):
         raise ValueError(
             f"{args.file} is never replaced, since it may hold your only results; give -o another name"
@@ -110,7 +114,7 @@ def _revision(args: Namespace) -> tuple[Output, Sheet]:
         note(f"only the values of the sheet {sheet.book.sheet!r} are written; -o with .xlsx keeps the rest")
     if output.kind == formats.NPY and sheet.layout and (sheet.layout.row_names or sheet.layout.skipped):
         note("a .npy file holds only the runs, so row names and skipped rows are left out")
-    return output, sheet
+    return output, sheet, domain
 
 
 def _every_level(frame: Frame) -> Table:
@@ -121,12 +125,12 @@ def _every_level(frame: Frame) -> Table:
     return frame.table(np.tile((np.arange(rows)[:, None] + 0.5) / rows, len(frame)))
 
 
-def _short(args: Namespace, frame: Frame, table: Table, first: int) -> Table:
+def _short(args: Namespace, domain: Domain, table: Table, first: int) -> Table:
     if args.digits is None:
         return table
-    table, longer = rounded(frame, table, first, args.digits, args.constraint)
+    table, longer = rounded(domain, table, first, args.digits)
     if longer:
-        reason = "stay in their cells" + " and feasible" * bool(args.constraint)
+        reason = "stay in their cells" + " and feasible" * bool(domain.constraints)
         note(f"{longer:,} of the runs needed more than {args.digits} digits to {reason}")
     return table
 

@@ -16,8 +16,8 @@ from .._backends.cuda import devices
 from .._backends.interface import DeviceError, NoGpu
 from .._backends.self_check import check_relaxation, self_check
 from .._model import criteria
-from .._search.timing import timings
 from .._version import __version__
+from .speeds import timings
 
 _TIMED_CRITERIA, _TIMED_SIZES = ("c2", "phi_p"), ((100, 10), (1000, 10))
 _TIMINGS_PER_CASE = 3

@@ -9,9 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from .._api.axes import Axis
-from .._api.frame import Frame
-from .._api.plain_factors import to_plain
 from .._files import cells, workbook
 from .._files.factor_table import header_of
 from .._files.factors import read_factors
@@ -20,6 +17,9 @@ from .._files.reading import about, read_correlation, read_sheet
 from .._files.sheet import Hints, Sheet
 from .._files.storage import LIMIT, read_bytes
 from .._model.criteria import PhiP
+from .._space.domain import Domain
+from .._space.factors.axis import Axis
+from .._space.factors.entries import to_plain
 from .output import note, same_file
 
 _MOST_LISTED = 20  # factors; past that, a note counts them by kind
@@ -54,13 +54,13 @@ def _hints(args: Namespace, option: str) -> Hints:
     return Hints(args.encoding, args.decimal, args.header, args.columns, sheet)
 
 
-def factors_of(args: Namespace) -> Frame | None:
+def factors_of(args: Namespace) -> Domain | None:
     if args.factors and args.columns:
         raise ValueError("--factors already names the columns; leave out --columns")
     hints = _hints(args, "factors")
-    frame, is_table = read_factors(args.factors, hints, note) if args.factors else (None, False)
-    if frame and is_table:
-        lines = [(name, *_understood(axis)) for name, axis in frame.axis.items()]
+    domain, is_table = read_factors(args.factors, hints, note) if args.factors else (None, False)
+    if domain and is_table:
+        lines = [(name, *_understood(axis)) for name, axis in domain.frame.axis.items()]
         for name, kind, details in lines[:_MOST_LISTED]:
             note(f"{name}: {kind} {details}")
         if more := Counter(kind for _, kind, _ in lines[_MOST_LISTED:]):
@@ -68,7 +68,7 @@ def factors_of(args: Namespace) -> Frame | None:
                 f"and {more.total():,} more factors: "
                 + ", ".join(f"{count:,} {kind}" for kind, count in more.items())
             )
-    return frame
+    return domain
 
 
 def _understood(axis: Axis) -> tuple[str, str]:
@@ -89,15 +89,17 @@ def _understood(axis: Axis) -> tuple[str, str]:
     return ("uniform" if axis.even else "logarithmic") + " in whole numbers" * axis.discrete, ends
 
 
-def sheet_of(option: str, args: Namespace) -> Sheet:
-    return read_sheet(vars(args)[option], factors_of(args), _hints(args, option), note)
+def sheet_of(option: str, args: Namespace) -> tuple[Sheet, Domain]:
+    domain = factors_of(args)
+    sheet = read_sheet(vars(args)[option], domain.frame if domain else None, _hints(args, option), note)
+    return sheet, with_options(domain or Domain(sheet.frame), args)
 
 
-def region_of(args: Namespace, frame: Frame) -> dict[str, Any]:
-    correlation = args.correlation and read_correlation(
-        args.correlation, frame, _hints(args, "correlation"), note
-    )
-    return {"constraints": args.constraint, "correlation": correlation}
+def with_options(domain: Domain, args: Namespace) -> Domain:
+    """--constraint and --correlation add to those of a factors file."""
+    path = vars(args).get("correlation")
+    correlation = path and read_correlation(path, domain.frame, _hints(args, "correlation"), note)
+    return domain.including(args.constraint, correlation)
 
 
 def criterion_of(name: str, p: float | None) -> Any:

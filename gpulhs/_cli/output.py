@@ -8,10 +8,10 @@ import sys
 from pathlib import Path
 
 from .. import _atomic
-from .._api.frame import Frame
 from .._files import formats, workbook
 from .._files.reading import read_sheet
 from .._files.sheet import Hints
+from .._space.frame import Frame
 
 
 def note(message: str) -> None:

@@ -7,19 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from .._api.cells import grade_of, ranked
-from .._api.correlation import largest_correlation
-from .._api.frame import Frame
-from .._api.grouping import as_measured
-from .._api.regions.constraints import Constraints, breaches
-from .._api.result import Result, frame_of_result, is_scored, rescored
-from .._api.rounding import unrounded
-from .._api.scoring import score_in
-from .._api.study import expansion
+from .._api.result import Result, is_scored, positions_of
+from .._api.space import domain_of
 from .._backends.choice import check_name
 from .._backends.cpu.costs import cpu_costs
 from .._files.sheet import Sheet
 from .._model import criteria
+from .._runtime.evaluate import score_in
+from .._space.cells import ranked
+from .._space.correlation import largest_correlation
+from .._space.domain import Domain
+from .._space.rounding import unrounded
+from .._structure.labels import as_measured
 from .inputs import criterion_of, sheet_of
 from .output import note
 
@@ -27,8 +26,8 @@ _SILENT_SECONDS = 1.0  # a longer score is announced
 _QUICK_SECONDS, _NUMPY_SLOWNESS = 0.1, 50  # a score that the summary can spare the time for
 
 
-def _score_seconds(frame: Frame, x: np.ndarray, criterion: Any, backend: str | None) -> float:
-    measure = as_measured(frame, x, criterion)[1]
+def _score_seconds(domain: Domain, x: np.ndarray, criterion: Any, backend: str | None) -> float:
+    measure = as_measured(domain.still, x, criterion)[1]
     assert isinstance(measure, criteria.Criterion)
     return cpu_costs(len(x), x.shape[1], measure).score * (_NUMPY_SLOWNESS if backend == "numpy" else 1)
 
@@ -39,25 +38,22 @@ def summary(result: Result, seconds: float, backend: str | None) -> str:
     scores = {}
     if is_scored(result):
         scores[str(criteria.resolve(result.criterion))] = result.value
-    frame = frame_of_result(result)
-    of_the_cube = None if "constraints" in result.settings else "c2"
+    domain, x = domain_of(result.space), positions_of(result)
+    of_the_cube = None if domain.rules else "c2"
     for name in filter(None, (result.criterion, of_the_cube, "phi_p", "mindist")):
         criterion = criteria.resolve(name)
-        if (
-            str(criterion) not in scores
-            and _score_seconds(frame, result.unit, criterion, backend) < _QUICK_SECONDS
-        ):
-            scores[str(criterion)] = rescored(result, name, backend or "auto")
+        if str(criterion) not in scores and _score_seconds(domain, x, criterion, backend) < _QUICK_SECONDS:
+            scores[str(criterion)] = score_in(domain, x, name, backend or "auto")
     figures = "".join(f"{name} {value:.6g}, " for name, value in scores.items())
     run = f"backend {result.backend}, {seconds:.2f} s, seed {result.settings['rng']}"
     return f"{n} x {d}: {figures}grade {result.grade:.6g}; {run}"
 
 
-def infeasible(constraints: list[str], sheet: Sheet) -> str | None:
+def infeasible(domain: Domain, sheet: Sheet) -> str | None:
     """Says which runs are, as their file counts them."""
     runs = len(sheet.table[sheet.frame.names[0]])
     numbers = [row.line for row in sheet.layout.rows] if sheet.layout else range(1, runs + 1)
-    found = breaches(constraints, sheet.frame, sheet.table, numbers)
+    found = domain.breaches(sheet.table, numbers)
     return found and found.replace("row", "row" if sheet.book else "line" if sheet.layout else "run", 1)
 
 
@@ -66,37 +62,35 @@ def _show(label: str, text: str) -> None:
 
 
 def score(args: Namespace) -> int:
-    sheet = sheet_of("file", args)
+    sheet, domain = sheet_of("file", args)
     frame, x = sheet.frame, sheet.frame.read(args.file, sheet.table)[1]
     n, d = x.shape
     check_name(args.backend)
     names = [
         name
         for name, kind in criteria.BY_NAME.items()
-        if not (args.constraint and issubclass(kind, criteria.Discrepancy))
+        if not (domain.rules and issubclass(kind, criteria.Discrepancy))
     ]
     wanted = [criterion_of(name, args.p if name == "phi_p" else None) for name in names]
-    constraints = Constraints(args.constraint, frame) if args.constraint else None
+    cells = domain.cells()
     _show("runs", f"{n}")
     _show("factors", f"{d}")
     for turn, (name, given) in enumerate(zip(names, wanted, strict=True), 1):
         criterion = criteria.resolve(given)
-        if (seconds := _score_seconds(frame, x, criterion, args.backend)) > _SILENT_SECONDS:
+        if (seconds := _score_seconds(domain, x, criterion, args.backend)) > _SILENT_SECONDS:
             note(f"scoring by {name}, {turn} of {len(names)}; about {seconds:.0f} s on two cores")
         label = f"{name} (p = {criterion.p:g})" if isinstance(criterion, criteria.Phi) else name
-        _show(label, f"{score_in(frame, x, given, args.backend):.10g}")
+        _show(label, f"{score_in(domain, x, given, args.backend):.10g}")
     _show("largest correlation", f"{largest_correlation(frame.by_size(x)):.4f}")
-    graded = frame.graded
-    if constraints:
-        _show("feasible", infeasible(args.constraint, sheet) or "every run")
-        frame, x, graded = constraints.marginals, constraints.shares(x), constraints.marginals.graded
+    if domain.constraints:
+        _show("feasible", infeasible(domain, sheet) or "every run")
     else:
         x = frame.read(args.file, unrounded(frame, sheet.table))[1]
-    _show("grade", f"{grade_of(frame.spread(x, n)[:, graded], n):.6g}")
+    _show("grade", f"{cells.grade(x, n):.6g}")
     # Every size up to 2 n where that is quick, and otherwise an even choice that holds n and 2 n.
     half = min(n, max(4, 10**6 // (n * d)))
     sizes = np.unique(np.arange(1, 2 * half + 1) * n // half).tolist()
-    best = ranked(expansion(frame, x, m) for m in sizes)[:5]
+    best = ranked(map(cells.expansions(x), sizes))[:5]
     sizes_ = (f"{e.m} ({'perfect' if e.perfect else f'grade {e.grade:.4f}'})" for e in best)
     _show("best sizes to grow by", ", ".join(sizes_))
     return 0

@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._api.axes import Axis, LevelAxis
-from .._api.frame import NARROWED, Frame
+from .._space.factors.axis import Axis
+from .._space.factors.levels import LevelAxis
+from .._space.frame import NARROWED, Frame
 from . import cells
 from .layout import Layout
 from .names import likely_factors, places_of

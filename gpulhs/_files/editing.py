@@ -14,7 +14,7 @@ from .package import BOOK, links_of
 from .sheet import Book
 from .workbook import load_openpyxl
 
-Cells = dict[
+_Cells = dict[
     int, tuple[str, str]
 ]  # by column from 1: the attributes of a cell's style and type, and its content
 _ROW, _CELL = (re.compile(rf"<{tag}\b([^>]*?)(?:/>|>(.*?)</{tag}>)", re.S) for tag in ("row", "c"))
@@ -30,7 +30,7 @@ def _rows(xml: str) -> dict[int, re.Match[str]]:
     return rows
 
 
-def _cells(row: re.Match[str] | None) -> Cells:
+def _cells(row: re.Match[str] | None) -> _Cells:
     found, column, index = {}, 0, load_openpyxl().utils.column_index_from_string
     for attributes, content in _CELL.findall(row[2] or "") if row else ():
         column = index(name[1]) if (name := re.search(r' r="([A-Z]+)', attributes)) else column + 1
@@ -38,7 +38,7 @@ def _cells(row: re.Match[str] | None) -> Cells:
     return found
 
 
-def _row(line: int, found: Cells, attributes: str = "") -> str:
+def _row(line: int, found: _Cells, attributes: str = "") -> str:
     written = (f'<c r="{cells.name_of(line, k)}"{found[k][0]}>{found[k][1]}</c>' for k in sorted(found))
     return f'<row r="{line}"{re.sub(r" (r|spans)=.[0-9: ]+.", "", attributes)}>{"".join(written)}</row>'
 
@@ -103,7 +103,7 @@ def edited(
     return package.saved(changed), None
 
 
-def _copied(book: Book, line: int, row: re.Match[str]) -> Cells:
+def _copied(book: Book, line: int, row: re.Match[str]) -> _Cells:
     """As values. A formula that has none yet becomes a reference to it."""
     found = {
         k: (kind, re.sub(r"<f\b[^>]*?(/>|>[^<]*</f>)", "", content))
@@ -115,7 +115,7 @@ def _copied(book: Book, line: int, row: re.Match[str]) -> Cells:
     return found
 
 
-def _add_sheet(book: Book, changed: dict[str, str], stem: str, rows: list[Cells]) -> str:
+def _add_sheet(book: Book, changed: dict[str, str], stem: str, rows: list[_Cells]) -> str:
     """It comes first, so that the next command reads it. Returns its title."""
     package = book.package
     taken = {title.casefold() for title in package.sheets}

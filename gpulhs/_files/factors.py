@@ -10,9 +10,10 @@ import unicodedata
 from typing import Any
 
 from .. import _checks
-from .._api.factors import Levels
-from .._api.frame import Frame
-from .._api.plain_factors import from_plain
+from .._space.domain import Domain
+from .._space.factors.entries import from_plain
+from .._space.factors.levels import Levels
+from .._space.frame import Frame
 from . import cells, workbook
 from .factor_table import entries_of, header_of
 from .grid import Note, delimiter_of, rows_of
@@ -41,7 +42,7 @@ _RESPELLINGS = [
 ]
 
 
-def read_factors(path: str, hints: Hints, note: Note) -> tuple[Frame, bool]:
+def read_factors(path: str, hints: Hints, note: Note) -> tuple[Domain, bool]:
     """And whether the file is a table."""
     with about(path, note) as note:
         data = read_bytes(path, LIMIT if path.lower().endswith(".xlsx") else _TEXT_LIMIT)
@@ -57,7 +58,35 @@ def read_factors(path: str, hints: Hints, note: Note) -> tuple[Frame, bool]:
         else:
             delimiter = delimiter_of(text, cells.is_number, single=False)
             entries = entries_of(list(rows_of(text, delimiter)), delimiter, hints.decimal, note)
-        return Frame({name: _factor(name, entry) for name, entry in entries.items()}), not toml
+        constraints, correlation = _constraints(entries), _correlation(entries)
+        frame = Frame({name: _factor(name, entry) for name, entry in entries.items()})
+        return Domain(frame, constraints, correlation), not toml
+
+
+def _constraints(entries: dict[str, Any]) -> Any:
+    """No factor is written as text or as a list of texts, so a factor may still have this name."""
+    match entries.get("constraints"):
+        case str() | [] | [str(), *_]:
+            return entries.pop("constraints")
+    return None
+
+
+def _correlation(entries: dict[str, Any]) -> Any:
+    """Likewise, no factor is a list of lists."""
+    match entries.get("correlation"):
+        case [] | [list(), *_] | [str(), str(), _]:
+            triples = entries.pop("correlation")
+            if not all(
+                isinstance(x, list) and len(x) == 3 and isinstance(x[0], str) and isinstance(x[1], str)
+                for x in triples
+            ):
+                raise ValueError(
+                    'write correlation = [["a", "b", 0.6]], with two names and a number for each pair'
+                )
+            if len(pairs := {(a, b): value for a, b, value in triples}) < len(triples):
+                raise ValueError("correlation gives a pair twice; keep one")
+            return pairs or None
+    return None
 
 
 def _from_workbook(package: Package, hints: Hints, note: Note) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _checks
-from .._api.correlation import check_correlation
-from .._api.frame import Frame
+from .._space.correlation import check_correlation
+from .._space.frame import Frame
 from . import cells
 from .grid import Row
 from .names import candidates

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._api.axes import LevelAxis
-from .._api.correlation import check_correlation
-from .._api.frame import Frame
+from .._space.correlation import check_correlation
+from .._space.factors.levels import LevelAxis
+from .._space.frame import Frame
 from . import cells, workbook
 from .columns import parsed, typed
 from .grid import Note, delimiter_of, note_skipped, rows_of

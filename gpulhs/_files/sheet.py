@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._api.frame import Frame, Table
+from .._space.frame import Frame, Table
 from .layout import Layout
 from .package import Package
 from .storage import Encoding

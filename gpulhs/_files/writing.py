@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._api.frame import Table
+from .._space.frame import Table
 from . import cells, workbook
 from .editing import edited
 from .formats import CSV, NPY, TSV, XLSX

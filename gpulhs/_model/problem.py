@@ -6,17 +6,95 @@ Centred and randomised designs, a user's start, discrete factors and growth diff
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.random import Generator
 
 from . import random
+
+_MISSED_PRICE = 10  # a design that misses 1 % of a restriction counts as about this many % worse
 
 
 class Starts(NamedTuple):
     slots: np.ndarray  # (batch, d, slots): each free row's slot, then each spare row's
     values: np.ndarray  # (batch, d, slots): each slot's value
+
+
+def starts_at(points: np.ndarray) -> Starts:
+    """(batch, d, rows) values as ranks and sorted columns."""
+    order = points.argsort(axis=-1, kind="stable")
+    slots = np.empty(points.shape, np.int32)
+    np.put_along_axis(slots, order, np.arange(points.shape[-1], dtype=np.int32), axis=-1)
+    return Starts(slots, np.take_along_axis(points, order, axis=-1))
+
+
+def points_at(starts: Starts) -> np.ndarray:
+    return np.take_along_axis(starts.values, starts.slots, axis=-1)
+
+
+class Grip(Protocol):
+    """The host's hold on some clouds, which has the last word on each of their steps."""
+
+    size: float  # the spacing of its rows, over that of as many in the whole cube
+    dimensions: int  # in which they can move
+
+    def moved(self, goals: np.ndarray, pull: float) -> np.ndarray:
+        """The (clouds, d, free rows) values after moving towards the goals, and then towards their cells."""
+
+    def settled(self) -> Starts:
+        """The clouds as designs."""
+
+
+class Restriction:
+    """Something that every design of a problem keeps to. A subclass overrides only what it needs.
+
+    Points are (d, rows), and hold the columns that the search moves.
+    """
+
+    # The kernels can keep a swap within a block of slots, or else within a slice of rows that lie together.
+    block = slice_rows = 0
+    on_host = False  # or else the host must make the swaps, and ask `allows` about each
+    allows_relaxation = True  # which needs a `mend` or a `grip`, if it would break the restriction
+    # Estimates for the plan: one step of a `grip`, one call of `allows`, one design's `mend`, and `finish`.
+    grip_seconds = test_seconds = mend_seconds = finish_seconds = 0.0
+
+    def start(self, problem: Problem, starts: Starts, rngs: Iterable[Generator], seconds: float) -> Starts:
+        """Random designs that keep to it, given some that may not. Each may take about ``seconds``."""
+        return starts
+
+    def mend(self, problem: Problem, starts: Starts) -> Starts:
+        """The nearest designs that suit it, after a good start or a relaxation that took no heed of it."""
+        return starts
+
+    def grip(self, problem: Problem, starts: Starts, rngs: list[Generator]) -> Grip | None:
+        return None
+
+    def allows(self, points: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Whether each of these free rows may be its point."""
+        return np.ones(len(rows), bool)
+
+    def ties(self, d: int) -> np.ndarray:
+        """(d, d): whether a swap of one column must take another along."""
+        return np.eye(d, dtype=bool)
+
+    stepped: Sequence[int] = ()  # the columns that `stepper` moves, since swaps cannot
+
+    def stepper(self, x: np.ndarray, fixed: int, rng: Generator) -> Callable[[float], int | None]:
+        """A function of the progress, which makes a move in the (d, n) design and returns the row, if any."""
+        raise NotImplementedError
+
+    def missed(self, values: np.ndarray) -> float:
+        """The share of it that a design with these sorted columns misses."""
+        return 0.0
+
+    def finish(
+        self, problem: Problem, slots: np.ndarray, design: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The winner's (d, free rows) slots and its (n, d) design, after what is done to it alone."""
+        return slots, design
 
 
 @dataclass(frozen=True)
@@ -30,9 +108,7 @@ class Problem:
     counts: np.ndarray  # (d,): slots in use, at least `free`
     discrete: tuple[int, ...] = ()  # columns whose values are levels, and may be equal
     initial: np.ndarray | None = None  # (d, slots): the start of every chain
-    # Every column's slots may be cut into blocks. A swap then stays within a block, or else within a slice.
-    block: int = 0  # slots in each
-    slice_rows: int = 0  # rows in each slice; those of one slice lie together
+    restrictions: tuple[Restriction, ...] = ()
     labelled: bool = False  # whether its criterion tells rows apart by their groups
 
     @classmethod
@@ -49,14 +125,35 @@ class Problem:
         return len(self.base)
 
     @property
+    def block(self) -> int:
+        return max((restriction.block for restriction in self.restrictions), default=0)
+
+    @property
+    def slice_rows(self) -> int:
+        return max((restriction.slice_rows for restriction in self.restrictions), default=0)
+
+    @property
+    def on_host(self) -> bool:
+        return any(restriction.on_host for restriction in self.restrictions)
+
+    @property
+    def allows_relaxation(self) -> bool:
+        return all(restriction.allows_relaxation for restriction in self.restrictions)
+
+    @property
+    def stepped(self) -> bool:
+        return any(restriction.stepped for restriction in self.restrictions)
+
+    @property
     def trivial(self) -> bool:
         """Whether every arrangement gives the same set of points."""
-        return self.base.shape[1] == 1 or (self.d == 1 and self.counts[0] == self.free and not self.labelled)
+        one_slot = self.n == 1 or (self.base.shape[1] == 1 and not self.on_host)
+        return one_slot or (self.d == 1 and self.counts[0] == self.free and not self.labelled)
 
     @property
     def whole_grid(self) -> bool:
-        """Whether this is a new design, with one value in each of n cells."""
-        return not len(self.fixed) and self.initial is None
+        """Whether this is a new design, with one value in each of n cells of the cube."""
+        return not len(self.fixed) and self.initial is None and not self.on_host
 
     @functools.cached_property
     def centred(self) -> bool:
@@ -71,7 +168,7 @@ class Problem:
             return False
         return self.initial is None or bool((np.floor(self.base * self.n) == np.arange(self.n)).all())
 
-    def starts(self, seed: int, indices: np.ndarray) -> Starts:
+    def starts(self, seed: int, indices: np.ndarray, seconds: float = 0.0) -> Starts:
         """The candidates with these indices, which are also where those chains start."""
         size = self.base.shape[1]
         slots, jitter = random.candidates(seed, indices, size, self.d)
@@ -82,7 +179,28 @@ class Problem:
             slots = np.take_along_axis(slots, np.argsort(unused, axis=-1, kind="stable"), axis=-1)
         jitter *= self.width[:, None]
         jitter += self.base
-        return Starts(slots, jitter)
+        starts = Starts(slots, jitter)
+        for restriction in self.restrictions if self.initial is None else ():
+            rngs = (random.Stream.START.of(seed, index) for index in indices.tolist())
+            starts = restriction.start(self, starts, rngs, seconds)
+        return starts
+
+    def mended(self, starts: Starts) -> Starts:
+        for restriction in self.restrictions:
+            starts = restriction.mend(self, starts)
+        return starts
+
+    def priced(self, losses: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The losses of some designs, made worse by what they miss of the restrictions."""
+        factors = 1 + _MISSED_PRICE * np.array([sum(r.missed(x) for r in self.restrictions) for x in values])
+        return np.where(losses > 0, losses * factors, losses / factors)
+
+    def tied_columns(self) -> list[tuple[int, ...]]:
+        """The sets of columns that a swap must exchange together."""
+        tied = np.any([np.eye(self.d, dtype=bool), *(r.ties(self.d) for r in self.restrictions)], axis=0)
+        while ((wider := tied @ tied) != tied).any():
+            tied = wider
+        return sorted({tuple(np.flatnonzero(row).tolist()) for row in tied})
 
     def designs(self, slots: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The (batch, n, d) designs in which the free rows take these slots."""

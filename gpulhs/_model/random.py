@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 import os
 from typing import Any
 
@@ -13,6 +14,17 @@ from .._extension import native
 CANDIDATE_STREAM, MOVE_STREAM, NOISE_STREAM = range(3)
 _WORD = np.uint64(0xFFFFFFFF)
 _32 = np.uint64(32)
+
+
+class Stream(enum.IntEnum):
+    """What the host draws random numbers for. Each purpose has its own, so that none disturbs another."""
+
+    PLACES, VOIDS, LABELS, DEALING, SLICES, CORRELATION, TIES = range(7)
+    START, LATTICE, PERIODIC, ARRAYS, ARRAY_ROWS, MOVES, SWAPS, REPEATS = range(7, 15)
+
+    def of(self, seed: int, *indices: int) -> np.random.Generator:
+        """``indices`` tell chains or columns apart."""
+        return np.random.default_rng([self.value, *indices, seed])
 
 
 def seed_from(rng: Any) -> int:

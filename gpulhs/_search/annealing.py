@@ -1,4 +1,4 @@
-"""`anneal` and `augment` as a plan and its stages."""
+"""The one pipeline of `anneal` and `augment`: start, relax, mend, swap and score."""
 
 from __future__ import annotations
 
@@ -9,22 +9,21 @@ import numpy as np
 
 from .._backends.choice import host_backend
 from .._backends.interface import Backend
-from .._model.criteria import Criterion
+from .._model.criteria import Criterion, Phi
 from .._model.problem import Problem
 from .._model.schedule import Geometric, Linear
 from .base import TRIVIAL_SECONDS, Search
-from .effort import Machine
+from .budget.division import estimated_seconds
+from .budget.effort import Machine
 from .outcome import Outcome
 from .plan import Plan, to_data
-from .planning import estimated_seconds
-from .stages.base import Designs, Goal, Runner, StartSearch
-from .stages.lattice import LatticeSearch, wants_lattice
-from .stages.periodic import PeriodicSearch, wants_periodic
+from .stages.base import Designs, Goal, Runner, ScheduledStage
+from .stages.host_swap import HostSwaps
 from .stages.relax import FEWEST_RELAX, Relaxation
 from .stages.score import Scoring
-from .stages.start import Found, start
 from .stages.swap import Swaps
-from .tuning import swap_rules
+from .stages.temperature import swap_rules
+from .starts.choice import Found, searches_for, start
 
 
 @dataclass(frozen=True)
@@ -45,19 +44,10 @@ class Annealing(Search):
     def seconds(self, machine: Machine) -> float:
         return estimated_seconds(self.problem, self.plan, machine)
 
-    def start_searches(self) -> list[type[StartSearch]]:
-        problem, criterion, plan = self.problem, self.criterion, self.plan
-        kinds: list[type[StartSearch]] = []
-        if self.schedule is None and (plan.chains > 1 or plan.relax) and wants_lattice(problem, criterion):
-            kinds.append(LatticeSearch)
-        if self.schedule is None and plan.chains > 1 and wants_periodic(problem, criterion, plan.relax > 0):
-            kinds.append(PeriodicSearch)
-        return kinds
-
     def prepared(self, runner: Runner, threads: int | None) -> Annealing:
         """Search for good starts."""
         goal, plan = Goal(self.problem, self.criterion.plain, self.seed), self.plan
-        kinds = self.start_searches()
+        kinds = searches_for(self.problem, self.criterion, plan) if self.schedule is None else []
         if not kinds:
             return self
         found, stopped = {}, {}
@@ -72,32 +62,38 @@ class Annealing(Search):
     def run(
         self, backend: Backend, first: int, count: int, runner: Runner, before: Outcome | None = None
     ) -> Outcome:
-        goal, plan = Goal(self.problem, self.criterion, self.seed), self.plan
-        designs, clouds = self.started(range(first, first + count))
-        scorer = backend.host if plan.scores_on_host else backend
-        scoring = Scoring(goal, scorer, count)
-        if self.problem.trivial:
-            quick = scoring.seconds < TRIVIAL_SECONDS * count
-            return scoring.outcome(designs) if quick else designs.outcome(self.problem)
-        runner.begin(self.problem, designs, scoring)
-        if plan.relax:
-            designs = runner.run(Relaxation(goal, backend, scorer, designs, clouds, plan))
-        return runner.finish(scoring, self.swapped(designs, backend, runner))
-
-    def started(self, chains: range) -> tuple[Designs, np.ndarray]:
-        goal, sharing = (
-            Goal(self.problem, self.criterion, self.seed),
-            self.plan.sharing * bool(self.plan.relax),
+        problem, plan, goal = self.problem, self.plan, Goal(self.problem, self.criterion, self.seed)
+        designs, clouds = start(
+            goal, range(first, first + count), plan, self.found, self.schedule is not None
         )
-        return start(goal, chains, sharing, self.found, self.schedule is not None)
+        scorer, plain = backend.host if plan.scores_on_host else backend, self._without_groups()
+        # A design too large for swaps is too large to score with its groups unasked: no pair can be skipped.
+        judged = goal if plan.steps or not problem.labelled else plain
+        scoring = Scoring(judged, scorer, count)
+        if problem.trivial:
+            quick = scoring.seconds < TRIVIAL_SECONDS * count and judged is goal
+            return scoring.outcome(designs.mended(problem)) if quick else designs.outcome(problem)
+        runner.begin(problem, designs, scoring)
+        if plan.relax:
+            designs = runner.run(Relaxation(plain, backend, scorer, designs, clouds, plan))
+        designs = designs.mended(problem)
+        if plan.steps:
+            designs = runner.run(self._swaps(goal, backend, designs))
+        outcome = runner.finish(scoring, designs)
+        return outcome if judged is goal else outcome.unscored()
 
-    def swapped(self, designs: Designs, backend: Backend, runner: Runner) -> Designs:
-        goal, plan = Goal(self.problem, self.criterion, self.seed), self.plan
-        if not plan.steps:
-            return designs
-        rules = swap_rules(self.problem, self.criterion, plan, self.schedule, self.local)
-        place = backend.host if plan.swaps_on_host else backend
-        return runner.run(Swaps(goal, place, designs, rules, plan.steps))
+    def _without_groups(self) -> Goal:
+        """MaxPro is then infinite where a column repeats a level, so phi_p stands in for it."""
+        tied = self.problem.discrete and not self.criterion.allows_ties
+        return Goal(self.problem, Phi() if tied else self.criterion.plain, self.seed)
+
+    def _swaps(self, goal: Goal, backend: Backend, designs: Designs) -> ScheduledStage:
+        if self.problem.on_host:
+            return HostSwaps(goal, designs, self.plan.steps)
+        rules = swap_rules(self.problem, self.criterion, self.plan, self.schedule, self.local)
+        return Swaps(
+            goal, backend.host if self.plan.swaps_on_host else backend, designs, rules, self.plan.steps
+        )
 
     def merge(self, outcomes: list[Outcome]) -> Outcome:
         if len(outcomes) == 1:

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 from .._backends.interface import Backend
 from .._model.criteria import Criterion, Custom
 from .._model.problem import Problem
-from .effort import Machine
+from .budget.effort import Machine
 from .outcome import Outcome
 from .stages.base import Runner
 

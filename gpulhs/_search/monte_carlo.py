@@ -12,7 +12,7 @@ from .._model.criteria import Criterion, Custom, loss_of
 from .._model.problem import Problem
 from .._model.schedule import TRACE_ROWS
 from .base import TRIVIAL_SECONDS, Search
-from .effort import Machine
+from .budget.effort import Machine
 from .outcome import HISTORY, Outcome, history_of
 from .stages.base import Runner
 from .stages.candidates import Candidates, beats

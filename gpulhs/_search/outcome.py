@@ -87,9 +87,9 @@ def relaxation_history(
     )
 
 
-def unsearched(problem: Problem, seed: int, index: int = 0) -> Outcome:
+def unsearched(problem: Problem, seed: int, index: int = 0, seconds: float = 0.0) -> Outcome:
     """A random design: a plain expansion, or the answer of a run that ends before it has another."""
     if not problem.free:
         return Outcome(0, np.empty((problem.d, 0), int), problem.fixed)
-    starts = problem.starts(seed, np.array([index]))
+    starts = problem.starts(seed, np.array([index]), seconds)
     return Outcome(index, starts.slots[0, :, : problem.free], problem.designs(*starts)[0])

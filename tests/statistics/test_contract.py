@@ -49,7 +49,7 @@ class Shape(NamedTuple):
     kinds: list = list(KINDS)  # noqa: RUF012
     others: dict = {}  # noqa: RUF012
     cut: Callable = lambda t: t  # turns independent columns into a sample of the space
-    free: tuple = ()  # ranges that a distance criterion may push to the boundary of the region
+    free: tuple = ()  # ranges that a distance criterion may place anywhere in their cells
 
 
 def where(holds):
@@ -85,12 +85,13 @@ SHAPES = {
     "slices": Shape({"slices": 3}),
     "strength 2": Shape({"strength": 2}, 49, ORDERED),
 }
+OF_A_SPACE = {"constraints", "correlation"}
 CALLS = ["anneal", "augment", "anneal smooth", "augment smooth", "sample"]
 
 
 def takes(call, shape):
     if call == "sample":
-        return set(shape.keywords) <= {"correlation"}
+        return set(shape.keywords) <= OF_A_SPACE
     return not ("smooth" in call and "constraints" in shape.keywords)
 
 
@@ -111,15 +112,21 @@ def reference(name):
 
 
 @functools.cache
+def space_of(name):
+    factors = {key: kind.factor for key, kind in kinds_of(SHAPES[name]).items()}
+    return g.Space(factors, **{k: v for k, v in SHAPES[name].keywords.items() if k in OF_A_SPACE})
+
+
+@functools.cache
 def results(name, call):
     shape, (function, _, criterion) = SHAPES[name], call.partition(" ")
-    factors = {key: kind.factor for key, kind in kinds_of(shape).items()}
+    factors, others = space_of(name), {k: v for k, v in shape.keywords.items() if k not in OF_A_SPACE}
     if function == "sample":
-        return [g.sample(shape.n, factors, rng=seed, **shape.keywords) for seed in range(SEEDS)]
+        return [g.sample(shape.n, factors, rng=seed) for seed in range(SEEDS)]
     effort = {"criterion": criterion or "phi_p", "chains": 1, "steps": 2000 if criterion else 96}
     effort |= {"relax": 16} if "constraints" in shape.keywords else {}
     if function == "anneal":
-        return [g.anneal(shape.n, factors, rng=seed, **effort | shape.keywords) for seed in range(SEEDS)]
+        return [g.anneal(shape.n, factors, rng=seed, **effort | others) for seed in range(SEEDS)]
     firsts = enumerate(results(name, call.replace("augment", "anneal")), SEEDS)
     return [g.augment(first, shape.n, rng=seed, **effort) for seed, first in firsts]
 
@@ -149,8 +156,9 @@ def test_a_column_has_its_distribution(name, call, kind):
     assert_same_mean((runs - sample.mean()) ** 2, (sample - sample.mean()) ** 2)
     for sign in (1, -1):
         outermost, n = (sign * runs).max(axis=1, keepdims=True), runs.shape[1]
-        assert n * (sign * sample > outermost).mean() <= BEYOND[1]
-        assert n * (sign * sample >= outermost).mean() >= BEYOND[0] or kind in SHAPES[name].free
+        least, most = (0, 1) if kind in SHAPES[name].free else BEYOND
+        assert n * (sign * sample > outermost).mean() <= most
+        assert n * (sign * sample >= outermost).mean() >= least
     for other in table.keys() - {kind} if "smooth" in call else ():
         centres = sample.mean(), table[other].mean()
         products = ((x[kind] - centres[0]) * (x[other] - centres[1]) for x in (designs, table))

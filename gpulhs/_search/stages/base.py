@@ -31,16 +31,21 @@ class Designs(NamedTuple):
     head_start: np.ndarray  # (chains,): the share of the swaps' schedule that a good design skips
     losses: np.ndarray  # (chains,): estimates, or infinity where there is none yet
     history: Callable[[int], np.ndarray | Trace] = lambda _: NO_HISTORY  # of the i-th
+    loose: bool = False  # whether the restrictions have yet to mend them
 
     @property
     def starts(self) -> Starts:
         return Starts(self.slots, self.values)
 
+    def mended(self, problem: Problem) -> Designs:
+        return self._replace(slots=problem.mended(self.starts).slots, loose=False) if self.loose else self
+
     def outcome(self, problem: Problem) -> Outcome:
         """The design with the best estimate."""
         i = int(self.losses.argmin())
-        slots = self.slots[i, :, : problem.free]
-        design = problem.designs(slots[None], self.values[i : i + 1])[0]
+        best = Starts(self.slots[i : i + 1], self.values[i : i + 1])
+        best = problem.mended(best) if self.loose else best
+        slots, design = best.slots[0, :, : problem.free], problem.designs(*best)[0]
         return Outcome(self.first + i, slots, design, float(self.losses[i]), history=self.history(i))
 
 

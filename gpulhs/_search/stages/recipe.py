@@ -185,3 +185,28 @@ def recipe_for(problem: Problem, steps: int, criterion: Criterion, d: int) -> Re
         if isinstance(criterion, Euclidean)
         else _Projections(n, d, steps, even)
     )
+
+
+class Held(Recipe):
+    """Another recipe, for a cloud that the host holds in a region of this ``size``; see `Grip`.
+
+    Fitted on six regions of 27 to 600 rows. The host's debts hold values in their cells, so the pull can
+    start looser, and momentum would only carry rows into the boundary.
+    """
+
+    _RATE, _LONGEST, _NOISE, _FIRST_PULL = 1.1, 1.3, 1.6, 0.55  # factors
+    _MOMENTUM = 0.6
+
+    def __init__(self, recipe: Recipe, size: float, criterion: Criterion) -> None:
+        self._recipe, self._size, self._first_pull = recipe, size, self._FIRST_PULL * recipe.at(0)[1].pull
+        self.scale = recipe.scale * (size**2 if criterion.local else 1)
+
+    def at(self, progress: float) -> tuple[Field, Motion]:
+        field, motion = self._recipe.at(progress)
+        return field._replace(soft=self._size * field.soft), motion._replace(
+            rate=self._RATE * motion.rate,
+            longest=self._LONGEST * self._size * motion.longest,
+            momentum=self._MOMENTUM,
+            noise=self._NOISE * self._size * motion.noise,
+            pull=_pull(self._first_pull, progress),
+        )

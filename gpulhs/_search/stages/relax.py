@@ -1,24 +1,27 @@
 """Relaxation: every value moves at once, along the force on it, and a sort keeps each column Latin.
 
 A cloud is a design in this state. It is scored now and then, and its best design so far is kept, so a
-run that goes wrong loses nothing. Chains that start alike share one cloud.
+run that goes wrong loses nothing. Chains that start alike share one cloud. Where a restriction has a grip
+on the clouds, it pulls their values in place of the backend.
 """
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 
 from ..._backends.interface import Backend, Clouds, CloudSetup, Costs
 from ..._model.criteria import loss_of
-from ..._model.problem import Problem
+from ..._model.problem import Problem, Starts
+from ..._model.random import Stream
 from ..._model.schedule import Ramp
 from ..outcome import NO_HISTORY, relaxation_history
 from ..plan import Plan
+from ..projections import has_sound_projections, shuns_bands
 from .base import Designs, Goal, ScheduledStage
-from .recipe import recipe_for
-from .shapes import has_sound_projections, shuns_bands
+from .recipe import Held, recipe_for
 
 FEWEST_RELAX = 8  # steps; fewer do not undo a random start
 _PART_SECONDS = 0.005  # a long step is cut into parts of about this length, so that launches stay short
@@ -28,6 +31,7 @@ _MELTING, _COOLING, _LEAST_HEAT = 0.05, 0.6, 0.2
 # A run this long can freeze into a lattice whose projections have empty bands. The cloud then goes back to
 # its last design with none, and is cooled so that it stays irregular. Bands must gain this share to be kept.
 _FREEZING_STEPS, _PRICE_OF_BANDS = 200, 0.06
+_SETTLING_STEPS = 8  # a grip takes about as long to settle a cloud as to make this many steps
 _FIXED_ROW_SHARE = 0.1  # of a free row's cost: it is sorted, but feels no force
 
 
@@ -47,7 +51,6 @@ class Relaxation(ScheduledStage):
         )
         self._number = int(numbers[0]) if len(numbers) else 0
         self._chains = np.flatnonzero(self._relaxes)[firsts]  # the first of each cloud
-        self._recipe = recipe_for(problem, plan.relax, criterion, problem.d)
         self._wary = plan.relax >= _FREEZING_STEPS and shuns_bands(problem, criterion)
         self._head_start = float(plan.polishes)  # of the swaps
         self._clouds: Clouds | None = None
@@ -56,7 +59,9 @@ class Relaxation(ScheduledStage):
         costs, count = backend.costs(problem.n, problem.d, criterion), max(len(numbers), 1)
         self.steps, self.share = plan.relax * bool(len(numbers)), plan.relax_share
         self.step_seconds = self.seconds_per_step(problem, costs, count)
-        self.setup_seconds = self.closing_seconds = min(costs.score, 2 * costs.relax) * count
+        self.setup_seconds = min(costs.score, 2 * costs.relax) * count
+        closing = sum(r.mend_seconds + _SETTLING_STEPS * r.grip_seconds for r in problem.restrictions)
+        self.closing_seconds = self.setup_seconds + closing * count
         self._parts = math.ceil(self.step_seconds / _PART_SECONDS)
         self.budget_seconds = self.step_seconds / self._parts
         self._interval = max(plan.relax // _CHECKS, _STEPS_PER_CHECK)
@@ -64,7 +69,8 @@ class Relaxation(ScheduledStage):
     @staticmethod
     def seconds_per_step(problem: Problem, costs: Costs, clouds: int) -> float:
         rows = problem.free + _FIXED_ROW_SHARE * len(problem.fixed)
-        return costs.relax_call + clouds * costs.relax * rows / problem.n
+        gripping = sum(restriction.grip_seconds for restriction in problem.restrictions)
+        return costs.relax_call + clouds * (costs.relax * rows / problem.n + gripping)
 
     def advance(self, ramp: Ramp, stop: int, last: int, budget: int) -> int:
         clouds = self._clouds or self._set_up()
@@ -76,7 +82,9 @@ class Relaxation(ScheduledStage):
             budget -= end - self._part
             self._part = end % self._parts
             if not self._part:
-                clouds.move(motion)
+                clouds.move(motion._replace(pull=0.0) if self._grip else motion)
+                if self._grip:
+                    clouds.revise(functools.partial(self._grip.moved, pull=motion.pull))
                 self._step += 1
                 if self._step % self._interval == 0:
                     self._check(clouds)
@@ -88,14 +96,9 @@ class Relaxation(ScheduledStage):
         cloud = int(self._losses.argmin())
         chain, history = self._chains[cloud : cloud + 1], self._history(cloud)
         slots, losses = self._best[cloud][None].copy(), self._losses[cloud : cloud + 1].copy()
-        given = self._given
+        first, head_start = self._given.first + int(chain[0]), self._given.head_start[chain]
         return Designs(
-            given.first + int(chain[0]),
-            slots,
-            given.values[chain],
-            given.head_start[chain],
-            losses,
-            lambda _: history,
+            first, slots, self._values[cloud][None], head_start, losses, lambda _: history, loose=True
         )
 
     def designs(self) -> Designs:
@@ -113,7 +116,8 @@ class Relaxation(ScheduledStage):
         def history(i: int) -> np.ndarray:
             return histories[by_chain[i]] if i in by_chain else NO_HISTORY
 
-        return given._replace(slots=slots, losses=losses, head_start=head_start, history=history)
+        values = self._values[cloud_of] if self._grip else given.values
+        return Designs(given.first, slots, values, head_start, losses, history, loose=True)
 
     def _set_up(self) -> Clouds:
         (problem, criterion, seed), given = self._goal, self._given
@@ -122,10 +126,23 @@ class Relaxation(ScheduledStage):
         starts = self._best[:, :, : problem.free]
         self._used = np.sort(starts, axis=-1)
         points, slots = (np.take_along_axis(self._values, which, axis=-1) for which in (starts, self._used))
+        rngs = [Stream.MOVES.of(seed, given.first + chain) for chain in self._chains.tolist()]
+        grips = (r.grip(problem, Starts(self._best, self._values), rngs) for r in problem.restrictions)
+        self._grip = grip = next(filter(None, grips), None)
+        self._recipe = recipe_for(problem, self.steps, criterion, grip.dimensions if grip else problem.d)
+        if grip:  # values spread out to the far ends of their cells
+            self._recipe, mean = (
+                Held(self._recipe, grip.size, criterion),
+                problem.base.mean(axis=1, keepdims=True),
+            )
+            slots[:] = mean + (problem.base - mean) * (1 + 1 / problem.n)
         good = problem.initial is None and given.head_start[self._chains[0]] > 0
         self._skipped = self._recipe.head_start if good else 0.0
-        self._losses, self._improved = self._score(self._best), np.zeros(len(self._best), bool)
-        self._priced, self._sound = self._losses.copy(), starts.copy()
+        self._losses, self._improved = (
+            self._score(Starts(self._best, self._values)),
+            np.zeros(len(self._best), bool),
+        )
+        self._priced, self._sound = problem.priced(self._losses, self._values), starts.copy()
         self._bar, self._heat = np.full(len(self._best), np.inf), np.ones(len(self._best))
         self._checks = [(0, self._losses.copy(), self._losses.copy())]
         setup = CloudSetup(problem, criterion, seed, self._number, points, slots, self._recipe.scale)
@@ -133,13 +150,16 @@ class Relaxation(ScheduledStage):
         return self._clouds
 
     def _check(self, clouds: Clouds) -> None:
-        ranks, free = clouds.ranks(), self._goal.problem.free
+        problem = self._goal.problem
+        ranks, values = self._grip.settled() if self._grip else (clouds.ranks(), self._values)
         slots = np.take_along_axis(self._used, ranks, axis=-1)
-        losses = self._score(slots)
+        losses = self._score(Starts(slots, values))
         banded = np.array([self._wary and not has_sound_projections(cells) for cells in ranks])
-        priced = np.where(banded, losses * (1 + _PRICE_OF_BANDS), losses)
+        priced = problem.priced(losses, values) * (1 + _PRICE_OF_BANDS * banded)
         better = priced < self._priced
-        self._best[better, :, :free], self._losses[better] = slots[better], losses[better]
+        self._best[better, :, : problem.free], self._losses[better] = slots[better], losses[better]
+        if self._grip:
+            self._values = np.where(better[:, None, None], values, self._values)
         self._priced[better] = priced[better]
         self._improved |= better
         self._checks.append((self._step, losses, self._losses.copy()))
@@ -154,9 +174,9 @@ class Relaxation(ScheduledStage):
             self._heat[astray] = np.maximum(self._heat[astray] * _COOLING, _LEAST_HEAT)
             clouds.set_heat(self._heat)
 
-    def _score(self, slots: np.ndarray) -> np.ndarray:
+    def _score(self, starts: Starts) -> np.ndarray:
         problem, criterion, _ = self._goal
-        designs = problem.designs(slots, self._values)
+        designs = problem.designs(*starts)
         energies = self._scorer.energies(designs, criterion, len(problem.fixed), rough=True)
         return loss_of(criterion, criterion.value(energies, problem.n, problem.d))
 

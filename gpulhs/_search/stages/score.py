@@ -9,10 +9,8 @@ from ..._model.criteria import Energy, Repulsion, loss_of
 from ..outcome import Outcome
 from .base import Designs, FinalStage, Goal
 
-_FEWEST_TRIAL_ROWS, _TRIAL_SHRINKING = (
-    256,
-    0.8,
-)  # a trial design shrinks by this factor until it is quick enough
+_FEWEST_TRIAL_ROWS = 256
+_TRIAL_SHRINKING = 0.8  # a trial design shrinks by this factor until it is quick enough
 
 
 class Scoring(FinalStage):
@@ -41,14 +39,14 @@ class Scoring(FinalStage):
         problem, criterion, fixed = self._problem, self._criterion, len(self._problem.fixed)
         # Chains are ranked by what they could change, or a close pair of fixed rows would tie them all.
         points = problem.designs(*designs.starts)
-        energies = self._backend.energies(self.measured(points), criterion, fixed)
+        energies = self._backend.energies(points, criterion, fixed)
         values = criterion.value(energies, problem.n, problem.d)
         if problem.initial is not None:  # float32 may have misjudged a tiny gain
             initial = problem.designs(problem.initial[None], designs.values[:1])
             first_value = self._backend.values(initial, criterion)[0]
             worse = loss_of(criterion, values) > loss_of(criterion, first_value)
             designs.slots[worse], points[worse], values[worse] = problem.initial, initial, first_value
-        losses = self.ranking(designs, loss_of(criterion, values))
+        losses = problem.priced(loss_of(criterion, values), designs.values)
         if fixed and isinstance(criterion, Repulsion):
             old = np.broadcast_to(self._fixed_energy(criterion), (2, len(losses)))
             whole = criterion.add(Energy(*np.stack([energies, old], -1)))
@@ -58,14 +56,6 @@ class Scoring(FinalStage):
         return Outcome(
             designs.first + i, slots, design, float(losses[i]), float(values[i]), designs.history(i), values
         )
-
-    def measured(self, points: np.ndarray) -> np.ndarray:
-        """These (chains, n, d) designs as the criterion is to see them."""
-        return points
-
-    def ranking(self, designs: Designs, losses: np.ndarray) -> np.ndarray:
-        """What the winner has least of."""
-        return losses
 
     def _fixed_energy(self, criterion: Repulsion) -> np.ndarray:
         """The pairs of fixed rows, with the gain of the whole design."""

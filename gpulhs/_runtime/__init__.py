@@ -1,0 +1,1 @@
+"""Where and for how long a search runs: the clock, progress, hardware and executors."""

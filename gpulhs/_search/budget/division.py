@@ -1,0 +1,305 @@
+"""Making the plan of an annealing run: how its effort is divided between starts, relaxation and swaps.
+
+Without a time limit, all of it follows from the problem and the backend's estimated costs.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._backends.descent import setup_seconds, swap_seconds
+from ..._backends.interface import Costs
+from ..._model.criteria import Criterion, Discrepancy
+from ..._model.problem import Problem
+from ..._model.schedule import Geometric
+from ..plan import Plan
+from ..stages.relax import FEWEST_RELAX, Relaxation
+from ..stages.swap import Swaps
+from ..starts.lattice import wants_lattice
+from ..starts.periodic import wants_periodic
+from .effort import Machine, Request, default_seconds, relaxed_seconds
+
+_START_SHARE, _LONGEST_START = 0.2, 3.0  # of the search's time, for finding good starts
+
+# Where relaxation wins. Swaps come close to the optimum of a small design, and a row of a very wide one
+# has little to do with the others.
+_FEWEST_VALUES_PER_ROW = 5  # so a design with fewer columns needs more than a criterion's `relaxed_rows`
+_PLANAR_ROWS = 10  # times `relaxed_rows`, in two columns, where good starts leave little to gain
+_OTHERS_OVER_OWN = 4  # a discrepancy's terms between a row and all others, beside its term with itself
+_UNEVEN_ROWS = 20_000  # uneven columns add a large force to a discrepancy's, which pays only from here
+_ROWS_PER_COLUMN = 2.5
+_LABELLED_VALUES = 15_000  # relaxation takes no heed of groups, so it wins only where swaps are slow
+
+_SWAP_SHARE = 0.12  # of the time, after relaxation; more gains under 0.1 %
+_SHARE_WITH_CHOICES = 0.5  # where swaps can also choose among slots, or finish a periodic start
+_RELAX_PER_SWAP = 1.0  # given `steps`, relaxation takes this many times their time
+_MOST_SPARE = 0.5  # slots per free row; with more, the choice of slots decides, and only swaps make it
+_LEAST_DEFAULT_RELAX = 16  # steps, from a random start
+_PAIRED_CHAINS, _MOST_GPU_CLOUDS = 2, 64  # chains that share a cloud on the CPU; clouds on a GPU
+_GPU_LEAD = 2  # "auto" gives a GPU this many times the steps of the CPU, if that takes no longer
+_SWAPPED_MINDIST_ROWS = 150  # past this, swaps never raise a relaxed design's mindist
+
+# Where a restriction needs the host, a step costs Python as much for few rows as for a hundred.
+_HOST_SECONDS, _HOST_SECONDS_PER_ROW = 0.8, 0.03  # the least effort
+_USEFUL_RELAX, _MOST_CLOUDS = 5, 8  # steps per value; past that, another cloud gains more
+
+# Swaps.
+_NUMPY_FREE_VALUES = 1000  # a NumPy step costs as much for chains with this many values in all as for one,
+_NUMPY_ONE_TURN_VALUES = 4000  # and up to this many count as one turn
+_FEWEST_STEPS = 64  # two rounds
+_USEFUL_STEPS = 50.0  # times the squared number of values: past that, another try gains more
+_MOST_TURNS = 2048  # of chains on one core, which bounds their memory
+_GEOMETRIC_FALL = 1e-12  # under a clock, a geometric schedule is stretched to cool by this much
+_PREPARED_VALUE, _PREPARATION_SHARE = 6e-8, 0.15  # the host's seconds per value of a GPU chain; of a limit
+GPU_CHAINS = 512  # "auto" leaves fewer chains than this to the CPU, where each is some 20 times quicker
+
+
+def relaxation_wins(problem: Problem, criterion: Criterion) -> bool:
+    """Whether it beats swaps that take as long. benchmarks/relaxation.py checks this over many sizes."""
+    n, d = problem.free, problem.d
+    if problem.on_host:  # whose swaps are slow, and cannot move a value within its cell
+        return not problem.trivial and len(problem.discrete) < d
+    if problem.trivial or d < criterion.relaxed_columns or problem.base.shape[1] > (1 + _MOST_SPARE) * n:
+        return False
+    if n < criterion.relaxed_rows or n * d < _FEWEST_VALUES_PER_ROW * criterion.relaxed_rows:
+        return False
+    if problem.discrete and not criterion.allows_ties:
+        return False
+    if problem.labelled and n * d < _LABELLED_VALUES:
+        return False
+    if d == 2 and n < _PLANAR_ROWS * criterion.relaxed_rows:
+        return False
+    if isinstance(criterion, Discrepancy):
+        if not problem.evenly_filled and n < _UNEVEN_ROWS:
+            return False
+        return problem.n * criterion.constants(problem.n, d, True).mean > _OTHERS_OVER_OWN
+    return n > _ROWS_PER_COLUMN * d
+
+
+def may_relax(problem: Problem, criterion: Criterion, request: Request) -> bool:
+    if not problem.allows_relaxation:
+        return False
+    if request.relax is None:
+        return request.schedule is None and relaxation_wins(problem, criterion)
+    return request.relax != 0 and not problem.trivial
+
+
+class _Swapper(NamedTuple):
+    """Where the swaps run."""
+
+    backend: str
+    costs: Costs
+    lanes: int
+
+    def turns(self, problem: Problem, chains: int) -> int:
+        if self.backend == "numpy" and chains * problem.n * problem.d < _NUMPY_ONE_TURN_VALUES:
+            return 1
+        return math.ceil(chains / self.lanes)
+
+
+def _swapper(problem: Problem, machine: Machine, timed: bool) -> _Swapper:
+    """Only a plan for a clock may count on the cores that are really there."""
+    assert machine.costs is not None
+    if problem.on_host:
+        costs = machine.costs._replace(move=swap_seconds(problem), rebuild=setup_seconds(problem))
+        return _Swapper("host", costs, machine.workers if timed else 1)
+    return _Swapper(machine.backend, machine.costs, machine.lanes if timed else machine.costs.lanes)
+
+
+def _default_seconds(problem: Problem, backend: str) -> float:
+    """With relaxation, or where a restriction rules it out, which is no reason to keep the caller waiting."""
+    least = min(_HOST_SECONDS, _HOST_SECONDS_PER_ROW * problem.free) * problem.on_host
+    return max(relaxed_seconds(problem.free, problem.d, backend), least)
+
+
+def plan_annealing(problem: Problem, criterion: Criterion, request: Request, machine: Machine) -> Plan:
+    assert machine.costs is not None
+    on_host = machine.host is not None and (request.chains or 0) < GPU_CHAINS
+    swapper = _swapper(
+        problem, machine.host if machine.host and on_host else machine, bool(request.time_limit)
+    )
+    relaxes = may_relax(problem, criterion, request)
+    plan = _with_relaxation(problem, criterion, request, machine, swapper) if relaxes else None
+    plan = plan or _swaps_alone(problem, criterion, request, swapper)
+    if machine.host is None or machine.host.costs is None:
+        return plan
+    # Most cards are slow in float64.
+    host_score = machine.host.costs.score * machine.host.costs.lanes * machine.workers / machine.host.lanes
+    return replace(plan, swaps_on_host=on_host, scores_on_host=host_score < machine.costs.score)
+
+
+def _swaps_alone(problem: Problem, criterion: Criterion, request: Request, swapper: _Swapper) -> Plan:
+    move, limit, steps = swapper.costs.move, request.time_limit, request.steps
+    seconds = limit or default_seconds(problem.free, problem.d, swapper.backend)
+    if not limit and (problem.block or problem.labelled or problem.on_host):
+        seconds = _default_seconds(problem, swapper.backend)
+    chains = request.chains or _default_chains(problem, criterion, request, swapper, seconds)
+    turns = swapper.turns(problem, chains)
+    if steps is not None:
+        seconds = min(steps * turns * move, limit or math.inf)
+    elif limit and isinstance(request.schedule, Geometric):
+        steps = math.ceil(math.log(_GEOMETRIC_FALL) / math.log(request.schedule.c))
+    else:
+        steps = int(max(_FEWEST_STEPS, seconds / (move * (turns if limit else min(turns, _MOST_TURNS)))))
+    elastic = (Swaps.name,) if limit and request.steps is None else ()
+    return Plan(chains, _start_seconds(seconds), 0, 1, steps, elastic=elastic)
+
+
+def _default_chains(
+    problem: Problem, criterion: Criterion, request: Request, swapper: _Swapper, seconds: float
+) -> int:
+    if problem.trivial:
+        return 1
+    if swapper.backend.startswith("cuda"):
+        each = _PREPARED_VALUE * problem.n * problem.d + swapper.costs.score
+        chains = max(1, int(min(swapper.lanes, _PREPARATION_SHARE * (request.time_limit or math.inf) / each)))
+    elif request.steps is not None or problem.on_host:
+        chains = swapper.lanes
+    elif swapper.backend == "numpy":
+        chains = swapper.lanes * max(1, _NUMPY_FREE_VALUES // (problem.n * problem.d))
+    else:
+        useful = _USEFUL_STEPS * (problem.free * problem.d) ** 2
+        chains = swapper.lanes * max(1, min(_MOST_TURNS, round(seconds / swapper.costs.move / useful)))
+    good_start = wants_periodic(problem, criterion, relaxed=False) or wants_lattice(problem, criterion)
+    return max(chains, 2) if good_start else chains  # one chain takes it, and the other stays free
+
+
+def _with_relaxation(
+    problem: Problem, criterion: Criterion, request: Request, machine: Machine, swapper: _Swapper
+) -> Plan | None:
+    """None if the effort is too small for relaxation to start, and swaps can do more with it."""
+    assert machine.costs is not None
+    limit, steps = request.time_limit, request.steps
+    periodic = wants_periodic(problem, criterion, relaxed=True)
+    seconds = limit or _relaxed_default(problem, machine, swapper, periodic)
+    swap_share = _swap_share(problem, criterion, request, swapper, seconds, periodic)
+    chains, sharing = _clouds(request, machine, swapper, swap_share > 0, periodic)
+    if problem.on_host:  # a grip holds each chain's own cloud
+        useful = _USEFUL_RELAX * problem.base.size * Relaxation.seconds_per_step(problem, machine.costs, 1)
+        tries = (
+            int(np.clip(seconds / useful, 1, _MOST_CLOUDS)) if request.relax is None and steps is None else 1
+        )
+        chains, sharing = request.chains or tries * swapper.lanes, 1
+    clouds = math.ceil(chains / sharing / (machine.workers if limit else 1))
+    step_seconds = Relaxation.seconds_per_step(problem, machine.costs, clouds)
+    move_seconds = swapper.costs.move * swapper.turns(problem, chains)
+
+    if request.relax is not None:
+        relax = request.relax
+        if steps is not None or not limit:
+            seconds = relax * step_seconds + (steps or 0) * move_seconds
+    elif steps is not None:
+        seconds = min((1 + _RELAX_PER_SWAP) * steps * move_seconds, limit or math.inf)
+        relax = int(min(_RELAX_PER_SWAP * steps * move_seconds, seconds) / step_seconds)
+    else:
+        relax = _default_relax(problem, criterion, request, seconds, (1 - swap_share) / step_seconds)
+    if request.relax is None and relax < FEWEST_RELAX:
+        if swap_share:
+            return None
+        relax += 1
+
+    relax_seconds = relax * step_seconds
+    if steps is None:
+        steps = _closing_swaps(request, seconds, relax_seconds, swap_share, move_seconds)
+    share = relax_seconds / (relax_seconds + steps * move_seconds)
+    elastic = _elastic_stages(request, steps)
+    return Plan(chains, _start_seconds(seconds), relax, sharing, steps, relax_share=share, elastic=elastic)
+
+
+def _default_relax(
+    problem: Problem, criterion: Criterion, request: Request, seconds: float, steps_per_second: float
+) -> int:
+    lattice = wants_lattice(problem, criterion)
+    if lattice or wants_periodic(problem, criterion, relaxed=True):
+        seconds -= _start_seconds(seconds)
+    good_start = lattice or isinstance(criterion, Discrepancy)
+    return max(
+        int(seconds * steps_per_second), 0 if good_start or request.time_limit else _LEAST_DEFAULT_RELAX
+    )
+
+
+def _closing_swaps(
+    request: Request, seconds: float, relaxing: float, share: float, move_seconds: float
+) -> int:
+    """Their ``share`` of the time, or all that a given ``relax`` leaves of a limit."""
+    if not share:
+        return 0
+    swapping = seconds - relaxing if request.time_limit and request.relax else relaxing * share / (1 - share)
+    return max(_FEWEST_STEPS, int(swapping / move_seconds))
+
+
+def _elastic_stages(request: Request, steps: int) -> tuple[str, ...]:
+    """Those of a run with relaxation whose length the caller has left to the clock."""
+    if not request.time_limit or request.steps is not None:
+        return ()
+    return (Relaxation.name,) * (request.relax is None) + (Swaps.name,) * bool(steps)
+
+
+def _start_seconds(seconds: float) -> float:
+    return min(seconds * _START_SHARE, _LONGEST_START)
+
+
+def _relaxed_default(problem: Problem, machine: Machine, swapper: _Swapper, periodic: bool) -> float:
+    """The estimated seconds of a run with relaxation, where the caller has set no effort."""
+    assert machine.costs is not None
+    seconds = _default_seconds(problem, machine.backend)
+    if machine.host and machine.host.costs:  # a GPU's shorter default must not mean less work
+        on_cpu = _default_seconds(problem, "cpu")
+        ratio = (machine.costs.relax + machine.costs.relax_call) / machine.host.costs.relax
+        seconds = max(seconds, on_cpu * min(1, _GPU_LEAD * ratio), on_cpu * ratio)
+    if periodic:  # such a start often wins, so it gets no less time than without relaxation
+        seconds = max(seconds, default_seconds(problem.free, problem.d, swapper.backend))
+    return seconds
+
+
+def _swap_share(
+    problem: Problem,
+    criterion: Criterion,
+    request: Request,
+    swapper: _Swapper,
+    seconds: float,
+    periodic: bool,
+) -> float:
+    """Of the time, for swaps after relaxation, or 0 for none."""
+    choices = problem.discrete or problem.labelled or problem.base.shape[1] > problem.free
+    share = _SHARE_WITH_CHOICES if choices or periodic or problem.on_host else _SWAP_SHARE
+    if request.steps is not None:
+        return share if request.steps else 0.0
+    futile = criterion.maximize and problem.free > _SWAPPED_MINDIST_ROWS and not choices
+    if problem.on_host and not choices:  # of the host's slow swaps, only MaxPro's gain much
+        futile = criterion.local or len(problem.tied_columns()) == 1
+    return 0.0 if futile or swapper.costs.rebuild > share * seconds else share
+
+
+def _clouds(
+    request: Request, machine: Machine, swapper: _Swapper, swaps: bool, periodic: bool
+) -> tuple[int, int]:
+    """The chains, and how many of them share a cloud."""
+    assert machine.costs is not None
+    workers = machine.workers if request.time_limit else 1
+    if machine.backend.startswith("cuda"):  # as many clouds as double the time of a step's launches
+        clouds = workers * max(1, min(_MOST_GPU_CLOUDS, int(machine.costs.relax_call / machine.costs.relax)))
+        chains = request.chains or min(swapper.lanes, clouds * _PAIRED_CHAINS)
+    elif request.chains:
+        chains, clouds = request.chains, math.ceil(request.chains / _PAIRED_CHAINS)
+    else:
+        chains, clouds = swapper.lanes, workers
+    if not request.chains:
+        chains = max(chains if swaps else clouds, 2 * periodic)
+    return chains, math.ceil(chains / clouds)
+
+
+def estimated_seconds(problem: Problem, plan: Plan, machine: Machine) -> float:
+    assert machine.costs is not None
+    swapper = _swapper(problem, machine.host if machine.host and plan.swaps_on_host else machine, timed=True)
+    relaxing = plan.relax * Relaxation.seconds_per_step(
+        problem, machine.costs, math.ceil(plan.chains / plan.sharing)
+    )
+    scoring = plan.chains * machine.costs.score * bool(plan.steps or not problem.labelled)
+    chain = plan.steps * swapper.costs.move + swapper.costs.rebuild * bool(plan.steps)
+    shared = (relaxing + scoring) * machine.costs.lanes / machine.lanes
+    return 0.0 if problem.trivial else shared + chain * swapper.turns(problem, plan.chains)

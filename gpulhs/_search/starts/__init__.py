@@ -1,0 +1,1 @@
+"""The designs that chains begin with."""

@@ -1,0 +1,1 @@
+"""From constraints as callers write them to a region, and a sample of it."""

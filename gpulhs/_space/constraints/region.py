@@ -1,0 +1,89 @@
+"""The part of the cube that constraints leave, and a sample of it. Points are (d, rows)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ... import _checks
+from ..cells import cell_of
+from ..frame import Frame
+from .equalities import Equalities
+from .marginals import Whole, marginals_of
+from .polytope import polytope_of
+from .rules import CONDITIONAL, Checker, Rule
+from .sampling import CLOSEST, Sampler
+
+_SAMPLE_PER_ROW = 2
+_SQUEEZED = 0.1  # of its share with no constraint: a level with less room has been lost rather than limited
+_PROBED_POINTS = 256  # with which a level that has no room is tried at the ends of the ranges
+
+
+class Region:
+    """Its points have only the ``columns`` of the frame. It can start ``rows`` rows.
+
+    ``suffices`` may cut its sample short; see `Sampler.sample`.
+    """
+
+    def __init__(
+        self,
+        frame: Frame,
+        rules: Sequence[Rule],
+        columns: list[int],
+        rows: int,
+        suffices: Callable[[int], bool],
+    ) -> None:
+        self.columns, self.frame = columns, Frame({frame.names[k]: frame.axes[k] for k in columns})
+        constants = {
+            k: axis.quantile(np.full(1, 0.5)) for k, axis in frame.axis.items() if k not in self.frame.axis
+        }
+        self._checker = checker = Checker(self.frame, rules, constants)
+        self.equalities = Equalities(rules, self.frame)
+        self.polytope, centre = polytope_of(self.equalities.flat_rules, self.frame)
+        sampler = Sampler(checker, self.equalities, self.polytope, centre)
+        sample, self.points = sampler.sample(_SAMPLE_PER_ROW * rows, suffices)
+        self.sample = np.array([axis.level_at(x) for axis, x in zip(self.frame.axes, sample, strict=True)])
+        own = marginals_of(self.frame, checker, self.sample[:, : self.points])
+        self.restricted = [k for k, name in enumerate(self.frame.names) if name in own]  # of its columns
+        self.marginals = Frame({name: own.get(name) or Whole(axis) for name, axis in frame.axis.items()})
+        self.test_seconds = checker.seconds + 2 * checker.reading_seconds * bool(self.equalities.solved)
+
+    def can_start(self, rows: int) -> bool:
+        return _SAMPLE_PER_ROW * rows <= self.points
+
+    def contains(self, x: np.ndarray) -> np.ndarray:
+        within = np.minimum(np.maximum(x, CLOSEST), 1 - CLOSEST)  # a rule is never shown the outside
+        return self._checker(within) & (within == x).all(axis=0)
+
+    def flatten(self, x: np.ndarray) -> np.ndarray:
+        """The nearest points that meet the equalities, as far as moving their ranges can do that."""
+        return self.equalities.balanced(self.polytope.flatten(x))
+
+    def warn_of_lost_levels(self, positions: np.ndarray) -> None:
+        """Of levels that are allowed, but have so little room that these (n, d) rows lack them."""
+        for k in self.restricted:
+            name, axis = self.frame.names[k], self.frame.axes[k]
+            if not (axis.discrete and axis.even and axis.levels <= len(positions)):
+                continue
+            room, runs = (
+                np.bincount(cell_of(x, axis.levels), minlength=axis.levels)
+                for x in (self.sample[k], positions[:, self.columns[k]])
+            )
+            squeezed = (np.flatnonzero((runs == 0) & (room < _SQUEEZED * room.mean())) + 0.5) / axis.levels
+            if lost := [place for place in squeezed.tolist() if self._depends_on_ranges(k, place)]:
+                _checks.warn(
+                    f"no run has {name!r} at {_checks.listed(axis.quantile(np.array(lost)).tolist())}, since "
+                    f"the constraints leave next to no room there; {CONDITIONAL}"
+                )
+
+    def _depends_on_ranges(self, k: int, place: float) -> bool:
+        """Whether the rules that read a level allow it for some values of the continuous factors only."""
+        rng, x = np.random.default_rng(0), self.sample[:, :_PROBED_POINTS].copy()
+        x[k] = place
+        ends, reads = x.copy(), [self.frame.names[k] in rule.names for rule in self._checker.rules]
+        for j, axis in enumerate(self.frame.axes):
+            if not axis.discrete and np.isfinite(axis.quantile(np.array([0.0, 1.0]))).all():
+                ends[j] = np.choose(rng.integers(3, size=x.shape[1]), (x[j], 0.0, 1.0))
+        before, after = (self._checker.violations(points)[reads].sum(axis=0) == 0 for points in (x, ends))
+        return bool((after & ~before).any())

@@ -1,0 +1,154 @@
+"""All that is known of a study before it has rows. `Space` is its public face."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .. import _checks
+from .cells import Expansion, expansion_of, grade_of
+from .constraints.polytope import held_ranges
+from .constraints.region import Region
+from .constraints.rules import Checker, dense, is_matrix, labels, rules_of
+from .correlation import check_correlation, joined, of_normals, root
+from .factors.axis import EDGE
+from .factors.levels import Levels
+from .frame import Frame, Table
+
+
+def as_list(constraints: Any) -> list[Any]:
+    if constraints is None:
+        return []
+    return list(constraints) if isinstance(constraints, list | tuple) else [constraints]
+
+
+def _same(first: Any, second: Any) -> bool:
+    if is_matrix(first) and is_matrix(second):
+        parts = (dense(first), dense(second)), (first.lb, second.lb), (first.ub, second.ub)
+        return all(np.array_equal(*pair) for pair in parts)
+    return first is second or (isinstance(first, str) and first == second)
+
+
+class Domain:
+    def __init__(self, frame: Frame, constraints: Any = None, correlation: Any = None) -> None:
+        self.frame, self.constraints = frame, as_list(constraints)
+        self.correlation = None if correlation is None else check_correlation(correlation, frame)
+        self._checker = Checker(frame, rules := rules_of(self.constraints, frame))
+        # A range to which the equalities leave one value is a constant to the search, and to a score.
+        self.held = held = held_ranges(rules, frame) if rules else {}
+        self.still = (
+            Frame(frame.axis | {name: Levels([value]) for name, value in held.items()}) if held else frame
+        )
+        if held and all(axis.constant for axis in self.still.axes):
+            raise ValueError(f"only one point meets {labels(rules)}, so there is nothing to spread")
+        try:
+            self.rules = rules_of(self.constraints, self.still) if held else rules
+        except ValueError as error:
+            raise ValueError(f"{error}; the equalities leave only {held}") from None
+
+    def including(self, constraints: Any, correlation: Any) -> Domain:
+        """With these as well."""
+        more = [new for new in as_list(constraints) if not any(_same(new, old) for old in self.constraints)]
+        if correlation is None and not more:
+            return self
+        if correlation is not None and self.correlation is not None:
+            correlation = joined(self.correlation, check_correlation(correlation, self.frame), self.frame)
+        return Domain(
+            self.frame, self.constraints + more, self.correlation if correlation is None else correlation
+        )
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keywords that make it again from its factors."""
+        settings: dict[str, Any] = {"constraints": list(self.constraints)} if self.constraints else {}
+        return settings | ({} if self.correlation is None else {"correlation": self.correlation.tolist()})
+
+    def feasible(self, table: Table) -> np.ndarray:
+        return self._checker.of_table(table, len(table[self.frame.names[0]])).sum(axis=0) == 0
+
+    def breaches(self, table: Table, numbers: Sequence[int] = ()) -> str | None:
+        """Says which rows are infeasible, if any. They are called by their ``numbers``, or counted from 0."""
+        broken = self._checker.of_table(table, len(table[self.frame.names[0]])) > 0
+        if not (rows := np.flatnonzero(broken.any(axis=0)).tolist()):
+            return None
+        rules = [rule for rule, row in zip(self._checker.rules, broken, strict=True) if row.any()]
+        shown = _checks.listed([numbers[row] for row in rows] if numbers else rows)
+        which = f"row{'s' * (len(rows) > 1)} {shown}{'' if numbers else ' (counting from 0)'}"
+        return f"{which} {'is' if len(rows) == 1 else 'are'} infeasible under {labels(rules)}"
+
+    def region(self, rows: int = 0, suffices: Callable[[int], bool] | None = None) -> Region | None:
+        """None if the whole cube is feasible. Its points have the columns that move, and then the labels."""
+        if not self.rules:
+            return None
+        # A function may depend on anything, so its region is never kept.
+        if (
+            suffices is None
+            and not any(map(callable, self.constraints))
+            and (kept := _kept_region(self)).can_start(rows)
+        ):
+            return kept
+        return _region(self, rows, suffices)
+
+    def cells(self, region: Region | None = None) -> Cells:
+        region = region or self.region()
+        return Cells(region.marginals if region else self.still, self.still.graded, bool(region))
+
+    def reference(self, count: int) -> np.ndarray:
+        """(count, d) positions that stand for it, the same in every run."""
+        from scipy import special, stats
+
+        frame = self.still
+        x = stats.qmc.Sobol(len(frame), seed=0).random(count) + EDGE
+        if region := self.region(count):
+            x[:, region.columns] = region.sample.T[:count]
+        elif self.correlation is not None:
+            x = frame.by_size(
+                special.ndtr(special.ndtri(x) @ root(of_normals(self.correlation), 0.5)), back=True
+            )
+        return np.column_stack([axis.level_at(column) for axis, column in zip(frame.axes, x.T, strict=True)])
+
+
+def _region(domain: Domain, rows: int, suffices: Callable[[int], bool] | None) -> Region:
+    frame = domain.still
+    columns = [*frame.moved, *frame.unordered] or frame.graded
+    return Region(frame, domain.rules, columns, rows, suffices or (lambda _: False))
+
+
+@functools.lru_cache(maxsize=2)  # a sample takes megabytes, which a list of results should not each keep
+def _kept_region(domain: Domain) -> Region:
+    return _region(domain, 0, None)
+
+
+class Cells(NamedTuple):
+    """Each column's own distribution, which its cells cut into equal shares."""
+
+    marginals: Frame
+    graded: list[int]  # the columns that a grade counts
+    of_region: bool
+
+    def shares(self, positions: np.ndarray) -> np.ndarray:
+        """Where (n, d) rows of the cube lie in those distributions."""
+        return (
+            self.marginals.read("the design", positions)[1]
+            if self.of_region and len(positions)
+            else positions
+        )
+
+    def spread(self, positions: np.ndarray, cells: int) -> np.ndarray:
+        """The same, where rows that share a level get a cell each."""
+        return self.marginals.spread(self.shares(positions), cells)
+
+    def grade(self, positions: np.ndarray, cells: int) -> float:
+        return grade_of(self.spread(positions, cells)[:, self.graded], cells)
+
+    def expansions(self, positions: np.ndarray) -> Callable[[int], Expansion]:
+        """What adding so many rows would give."""
+        ordered, graded = np.sort(self.shares(positions), axis=0), self.graded
+        if not self.marginals.discrete:
+            return functools.partial(expansion_of, ordered[:, graded])
+        return lambda m: expansion_of(
+            np.sort(self.marginals.spread(ordered, len(ordered) + m)[:, graded], axis=0), m
+        )

@@ -1,0 +1,1 @@
+"""The restrictions that a design may keep to beyond being Latin, each as one class."""

@@ -1,0 +1,1 @@
+"""Keeping rows inside a region, and in its cells."""
