@@ -6,13 +6,16 @@ import inspect
 import pkgutil
 import re
 import shlex
+import typing
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import gpulhs
+from gpulhs._api.types import BuiltIn
 from gpulhs._cli import main
+from gpulhs._model.criteria.base import BY_NAME
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -55,11 +58,31 @@ def test_page(page, native, request, tmp_path, monkeypatch):
         assert (page.parent / link).exists(), link
 
 
-def test_the_reference_gives_every_keyword_and_its_default():
-    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8").replace('"', "'")
-    calls = [getattr(gpulhs, name) for name in gpulhs.__all__ if name not in ("__version__", "Result")]
-    for call in calls:
-        for name, parameter in inspect.signature(call).parameters.items():
-            default = parameter.default
-            if default is not parameter.empty and (call, name) != (gpulhs.LatinHypercube, "criterion"):
-                assert f"| `{name}` | `{default!r}` |" in text or f"{name}={default!r}" in text, (call, name)
+PUBLIC = [
+    getattr(gpulhs, name) for name in gpulhs.__all__ if name not in ("__version__", "Result", "Expansion")
+]
+
+
+@pytest.mark.parametrize(
+    "call",
+    [*PUBLIC, gpulhs.Space.read, gpulhs.Space.from_unit, gpulhs.Space.to_unit],
+    ids=lambda c: c.__name__,
+)
+def test_a_public_call_documents_itself(call):
+    text, parameters = inspect.getdoc(call), dict(inspect.signature(call).parameters)
+    parameters.pop("self", None)
+    sections = {"Parameters", "Examples"} | (set() if inspect.isclass(call) else {"Returns", "Raises"})
+    assert sections <= set(re.findall(r"^(\w+)\n-+$", text, re.M))
+    listed = re.findall(r"^([\w, ]+) : (.*)", re.split(r"\n\n\w+\n-+\n", text)[1], re.M)
+    described = {name: kind for names, kind in listed for name in names.split(", ")}
+    assert set(described) == set(parameters)
+    for name, parameter in parameters.items():
+        assert parameter.annotation not in ("Any", parameter.empty)
+        if parameter.default is not parameter.empty:
+            default = "optional" if parameter.default is None else f"default {parameter.default!r}"
+            assert default in described[name].replace('"', "'")
+    assert call.__qualname__.split(".")[0] in (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+
+
+def test_the_types_offer_every_criterion():
+    assert set(typing.get_args(typing.get_args(BuiltIn)[0])) == set(BY_NAME)

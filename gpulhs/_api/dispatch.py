@@ -87,11 +87,9 @@ def best_of(
     keyword: str = "candidates",
 ) -> Result:
     assert study.criterion is not None
-    criterion, problem, request = (
-        study.criterion,
-        study.problem,
-        Request(options.time_limit, False, candidates),
-    )
+    criterion = study.criterion
+    problem = study.problem
+    request = Request(options.time_limit, False, candidates)
 
     def search_on(machine: Machine) -> MonteCarlo:
         count = effort.plan_candidates(problem, criterion, request, machine)

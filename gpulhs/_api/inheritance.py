@@ -26,11 +26,7 @@ UNSAID: Any = _Unsaid("phi_p")
 def _columns(source: Result, frame: Frame) -> list[int]:
     """Which of the source's columns each factor is. Factors with no names take them in order."""
     names = list(source.table)
-    return (
-        [names.index(name) for name in frame.names]
-        if set(frame.names) <= set(names)
-        else [*range(len(names))]
-    )
+    return [names.index(name) for name in (frame.names if set(frame.names) <= set(names) else names)]
 
 
 def with_factors(source: Result, factors: Any, constraints: bool = True, correlation: bool = True) -> Domain:

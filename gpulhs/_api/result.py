@@ -31,19 +31,38 @@ class Result:
 
     Attributes
     ----------
-    space : the `Space` of its factors, constraints and correlation.
-    design : (n, d) array in the factors' units. It holds objects if some levels are not numbers.
-    unit : the same design in the unit cube.
-    table : a dict from each factor's name to its typed column, ready for ``pandas.DataFrame``.
-    value : the criterion in float64, with discrete factors at their levels.
-    criterion : as it was given.
-    grade : 1.0 for a Latin hypercube; see `grade`.
-    slice : each row's slice, from 0, or None if the design has no slices.
-    history : a record array of at most 256 rows: step, criterion, best, temperature, acceptance.
-    chain_values : each annealing chain's best value.
-    backend : the backend that ran.
-    stop_reason : "steps", "candidates", "time_limit", "trivial", "interrupted" or "error".
-    settings : the keywords that replay the run, its seed included.
+    design : ndarray
+        Of shape (n, d), in the factors' units. It holds objects if some levels are not numbers.
+    table : dict
+        Each factor's name and its typed column, ready for ``pandas.DataFrame``.
+    unit : ndarray
+        The design in the unit cube. Outside a region, a discrete factor is here at its cells, not its levels.
+    space : Space
+        Its factors, constraints and correlation.
+    criterion : str, PhiP, Custom or None
+        As it was given.
+    value : float
+        The criterion in float64, as `score` gives it.
+    grade : float
+        1.0 for a Latin hypercube; see `grade`.
+    slice : ndarray or None
+        Each row's slice, from 0, if the design has slices.
+    history : recarray
+        At most 256 records of step, criterion, best, temperature and acceptance.
+    chain_values : ndarray
+        Each chain's best value.
+    backend : str
+        The backend that ran.
+    stop_reason : str
+        "steps", "candidates", "time_limit", "trivial", "interrupted" or "error".
+    settings : dict
+        The keywords that replay the run, its seed included.
+
+    Examples
+    --------
+    >>> result = anneal(10, {"load": (10, 20), "span": (1, 3)}, rng=1)
+    >>> result.design.shape, list(result.table), result.grade
+    ((10, 2), ['load', 'span'], 1.0)
     """
 
     slice: np.ndarray | None = None

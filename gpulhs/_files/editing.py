@@ -79,12 +79,8 @@ def edited(
         kept = [line for line in values if line < lines[0]] + (
             lines if order is None else [lines[i] for i in order]
         )
-        title = _add_sheet(
-            book,
-            changed,
-            "chosen" if order is not None else "runs",
-            [_copied(book, line, values[line]) for line in kept] + added,
-        )
+        copies = [_copied(book, line, values[line]) for line in kept]
+        title = _add_sheet(book, changed, "runs" if order is None else "chosen", copies + added)
         return package.saved(changed), title
     tail = {line: row[0] for line, row in rows.items() if line > last}
     for line, run in enumerate(added, last + 1):

@@ -43,10 +43,8 @@ class Package:
             raise ValueError(f"unpacked, the workbook is larger than the limit of {LIMIT // 10**6} MB")
         with reading():
             self.parts = {name: archive.read(name) for name in archive.namelist()}
-            links, sheets = (
-                self._links(BOOK),
-                ElementTree.fromstring(self.parts[BOOK]).iterfind(".//{*}sheet"),
-            )
+            links = self._links(BOOK)
+            sheets = ElementTree.fromstring(self.parts[BOOK]).iterfind(".//{*}sheet")
             self.sheets = {
                 s.attrib["name"]: links[v] for s in sheets for k, v in s.items() if k.endswith("}id")
             }

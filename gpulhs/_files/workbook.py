@@ -62,15 +62,10 @@ def sheets_of(package: Package, wanted: str | None) -> Iterator[tuple[str, list[
             raise ValueError(
                 f"the sheet spans {len(found):,} rows and {len(columns):,} columns; clear its stray cells"
             )
-        table, totals = (
-            {line: [row.get(k, "") for k in columns] for line, row in found.items()},
-            package.totals(sheet.title),
-        )
-        yield (
-            sheet.title,
-            [Row(i, row, is_comment(row) or i in totals, i) for i, row in table.items()],
-            columns[0],
-        )
+        table = {line: [row.get(k, "") for k in columns] for line, row in found.items()}
+        totals = package.totals(sheet.title)
+        lines = [Row(line, row, is_comment(row) or line in totals, line) for line, row in table.items()]
+        yield sheet.title, lines, columns[0]
 
 
 def new_workbook(rows: Iterable[Sequence[Any]]) -> bytes:

@@ -192,6 +192,8 @@ class Problem:
 
     def priced(self, losses: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The losses of some designs, made worse by what they miss of the restrictions."""
+        if not self.restrictions:
+            return losses.copy()
         factors = 1 + _MISSED_PRICE * np.array([sum(r.missed(x) for r in self.restrictions) for x in values])
         return np.where(losses > 0, losses * factors, losses / factors)
 

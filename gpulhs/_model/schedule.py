@@ -24,7 +24,20 @@ _HOTTEST = 1e30  # leaves float32 room to multiply a temperature
 
 @dataclass(frozen=True)
 class Geometric:
-    """The temperature ``t0 * c**i`` at step i, in the units of the criterion's value, as in OpenTURNS."""
+    """The temperature ``t0 * c**i`` at step i, in the units of the criterion's value, as in OpenTURNS.
+
+    Parameters
+    ----------
+    t0 : float, default 10.0
+        The first temperature.
+    c : float, default 0.95
+        The factor on it at each step, between 0 and 1.
+
+    Examples
+    --------
+    >>> anneal(10, 2, schedule=Geometric(10, 0.95), moves="uniform", steps=2000).stop_reason
+    'steps'
+    """
 
     t0: float = 10.0
     c: float = 0.95
@@ -37,7 +50,18 @@ class Geometric:
 
 @dataclass(frozen=True)
 class Linear:
-    """The temperature ``t0 * (1 - i / steps)`` at step i, in the units of the criterion's value."""
+    """The temperature ``t0 * (1 - i / steps)`` at step i, in the units of the criterion's value.
+
+    Parameters
+    ----------
+    t0 : float, default 10.0
+        The first temperature.
+
+    Examples
+    --------
+    >>> anneal(10, 2, schedule=Linear(0.1), steps=2000).stop_reason
+    'steps'
+    """
 
     t0: float = 10.0
 

@@ -32,10 +32,8 @@ def seconds_for_a_gpu(
     if not request.anneals:
         unasked = request.time_limit or default_seconds(problem.n, problem.d)
         return min(request.candidates * costs.candidate if request.candidates else unasked, limit)
-    plan, slowness = (
-        plan_annealing(problem, criterion, request, Machine("cpu", costs, threads)),
-        costs.lanes / threads,
-    )
+    plan = plan_annealing(problem, criterion, request, Machine("cpu", costs, threads))
+    slowness = costs.lanes / threads
     seconds = plan.chains * costs.score * slowness
     if (step := Relaxation.seconds_per_step(problem, costs, 1) * slowness) > _GPU_STEP_SECONDS:
         seconds += plan.relax * step

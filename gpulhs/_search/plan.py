@@ -10,16 +10,6 @@ from .. import _checks, _version
 
 MAX_CHAINS = 2**20
 _POLISHED_SHARE = 0.2  # with less of the time, relaxation is only a start, which the swaps may melt
-_KEPT = (
-    "chains",
-    "start_seconds",
-    "relax",
-    "sharing",
-    "steps",
-    "swaps_on_host",
-    "scores_on_host",
-    "relax_share",
-)
 
 
 class Course(NamedTuple):
@@ -70,7 +60,7 @@ def to_data(plan: Plan, call: list[Any]) -> dict[str, Any]:
         [c.first, c.chains, {stage: [list(ramp) for ramp in c.ramps[stage]] for stage in c.ramps}, c.ended]
         for c in plan.courses
     ]
-    fields = {name: getattr(plan, name) for name in _KEPT}
+    fields = {name: value for name, value in vars(plan).items() if name not in ("elastic", "courses")}
     fields["start_steps"] = dict(plan.start_steps)
     return {"version": _version.__version__, "call": call, **fields, "courses": courses}
 

@@ -19,20 +19,21 @@ class Slots(NamedTuple):
     width: np.ndarray
     counts: np.ndarray
     old: np.ndarray  # the (rows, d) places of the rows that stay
+    given: np.ndarray | None = None  # the (d, n) slot of each value of a design that is to be rearranged
 
 
-def slots_in_cells(cells: Cells, old: np.ndarray, m: int, centered: bool, seed: int, spare: bool) -> Slots:
-    """For ``m`` rows below those at the ``old`` positions. With ``spare``, a column offers all its voids."""
+def slots_in_cells(cells: Cells, old: np.ndarray, m: int, centered: bool, seed: int) -> Slots:
+    """For ``m`` rows below the ``old`` positions. Outside a region, a column offers all its voids."""
     marginals, shares, grid = cells.marginals, cells.shares(old), len(old) + m
     drawn = marginals.places(grid, None if centered else seed)
     taken = marginals.spread(shares, grid, drawn) if len(old) else old
-    voids = [voids_of(column, grid) for column in taken.T]
+    voids = [voids_of(column, grid) for column in taken.T] if len(old) else [np.arange(m)] * old.shape[1]
     for k, axis in enumerate(marginals.axes if len(old) else ()):
         if axis.discrete:
             voids[k] = _least_used(
                 voids[k], axis.level_at(drawn[k]), shares[:, k], m, Stream.VOIDS.of(seed, k)
             )
-        elif not spare:
+        elif cells.of_region:
             voids[k] = voids[k][((np.arange(m) + 0.5) * len(voids[k]) / max(m, 1)).astype(int)]
     counts, width = np.array([len(column) for column in voids]), np.zeros(len(voids))
     places, base = np.zeros((2, len(voids), counts.max()))
@@ -45,13 +46,13 @@ def slots_in_cells(cells: Cells, old: np.ndarray, m: int, centered: bool, seed: 
     return Slots(places, base, width, counts, taken)
 
 
-def slots_at(cells: Cells, positions: np.ndarray) -> tuple[Slots, np.ndarray]:
-    """For a design whose values stay; and the (d, n) slot of each."""
+def slots_at(cells: Cells, positions: np.ndarray) -> Slots:
+    """For a design whose values stay."""
     n, d = positions.shape
     order = np.argsort(positions.T, axis=1, kind="stable")
     base = np.take_along_axis(positions.T, order, axis=1)
-    slots = Slots(cells.spread(base.T, n).T, base, np.zeros(d), np.full(d, n), positions[:0])
-    return slots, np.argsort(order, axis=1).astype(np.int32)
+    given = np.argsort(order, axis=1).astype(np.int32)
+    return Slots(cells.spread(base.T, n).T, base, np.zeros(d), np.full(d, n), positions[:0], given)
 
 
 def _least_used(

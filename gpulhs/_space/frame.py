@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -99,15 +100,15 @@ class Frame:
     def __len__(self) -> int:
         return len(self.names)
 
-    @property
+    @functools.cached_property
     def discrete(self) -> tuple[int, ...]:
         return tuple(k for k, axis in enumerate(self.axes) if axis.discrete)
 
-    @property
+    @functools.cached_property
     def unordered(self) -> tuple[int, ...]:
         return tuple(k for k, axis in enumerate(self.axes) if not axis.ordered and not axis.constant)
 
-    @property
+    @functools.cached_property
     def moved(self) -> list[int]:
         """The columns that a search arranges. Unordered ones only put the rows in groups."""
         return [k for k, axis in enumerate(self.axes) if axis.ordered and not axis.constant]

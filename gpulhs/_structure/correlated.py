@@ -23,10 +23,7 @@ from .ranks import matched_ranks
 _VALUES_PER_ROUND, _POLISH_SECONDS = 4, 0.4  # every row gets a round at least, if there is time
 _WIDEST = 0.15  # share of the ranks
 _SLACK = 0.008  # the error that they may bring about
-_TRIES, _RETRIED_VALUES = (
-    4,
-    10**5,
-)  # an unsearched design that is small escapes a rare dead end by a new start
+_TRIES, _RETRIED_VALUES = 4, 10**5  # a small random design escapes a rare dead end by starting anew
 _VALUE_SECONDS = 6e-7  # for the reordering
 
 
@@ -101,10 +98,8 @@ class Correlated(Restriction):
                 ranks, miss = min((ranks, miss), other, key=lambda found: found[1])
         scores[old:] = np.take_along_axis(scores[old:], ranks, axis=0)
         if self._rounds:
-            x, columns = (
-                np.concatenate([fixed, np.take_along_axis(values, ranks, axis=0)]).T.copy(),
-                [[k] for k in range(problem.d)],
-            )
+            x = np.concatenate([fixed, np.take_along_axis(values, ranks, axis=0)]).T.copy()
+            columns = [[k] for k in range(problem.d)]
             descent = Descent(
                 x, old, self._criterion, columns, _KeepsCorrelation(scores, target), rng, _WIDEST
             )

@@ -78,7 +78,8 @@ def arranged(groups: Groups, old: int, bound: list[int], sample: np.ndarray, see
     """
     labels, free = groups.labels.copy(), [g for g in range(len(groups.sizes)) if g not in bound]
     if len(bound) > 1:
-        labels[bound, old:] = _feasible_labels(sample, labels[bound, :old], labels[bound, old:])
+        sampled = cell_of(sample, groups.sizes[bound, None])
+        labels[bound, old:] = _feasible_labels(sampled, labels[bound, :old], labels[bound, old:])
     kinds = kinds_of(labels[bound])
     columns = np.vstack([labels[free], *[kinds] * bool(bound)])
     sizes = np.append(groups.sizes[free], [kinds.max() + 1] * bool(bound)).astype(int)

@@ -114,7 +114,7 @@ CASES = {
     ],
     "no column 'b'": [lambda: g.augment({"a": [0.5], "c": [0.5]}, 1, factors={"a": (0, 1), "b": (0, 1)})],
     "must be one of 'a', 'b'": [lambda: g.Space([g.Levels(["a", "b"])]).to_unit([["c"]])],
-    "'maxpro'.*'k'": [lambda: g.anneal(5, {"k": g.Integers(1, 3)}, criterion="maxpro", constraints="k > 1")],
+    "'maxpro'.*'k'": [lambda: g.anneal(2, {"k": (0, 1)}, criterion="maxpro", initial=[[0.5], [0.5]])],
     "symmetric": [lambda: g.sample(9, 2, correlation=[[1, 0.5], [0.2, 1]])],
     "positive definite": [lambda: g.sample(9, 2, correlation=[[1, 1.2], [1.2, 1]])],
     "strength=2": [lambda: g.LatinHypercube(2, strength=2).random(5)],

@@ -17,6 +17,15 @@ class Custom:
 
     It works with `score`, `monte_carlo` and `augment`, and is called once per design.
 
+    Parameters
+    ----------
+    function : callable
+        It may return an infinity to rule a design out.
+    maximize : bool, default False
+        Whether higher values are better.
+
+    Examples
+    --------
     >>> score([[0.1, 0.5], [0.9, 0.7]], Custom(lambda x: x[:, 1].max(), maximize=True))
     0.7
     """

@@ -101,7 +101,15 @@ class Euclidean(Repulsion):
 class PhiP:
     """The criterion ``(sum over pairs of distance^-p)^(1/p)``. Lower is better.
 
-    ``p`` is any real number above 0. ``"phi_p"`` stands for ``PhiP(p=50)``.
+    Parameters
+    ----------
+    p : float, default 50
+        Any real number above 0. ``"phi_p"`` stands for the default.
+
+    Examples
+    --------
+    >>> score([[0.25], [0.75]], PhiP(2))
+    2.0
     """
 
     name = "phi_p"

@@ -138,13 +138,8 @@ class _Dispatch:
     """One search's tasks. With a ``depth`` of two for each worker, none has to wait for its next."""
 
     def __init__(self, workers: Workers, cluster: Cluster, clock: Clock, search: Search, depth: int) -> None:
-        self._workers, self._cluster, self._clock, self._search, self._depth = (
-            workers,
-            cluster,
-            clock,
-            search,
-            depth,
-        )
+        self._workers, self._cluster, self._clock = workers, cluster, clock
+        self._search, self._depth = search, depth
         self._pending: dict[Future[tasks.Answer], tuple[range, str]] = {}
         self._finished: dict[int, Outcome] = {}  # by first index; the first holds all up to a pending range
         self._next = self._done = self._sent = 0

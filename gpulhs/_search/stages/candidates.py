@@ -102,13 +102,6 @@ class Candidates(OpenStage):
                 record = np.array([(index + 1, value, value, np.nan, np.nan)], HISTORY)
                 history = np.concatenate([history_of(best.history)[1 - TRACE_ROWS :], record])
                 slots = starts.slots[i, :, : problem.free].copy()
-                self.best = Outcome(
-                    index,
-                    slots,
-                    designs[i].copy(),
-                    float(losses[i]),
-                    value,
-                    history,
-                    candidates=best.candidates,
-                )
+                found = Outcome(index, slots, designs[i].copy(), float(losses[i]), value, history)
+                self.best = replace(found, candidates=best.candidates)
                 self._incumbent = energies and Energy(float(energies.total[i]), float(energies.scale[i]))

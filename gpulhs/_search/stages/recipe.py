@@ -64,7 +64,6 @@ class _Distances(Recipe):
     # The longest push, in lengths of the force times the root of the columns. In a wide design it shrinks
     # again, since a row that flees one neighbour in all its columns at once would only hit another.
     _LONGEST, _WIDE, _WIDEST = (0.33, 0.65), 12, 100
-    _ROUGH_P = 50  # a lower p has fewer traps to be shaken out of, so it gets less noise
     # The first pull. Few rows have wide cells, and must be held loosely to get from one to the next.
     _PULL_ROWS, _PULL = (150, 1000), (0.42, 0.8)
 
@@ -82,7 +81,6 @@ class _Distances(Recipe):
         exponent = 1 + (round(p / 2) if p >= self._FIRST_P else p / 2)  # a whole power is quicker
         margin = NEGLIGIBLE_FORCE ** (-1 / exponent) if self._short else Field().margin
         reach = self._spacing / exponent
-        unsettled = math.sqrt(min(1, self._p / self._ROUGH_P))
         columns = self._SHARING_COLUMNS * math.tanh(self.d / self._SHARING_COLUMNS)
         rate = self._RATE * _between(1, self._LAST_RATE, progress) * columns / (2 * exponent - 1)
         return Field(exponent=exponent, margin=margin, cap=_LARGEST_WEIGHT ** (1 / exponent)), Motion(
@@ -92,7 +90,7 @@ class _Distances(Recipe):
             * reach
             * min(self.d, self._WIDE**2 / min(self.d, self._WIDEST)) ** 0.5,
             momentum=self._momentum,
-            noise=self._NOISE * unsettled * self.length * reach * (1 - progress) ** self._NOISE_POWER,
+            noise=self._NOISE * self.length * reach * (1 - progress) ** self._NOISE_POWER,
             pull=_pull(self._first_pull, progress),
         )
 
@@ -180,11 +178,9 @@ def recipe_for(problem: Problem, steps: int, criterion: Criterion, d: int) -> Re
     n, even = problem.n, problem.centred
     if isinstance(criterion, Discrepancy):
         return _Discrepancies(n, d, steps, criterion)
-    return (
-        _Distances(n, d, steps, criterion)
-        if isinstance(criterion, Euclidean)
-        else _Projections(n, d, steps, even)
-    )
+    if isinstance(criterion, Euclidean):
+        return _Distances(n, d, steps, criterion)
+    return _Projections(n, d, steps, even)
 
 
 class Held(Recipe):

@@ -131,17 +131,13 @@ class Relaxation(ScheduledStage):
         self._grip = grip = next(filter(None, grips), None)
         self._recipe = recipe_for(problem, self.steps, criterion, grip.dimensions if grip else problem.d)
         if grip:  # values spread out to the far ends of their cells
-            self._recipe, mean = (
-                Held(self._recipe, grip.size, criterion),
-                problem.base.mean(axis=1, keepdims=True),
-            )
+            self._recipe = Held(self._recipe, grip.size, criterion)
+            mean = problem.base.mean(axis=1, keepdims=True)
             slots[:] = mean + (problem.base - mean) * (1 + 1 / problem.n)
         good = problem.initial is None and given.head_start[self._chains[0]] > 0
         self._skipped = self._recipe.head_start if good else 0.0
-        self._losses, self._improved = (
-            self._score(Starts(self._best, self._values)),
-            np.zeros(len(self._best), bool),
-        )
+        self._losses = self._score(Starts(self._best, self._values))
+        self._improved = np.zeros(len(self._best), bool)
         self._priced, self._sound = problem.priced(self._losses, self._values), starts.copy()
         self._bar, self._heat = np.full(len(self._best), np.inf), np.ones(len(self._best))
         self._checks = [(0, self._losses.copy(), self._losses.copy())]

@@ -30,18 +30,11 @@ class Swaps(ScheduledStage):
     def advance(self, ramp: Ramp, stop: int, last: int, budget: int) -> int:
         if self._chains is None:
             (problem, criterion, seed), given = self._goal, self._given
-            self._chains = self._backend.chains(
-                ChainSetup(
-                    problem,
-                    criterion,
-                    self._rules,
-                    self.steps,
-                    seed,
-                    given.first,
-                    given.starts,
-                    given.head_start,
-                )
+            rules, steps = self._rules, self.steps
+            setup = ChainSetup(
+                problem, criterion, rules, steps, seed, given.first, given.starts, given.head_start
             )
+            self._chains = self._backend.chains(setup)
         self._step = self._chains.advance(ramp, stop, last, budget)
         return self._step
 
@@ -70,11 +63,5 @@ class Swaps(ScheduledStage):
             return Trace(rows, criterion, problem.n, problem.d, tuned, history_of(given.history(first + i)))
 
         slots = self._chains.best_slots(first, count)
-        return Designs(
-            given.first + first,
-            slots,
-            given.values[chosen],
-            given.head_start[chosen],
-            losses[chosen],
-            history,
-        )
+        values, head_start = given.values[chosen], given.head_start[chosen]
+        return Designs(given.first + first, slots, values, head_start, losses[chosen], history)

@@ -34,6 +34,7 @@ _CHAINED: dict[str, Any] = FOLDS | {
     "%": np.mod,
     "**": np.power,
 }
+_COMPARISONS: dict[str, Any] = {"<": np.less, "<=": np.less_equal, "==": np.equal}
 _KEEPS_WHOLE = ("+", "-", "*", "%", "abs")  # of whole numbers, these are exact
 CONDITIONS = ("<", "<=", "==", "is", "and", "or", "not")
 
@@ -144,13 +145,14 @@ def measured(node: Node, columns: Mapping[Any, np.ndarray]) -> Measured:
 
 
 def _applied(op: str, *operands: Measured) -> Measured:
-    function, (values, errors) = _UNARY.get(op) or _CHAINED[op], zip(*operands, strict=True)
-    value = function(*values)
-    if op in ("min", "max") and any(error is not None for error in errors):
-        return Measured(value, np.where(value == values[0], *(0.0 if e is None else e for e in errors)))
-    if any(error is None for error in errors):
+    first, last = operands[0], operands[-1]
+    function, values = _UNARY.get(op) or _CHAINED[op], (first.value, last.value)[: len(operands)]
+    value, errors = function(*values), (first.error, last.error)
+    if op in ("min", "max") and (first.error is not None or last.error is not None):
+        return Measured(value, np.where(value == first.value, *(0.0 if e is None else e for e in errors)))
+    if first.error is None or last.error is None:
         return Measured(value, None)
-    if op in _KEEPS_WHOLE and not any(np.ndim(error) or error for error in errors):
+    if op in _KEEPS_WHOLE and not any(getattr(error, "ndim", 0) or error for error in errors):
         return Measured(value, 0.0)
     if op == "%":  # 0.3 % 0.1 is nearly 0.1 in floats
         error = errors[0] + abs(values[0] / values[1]) * errors[1]
@@ -172,10 +174,9 @@ def violation(node: Node, columns: Mapping[Any, np.ndarray], wanted: bool = True
         return UNMEASURED * ((columns[node.operands[0].value] == node.value) != wanted)
     (left, left_error), (right, right_error) = (measured(operand, columns) for operand in node.operands)
     distance = abs(left - right)
-    tied = (
-        left == right if left_error is None or right_error is None else distance <= left_error + right_error
-    )
-    holds = tied if node.op == "==" else (left < right) & ~tied if node.op == "<" else (left < right) | tied
+    holds = _COMPARISONS[node.op](left, right)
+    if left_error is not None and right_error is not None:
+        holds = np.where(distance <= left_error + right_error, node.op != "<", holds)
     return np.where(holds == wanted, 0.0, np.fmin(distance + BARELY, 1 / BARELY))  # fmin passes over NaN
 
 

@@ -48,10 +48,8 @@ class Polytope:
             if not len(outside):
                 break
             face = excess[:, outside].argmax(axis=0)
-            rows, moved = (
-                rows[outside],
-                moved[:, outside] - self.normals[face].T * (worst[outside] + self.inset),
-            )
+            rows = rows[outside]
+            moved = moved[:, outside] - self.normals[face].T * (worst[outside] + self.inset)
             x[:, rows] = moved
         return x
 

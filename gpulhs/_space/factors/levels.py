@@ -130,11 +130,8 @@ class LevelAxis(Axis):
     def line(self) -> tuple[float, float, float]:
         first, last = float(self.values[0]), float(self.values[-1])
         half = (last - first) / max(self.levels - 1, 1) / 2
-        return (
-            first - half,
-            last + half,
-            abs(half) + abs(self._array - np.linspace(first, last, self.levels)).max(),
-        )
+        uneven = abs(self._array - np.linspace(first, last, self.levels)).max()
+        return first - half, last + half, abs(half) + uneven
 
     def by_size(self, positions: np.ndarray, back: bool = False) -> np.ndarray:
         return (

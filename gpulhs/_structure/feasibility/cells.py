@@ -27,14 +27,16 @@ class RegionCells:
         self.discrete = [k for k in region.frame.discrete if k < len(places)]
         self.continuous = np.array([[not axis.discrete] for axis in region.frame.axes])
         self.ends, self.aims = np.tile(np.array([0.0, 1.0])[:, None, None], (2, 1, self.d, self.free))
+        self.unrestricted = ~np.isin(np.arange(self.d), region.restricted)[:, None]
+        self.drawn = any(
+            not (axis.even or axis.discrete) for axis in region.frame.axes
+        )  # a distribution's place is
         self._moved = len(places)
         for k, (column, place) in enumerate(zip(region.columns, places, strict=False)):
             axis, cell = region.marginals.axes[column], cell_of(place, grid)
             margin = 0.5 if centered else np.clip(_SAFETY * axis.error * grid, *_MARGINS)
-            ends, aims = (
-                np.array([cell, cell + 1]) / grid,
-                np.array([cell + margin, cell + 1 - margin]) / grid,
-            )
+            ends = np.array([cell, cell + 1]) / grid
+            aims = np.array([cell + margin, cell + 1 - margin]) / grid
             if not centered:  # the outermost edges have no neighbour to keep away from
                 aims[0, cell == 0], aims[1, cell == grid - 1] = 0, 1
             if axis.discrete:
@@ -65,10 +67,10 @@ def clipped(cells: RegionCells, x: np.ndarray, ends: np.ndarray) -> np.ndarray:
 def moved(cells: RegionCells, x: np.ndarray, goal: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The rows of ``x``, as far towards their goals as stays feasible. Discrete columns do not move."""
     region = cells.region
-    # Nothing holds the outermost values back but this, since they have no neighbour to trade ranks with.
-    lowest, highest = np.minimum(cells.aims[0, :, :1], x), np.maximum(cells.aims[1, :, -1:], x)
-    goal = region.polytope.slide(np.minimum(np.maximum(goal, lowest), highest))
-    goal = region.equalities.balanced(np.where(cells.continuous, goal, x))
+    if cells.drawn:  # an outermost value has no neighbour to trade ranks with, so only this holds it back
+        goal = np.clip(goal, np.minimum(cells.aims[0, :, :1], x), np.maximum(cells.aims[1, :, -1:], x))
+    goal = region.polytope.slide(goal)
+    goal = region.equalities.balanced(np.where(cells.continuous, goal, x) if region.frame.discrete else goal)
     rows = np.flatnonzero(~region.contains(goal))
     if not len(rows):
         return goal
@@ -77,8 +79,8 @@ def moved(cells: RegionCells, x: np.ndarray, goal: np.ndarray, rng: np.random.Ge
     tries = region.flatten((old + _SHARES * taken * (goal[:, None, rows] - old)).reshape(cells.d, -1))
     inside = region.contains(tries).reshape(len(_SHARES), len(rows))
     first = tries[:, inside.argmax(axis=0) * len(rows) + np.arange(len(rows))]
-    bound = np.array(region.restricted, int)  # the other columns reach their goals in any case
-    goal[np.ix_(bound, rows)] = np.where(inside.any(axis=0), first, old[:, 0])[bound]
+    reached = np.where(inside.any(axis=0), first, old[:, 0])
+    goal[:, rows] = np.where(cells.unrestricted, goal[:, rows], reached)
     return goal
 
 

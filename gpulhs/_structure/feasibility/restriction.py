@@ -19,10 +19,7 @@ _HOST_STEP, _HOST_VALUE = 2e-4, 1e-7  # seconds: the host's part of one cloud's 
 _FACE_SECONDS = 1e-5  # the more faces a polytope has, the more slides it takes to get back in
 _SPACED_ROWS = 500  # from which the spacing in a region is measured
 _POINTS_PER_ROW = 64  # of the sample, from which a start takes one
-_JUMPS, _JUMPED_VALUES = (
-    40,
-    40_000,
-)  # tries for a start; each settles all its values, so a large one gets fewer
+_JUMPS, _JUMPED_VALUES = 40, 40_000  # for a start; each settles all its values, so a large one gets fewer
 _STEPS_PER_JUMP = 8  # a jump takes about as long as the host's part of this many steps
 
 
@@ -36,7 +33,7 @@ class Feasible(Restriction):
         self._region, self._labels, self.test_seconds = region, labels, region.test_seconds
 
     def allows(self, points: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return self._region.contains(np.vstack([points, self._labels[:, rows]]))
+        return self._region.contains(np.concatenate([points, self._labels[:, rows]]))
 
     def ties(self, d: int) -> np.ndarray:
         across = self._region.polytope.across
@@ -130,7 +127,7 @@ class _RegionGrip:
 
     def moved(self, goals: np.ndarray, pull: float) -> np.ndarray:
         for x, goal, debt, rng in zip(self._x, goals, self._debts, self._rngs, strict=True):
-            goal = self._cells.region.flatten(np.vstack([goal, x[self._d :]]))
+            goal = self._cells.region.flatten(np.concatenate([goal, x[self._d :]]))
             x[:] = pulled(self._cells, x, goal, pull, debt, rng)
         return self._x[:, : self._d]
 

@@ -68,16 +68,12 @@ class Stepper:
 def distinct(region: Region, x: np.ndarray, fixed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The points, with each that repeats another or a ``fixed`` one at the nearest unused one, if any."""
     used, firsts = np.unique(np.hstack([fixed, x]).T, axis=0, return_index=True)
-    repeated, labels = (
-        np.setdiff1d(np.arange(x.shape[1]), firsts - fixed.shape[1]),
-        list(region.frame.unordered),
-    )
+    repeated = np.setdiff1d(np.arange(x.shape[1]), firsts - fixed.shape[1])
+    labels = list(region.frame.unordered)
     x, kinds = x.copy(), kinds_of(x[labels])
     for kind in np.unique(kinds[repeated]):
-        rows, sample = (
-            repeated[kinds[repeated] == kind],
-            region.sample[:, : 8 * max(_TRIED_POINTS, len(used))].copy(),
-        )
+        rows = repeated[kinds[repeated] == kind]
+        sample = region.sample[:, : 8 * max(_TRIED_POINTS, len(used))].copy()
         sample[labels] = x[labels, rows[0], None]
         points, firsts = np.unique(
             np.vstack([used, sample.T[region.contains(sample)]]), axis=0, return_index=True
