@@ -5,11 +5,15 @@ Of two fits from different starts, the likelier is kept.
 Its root mean square error at 2,048 other points is averaged over the seeds. The error of the mean is a root
 mean square over the seeds. Each is divided by a plain Latin hypercube's, and the functions' ratios are joined
 by their geometric mean.
+
+In spaces that are not the cube, the error of a mean is divided by a random sample's, and the surrogate's by
+that under phi_p. `--only cube` or `--only spaces` runs one half.
 """
 
 from __future__ import annotations
 
 import functools
+import math
 import multiprocessing
 import os
 import warnings
@@ -17,12 +21,14 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from common import Report, options
+from common import Report, options, timed
 from peers import ot_annealing, peers
 from scipy import optimize, stats
+from scipy.spatial.distance import pdist
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern
 from study_functions import STUDIES
+from study_spaces import RESPONSES, SPACES, STRIP
 
 import gpulhs
 
@@ -108,14 +114,84 @@ def one_seed(quick: bool, seed: int) -> np.ndarray:
     return np.array(found)
 
 
+@functools.cache
+def space_truth(index: int) -> tuple[gpulhs.Space, np.ndarray, float, np.ndarray, np.ndarray]:
+    """The space, test points, the depth of its strip, and each response's mean and standard deviation."""
+    shaped = SPACES[index]
+    x = shaped.points(2**19, stats.qmc.Sobol(shaped.d, rng=2**32).random)
+    strip = float(np.quantile(shaped.depth(x), STRIP))
+    y = np.array([*(response(x) for response in RESPONSES.values()), shaped.depth(x) < strip])
+    return gpulhs.Space(shaped.d, **shaped.keywords), x[:2048].copy(), strip, y.mean(axis=1), y.std(axis=1)
+
+
+def one_space(quick: bool, fitted_seeds: int, job: tuple[int, int]) -> np.ndarray:
+    """(designs, figures): the errors of the means, then a surrogate's error, the mindist and the time."""
+    warnings.simplefilter("ignore")
+    (index, seed), effort = job, {"relax": 16, "steps": 32} if quick else {}
+    shaped, (space, points, strip, means, deviations) = SPACES[index], space_truth(index)
+    found = np.full((4, len(means) + 3), np.nan)
+    for row, kind in zip(found, ("smooth", "phi_p", SOBOL, "cube"), strict=True):
+        if kind == SOBOL:
+            x = shaped.points(shaped.n, stats.qmc.Sobol(shaped.d, rng=seed).random)
+        elif kind == "phi_p" and len(shaped.keywords) > 1:  # which it refuses
+            continue
+        else:
+            factors, criterion = (shaped.d, "smooth") if kind == "cube" else (space, kind)
+            result, row[-1] = timed(
+                gpulhs.anneal, shaped.n, factors, criterion=criterion, rng=seed, workers=1, **effort
+            )
+            x = result.design
+        y = np.array([*(response(x) for response in RESPONSES.values()), shaped.depth(x) < strip])
+        row[: len(means)], row[-2] = (y.mean(axis=1) - means) / deviations * shaped.n**0.5, pdist(x).min()
+        if seed < fitted_seeds and kind in ("smooth", "phi_p"):
+            fits = (surrogate_of(x, f(x)).predict(points) - f(points) for f in RESPONSES.values())
+            row[-3] = stats.gmean([np.sqrt(np.mean(misses**2)) for misses in fits])
+    return found
+
+
+def spaces(report: Report, pool: ProcessPoolExecutor, seeds: int, quick: bool) -> None:
+    shown, rows, ratios = SPACES[: 1 if quick else None], [], []
+    jobs = [(index, seed) for index in range(len(shown)) for seed in range(seeds)]
+    every = np.array(list(pool.map(functools.partial(one_space, quick, math.ceil(seeds / 4)), jobs)))
+    for shaped, found in zip(shown, np.split(every, len(shown)), strict=True):
+        mean = stats.gmean(np.sqrt((found[:, :3, : len(RESPONSES)] ** 2).mean(axis=0)), axis=1)
+        bias = abs(found[:, 0, :-3].mean(axis=0)).max()
+        surrogate, mindist = found[: math.ceil(seeds / 4), :, -3].mean(axis=0), found[..., -2].mean(axis=0)
+        seconds = np.median(found[..., -1], axis=0)
+        ratios.append([*mean, surrogate[0] / surrogate[1], mindist[0] / mindist[1], seconds[0] / seconds[3]])
+        rows.append(
+            [shaped.name, f"{shaped.n} x {shaped.d}", *(f"{r:.3f}" for r in ratios[-1]), f"{bias:.2f}"]
+        )
+    rows.append(["all", "", *(f"{r:.3f}" for r in stats.gmean(ratios, nan_policy="omit")), ""])
+    header = [
+        "space",
+        "n x d",
+        "mean",
+        "mean, phi_p",
+        "mean, Sobol'",
+        "surrogate",
+        "mindist",
+        "time",
+        "largest bias",
+    ]
+    report.table(
+        f"Spaces, {seeds} seeds", header, [[cell.replace("nan", "") for cell in row] for row in rows]
+    )
+
+
 def main() -> None:
-    args = options(__doc__, seeds={"type": int, "default": 20})
-    report, names = Report(args, "scikit-learn", "openturns", "smt"), list(makers(args.quick))
+    args = options(__doc__, seeds={"type": int, "default": 20}, only={"choices": ["cube", "spaces"]})
+    report, seeds = Report(args, "scikit-learn", "openturns", "smt"), 2 if args.quick else args.seeds
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each seed has a core
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        found = np.array(
-            list(pool.map(functools.partial(one_seed, args.quick), range(2 if args.quick else args.seeds)))
-        )
+        for part in (cube, spaces):
+            if args.only in (None, part.__name__):
+                part(report, pool, seeds, args.quick)
+
+
+def cube(report: Report, pool: ProcessPoolExecutor, seeds: int, quick: bool) -> None:
+    names = list(makers(quick))
+    found = np.array(list(pool.map(functools.partial(one_seed, quick), range(seeds))))
     if not np.isfinite(found).all():
         raise SystemExit("an error is not finite")
     surrogate, mean = found[..., 0].mean(axis=0), np.sqrt((found[..., 1] ** 2).mean(axis=0))

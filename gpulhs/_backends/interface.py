@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._model.criteria import Criterion, Energy
+from .._model.criteria import Criterion, Discrepancy, Energy
 from .._model.problem import Problem, Starts
 from .._model.relaxation import Field, Motion
 from .._model.schedule import Ramp, Rules
@@ -79,13 +80,19 @@ class Chains(ABC):
 
 
 class CloudSetup(NamedTuple):
-    problem: Problem
+    problem: Problem  # here its fixed rows begin with the `attracting` ones
     criterion: Criterion
     seed: int
     first: int  # the first cloud's index
     points: np.ndarray  # (clouds, d, free rows): where the free rows start
     slots: np.ndarray  # the same values, with each column in rising order
     scale: float  # a guess at the gap from a row to its nearest
+
+    @property
+    def attraction(self) -> float:
+        """The weight of each attracting row, such that together they balance the others."""
+        attracting = self.problem.attracting
+        return -(self.problem.n - attracting) / attracting if attracting else 0.0
 
 
 class Clouds(ABC):
@@ -133,12 +140,22 @@ class Backend(ABC):
     def costs(self, n: int, d: int, criterion: Criterion) -> Costs: ...
 
     @abstractmethod
+    def sum_terms(self, designs: Any, criterion: Criterion, first_row: int, rough: bool) -> Energy:
+        """The part of each energy that the rows from ``first_row`` add to those before."""
+
     def energies(self, designs: Any, criterion: Criterion, first_row: int = 0, rough: bool = False) -> Energy:
         """The float64 energies of a (batch, n, d) array.
 
         For a repulsion, pairs of two rows before ``first_row`` are left out. A ``rough`` energy may
         leave out all the pairs that a search does, and is good to about eight digits.
         """
+        if not isinstance(criterion, Discrepancy):
+            return self.sum_terms(designs, criterion, first_row, rough)
+        if criterion.reference is None:
+            return self.sum_terms(designs, criterion, 0, rough)
+        return criterion.reference.energies(
+            designs, criterion, functools.partial(self.sum_terms, rough=rough)
+        )
 
     @abstractmethod
     def screen(

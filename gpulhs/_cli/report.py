@@ -66,11 +66,7 @@ def score(args: Namespace) -> int:
     frame, x = sheet.frame, sheet.frame.read(args.file, sheet.table)[1]
     n, d = x.shape
     check_name(args.backend)
-    names = [
-        name
-        for name, kind in criteria.BY_NAME.items()
-        if not (domain.rules and issubclass(kind, criteria.Discrepancy))
-    ]
+    names = list(criteria.BY_NAME)
     wanted = [criterion_of(name, args.p if name == "phi_p" else None) for name in names]
     cells = domain.cells()
     _show("runs", f"{n}")

@@ -23,9 +23,9 @@ class Starts(NamedTuple):
     values: np.ndarray  # (batch, d, slots): each slot's value
 
 
-def starts_at(points: np.ndarray) -> Starts:
-    """(batch, d, rows) values as ranks and sorted columns."""
-    order = points.argsort(axis=-1, kind="stable")
+def starts_at(points: np.ndarray, ties: np.ndarray | None = None) -> Starts:
+    """(batch, d, rows) values as ranks and sorted columns. Equal values take the order of ``ties``."""
+    order = points.argsort(axis=-1, kind="stable") if ties is None else np.lexsort((ties, points))
     slots = np.empty(points.shape, np.int32)
     np.put_along_axis(slots, order, np.arange(points.shape[-1], dtype=np.int32), axis=-1)
     return Starts(slots, np.take_along_axis(points, order, axis=-1))
@@ -48,6 +48,19 @@ class Grip(Protocol):
         """The clouds as designs."""
 
 
+class Price(Protocol):
+    """A part of what the host's swaps lower under a discrepancy, in units of its energy."""
+
+    def offer(self, rows: np.ndarray) -> None:
+        """The next swaps are among these rows of the design."""
+
+    def changes(self, columns: list[int], among: np.ndarray) -> np.ndarray:
+        """A square matrix: the change if two of these offered rows swapped the columns."""
+
+    def swapped(self, columns: list[int], pair: np.ndarray) -> None:
+        """Two of them have."""
+
+
 class Restriction:
     """Something that every design of a problem keeps to. A subclass overrides only what it needs.
 
@@ -57,6 +70,7 @@ class Restriction:
     # The kernels can keep a swap within a block of slots, or else within a slice of rows that lie together.
     block = slice_rows = 0
     on_host = False  # or else the host must make the swaps, and ask `allows` about each
+    nudges = False
     allows_relaxation = True  # which needs a `mend` or a `grip`, if it would break the restriction
     # Estimates for the plan: one step of a `grip`, one call of `allows`, one design's `mend`, and `finish`.
     grip_seconds = test_seconds = mend_seconds = finish_seconds = 0.0
@@ -75,6 +89,14 @@ class Restriction:
     def allows(self, points: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """Whether each of these free rows may be its point."""
         return np.ones(len(rows), bool)
+
+    def nudged(self, fixed: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """A cloud's points after each step of relaxation, if it `nudges` them."""
+        return points
+
+    def price(self, x: np.ndarray, slots: np.ndarray) -> Price | None:
+        """For swaps in the (d, n) design, whose free rows are in these slots."""
+        return None
 
     def ties(self, d: int) -> np.ndarray:
         """(d, d): whether a swap of one column must take another along."""
@@ -110,6 +132,7 @@ class Problem:
     initial: np.ndarray | None = None  # (d, slots): the start of every chain
     restrictions: tuple[Restriction, ...] = ()
     labelled: bool = False  # whether its criterion tells rows apart by their groups
+    attracting: int = 0  # rows in its criterion's reference, which the kernels' swaps know nothing of
 
     @classmethod
     def grid(cls, n: int, d: int) -> Problem:
@@ -134,7 +157,7 @@ class Problem:
 
     @property
     def on_host(self) -> bool:
-        return any(restriction.on_host for restriction in self.restrictions)
+        return bool(self.attracting) or any(restriction.on_host for restriction in self.restrictions)
 
     @property
     def allows_relaxation(self) -> bool:

@@ -10,9 +10,9 @@ from .. import _checks, _gpu_arrays
 from .._backends.choice import host_backend, surviving_the_gpu
 from .._backends.interface import Backend
 from .._model import criteria
-from .._model.criteria import Criterion, Custom
-from .._search.brief import check_measurable
+from .._model.criteria import Criterion, Custom, Discrepancy
 from .._search.budget.effort import announce
+from .._space.compression import reference_for
 from .._space.domain import Domain
 from .._structure.labels import as_measured
 from .hardware import score_seconds, scorer_for
@@ -20,7 +20,8 @@ from .hardware import score_seconds, scorer_for
 
 def score_in(domain: Domain, positions: np.ndarray, criterion: Any, backend: str) -> float:
     """The criterion of a design in the cube, with discrete factors at their levels."""
-    check_measurable(domain, measure := criteria.resolve(criterion))
+    if isinstance(measure := criteria.resolve(criterion), Discrepancy) and domain.stands_for(measure):
+        measure = measure.against(reference_for(domain, len(positions)))
     if isinstance(measure, Criterion):
         positions, measure = as_measured(domain.still, positions, measure)
     return score_cube(positions, measure, backend)

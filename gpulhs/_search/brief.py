@@ -8,18 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model.criteria import Criterion, Custom, Discrepancy
+from .._model.criteria import Criterion, Custom
 from .._space.domain import Domain
 from .._space.frame import Table
 from .._structure.slices import check_slices
 
 _UNORDERED = "an unordered factor"
 
+_ONLY_SMOOTH = ("constraints", "correlation", "slices")  # any two of these need a sample to stand for
+
 # Why two things do not go together.
 _CLASHES = {
-    ("constraints", "correlation"): "the region decides how the factors depend on each other",
-    ("constraints", "slices"): "a region may have no room for a Latin slice",
-    ("correlation", "slices"): "reordering the columns would undo the slices",
     ("constraints", "schedule"): "the classic method is free to swap any two values",
     ("constraints", "moves"): "the classic method is free to swap any two values",
     ("constraints", "strength"): "strength 2 puts a run in every block of each square, feasible or not",
@@ -63,15 +62,14 @@ class Brief:
                 raise ValueError(f"{second} does not go with {first}, since {reason}; leave one out")
         if isinstance(self.criterion, Custom) and domain.correlation is not None:
             raise ValueError("a Custom criterion does not go with correlation, which reorders the winner")
-        check_measurable(domain, self.criterion)
+        shapes = [name for name in _ONLY_SMOOTH if name in names]
+        if len(shapes) > 1 and self.criterion is not None and not domain.stands_for(self.criterion):
+            raise ValueError(
+                f"{shapes[1]} does not go with {shapes[0]} under {self.criterion}, which cannot stand for "
+                "a distribution; use criterion='smooth'"
+            )
+        if self.classic and domain.stands_for(self.criterion):
+            raise ValueError(f"{self.classic[0]} does not go with correlation under 'smooth'; leave it out")
         check_slices(self.rows, self.slices or 1)
         if self.initial and (found := domain.breaches(self.initial.table)):
             raise ValueError(f"initial does not go with constraints that it breaks: {found}")
-
-
-def check_measurable(domain: Domain, criterion: Criterion | Custom | None) -> None:
-    if domain.rules and isinstance(criterion, Discrepancy):
-        raise ValueError(
-            f"criterion {criterion.name!r} is a discrepancy, which measures the whole cube, so it "
-            "does not go with constraints; use 'phi_p', 'mindist' or 'maxpro'"
-        )

@@ -8,13 +8,13 @@ import numpy as np
 
 from .._model.criteria import Criterion, Discrepancy, Repulsion
 from .._model.criteria.repulsion import TOUCHING
+from .._space.compression import reference_for
 from .._space.domain import Domain
 from .._structure.labels import as_measured
 
 _BLOCK_ROWS = 2**16  # few enough for a column's temporaries to stay in cache
 _LOOKAHEAD_ROWS = 500  # the first row matters in a small design, where trying all takes time in n³
 _NEGLIGIBLE_LOG = 12  # a term so far below a sum is lost in the rounding of the gaps
-_REFERENCE_ROWS = 2048  # that stand for a space which is not the whole cube
 _FLOAT32_COLUMNS = 20  # in more, a product could leave its range
 
 
@@ -25,11 +25,10 @@ def greedy_order(
     firsts, twins, repeats = _repeats(positions)
     merits: _Herding | _Repelling
     if isinstance(criterion, Discrepancy):
-        uniform = not domain.rules and domain.correlation is None
-        reference = positions[:0] if uniform else domain.reference(_REFERENCE_ROWS)
-        merits = _Herding(
-            *as_measured(domain.still, np.vstack([positions[firsts], reference]), criterion), len(firsts)
-        )
+        x = positions[firsts]
+        if domain.rules or domain.correlation is not None:
+            x = _beside_reference(domain, x, n)
+        merits = _Herding(*as_measured(domain.still, x, criterion), len(firsts))
     else:
         merits = _Repelling(*as_measured(domain.still, positions[firsts], criterion))
     turns = np.full(len(firsts), len(firsts))
@@ -38,6 +37,19 @@ def greedy_order(
         merits.take(row)
         turns[row] = turn
     return np.append(np.arange(kept), kept + np.lexsort((turns[twins[kept:]], repeats[kept:])))[:n]
+
+
+def _beside_reference(domain: Domain, positions: np.ndarray, n: int) -> np.ndarray:
+    """These rows in the box of the domain's reference, and below them its own."""
+    frame, reference = domain.still, reference_for(domain, n)
+    x = np.vstack([positions, np.empty((len(reference.points), len(frame)))])
+    x[:, frame.moved] = np.vstack([reference.scaled(positions[:, frame.moved]), reference.points])[
+        :, : len(frame.moved)
+    ]
+    x[len(positions) :, frame.unordered] = (reference.labels.T + 0.5) / [
+        frame.axes[k].levels for k in frame.unordered
+    ]
+    return x
 
 
 def _repeats(positions: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

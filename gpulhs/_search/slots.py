@@ -22,8 +22,8 @@ class Slots(NamedTuple):
     given: np.ndarray | None = None  # the (d, n) slot of each value of a design that is to be rearranged
 
 
-def slots_in_cells(cells: Cells, old: np.ndarray, m: int, centered: bool, seed: int) -> Slots:
-    """For ``m`` rows below the ``old`` positions. Outside a region, a column offers all its voids."""
+def slots_in_cells(cells: Cells, old: np.ndarray, m: int, centered: bool, seed: int, spare: bool) -> Slots:
+    """For ``m`` rows below the ``old`` positions. With ``spare``, a column offers all its voids."""
     marginals, shares, grid = cells.marginals, cells.shares(old), len(old) + m
     drawn = marginals.places(grid, None if centered else seed)
     taken = marginals.spread(shares, grid, drawn) if len(old) else old
@@ -33,7 +33,7 @@ def slots_in_cells(cells: Cells, old: np.ndarray, m: int, centered: bool, seed: 
             voids[k] = _least_used(
                 voids[k], axis.level_at(drawn[k]), shares[:, k], m, Stream.VOIDS.of(seed, k)
             )
-        elif cells.of_region:
+        elif not spare:
             voids[k] = voids[k][((np.arange(m) + 0.5) * len(voids[k]) / max(m, 1)).astype(int)]
     counts, width = np.array([len(column) for column in voids]), np.zeros(len(voids))
     places, base = np.zeros((2, len(voids), counts.max()))

@@ -10,14 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model.criteria import Criterion, Custom
+from .._model.criteria import Criterion, Custom, Discrepancy
 from .._model.problem import Problem, Restriction
+from .._model.random import Stream
+from .._space.compression import reference_for
 from .._space.frame import Frame, Table
+from .._structure.apart import Apart
 from .._structure.correlated import Correlated
 from .._structure.feasibility.cells import RegionCells
 from .._structure.feasibility.restriction import Confined, Feasible
 from .._structure.labels import Labels, for_groups, moved_columns
-from .._structure.slices import Slices
+from .._structure.represented import Represented
+from .._structure.slices import LooseSlices, Slices
 from .._structure.strength import Strength
 from .brief import Brief
 from .outcome import Outcome, unsearched
@@ -43,13 +47,22 @@ class Study:
         self._frame.warn_if_narrow(len(old) + brief.rows)
         self.region = brief.domain.region(brief.rows, suffices)
         self.cells = brief.domain.cells(self.region)
+        self._reference = None
+        if brief.domain.stands_for(brief.criterion):
+            own = self.region if suffices or any(map(callable, brief.domain.constraints)) else None
+            self._reference = reference_for(brief.domain, len(old) + brief.rows, own)
+        self._rough = bool(
+            suffices and self.region and self._reference
+        )  # a score would have the whole sample
         if brief.initial:
             self._slots = slots_at(self.cells, brief.initial.positions)
         else:
-            self._slots = slots_in_cells(self.cells, old, brief.rows, brief.centered, brief.seed)
+            spare = not (self.region or self._reference)  # only the kernels' swaps choose among voids
+            self._slots = slots_in_cells(self.cells, old, brief.rows, brief.centered, brief.seed, spare)
         self._settled = Settled(brief, self.region, self._slots, old)
         self.slices = self._settled.groups.labels[-1].copy() if brief.slices else None
         problem = self._problem(moved_columns(self._frame, old))
+        problem = replace(problem, attracting=len(self._reference.points)) if self._reference else problem
         self.criterion = self._measure(problem)
         self.problem = self._restricted(problem) if brief.rows else problem
 
@@ -76,30 +89,46 @@ class Study:
                 f"criterion {criterion.name!r} is infinite when a column repeats a value, as the "
                 f"factor {frame.names[tied[0]]!r} does in initial; use 'phi_p' or 'mindist'"
             )
+        if self._reference and isinstance(criterion, Discrepancy):
+            criterion = criterion.against(self._reference)
         return criterion and for_groups(criterion, self._settled.groups)
 
     def _restricted(self, problem: Problem) -> Problem:
         settled, old = self._settled, len(problem.fixed)
         brief, frame, region, moved = self.brief, self._frame, self.region, self._frame.moved
         restrictions: list[Restriction] = []
-        if region and len(region.restricted) > len(settled.bound):  # or else the labels alone decide
+        if region and any(k < len(moved) for k in region.shifted):  # or else the labels alone decide
             if brief.initial:
                 restrictions.append(Feasible(region, settled.labels))
             else:
-                cells = RegionCells(region, self._slots.places[moved], problem.n, brief.centered)
+                rng = Stream.EDGES.of(brief.seed) if self._reference else None
+                cells = RegionCells(region, self._slots.places[moved], problem.n, brief.centered, rng)
                 restrictions.append(Confined(cells, settled.labels, old, brief.seed))
+        held = bool(restrictions)
+        if (target := brief.domain.correlation) is not None and moved:
+            own, target = Frame([frame.axes[k] for k in moved]), target[np.ix_(moved, moved)]
+            criterion = self.criterion if isinstance(self.criterion, Criterion) else None
+            if region or self._reference:
+                measure = criterion if isinstance(criterion, Discrepancy) else None
+                restrictions.append(Represented(own, target, region, measure, brief.seed))
+            else:
+                restrictions.append(correlated := Correlated(problem, own, target, criterion, brief.seed))
+                problem = replace(problem, fixed=correlated.independent())
         if problem.labelled:
             restrictions.append(Labels(settled.groups.labels[:, old:], settled.bound, brief.seed))
         if brief.slices and moved:
-            restrictions.append(Slices(problem, brief.slices, brief.seed))
+            restrictions.append(
+                LooseSlices(problem, brief.slices) if held else Slices(problem, brief.slices, brief.seed)
+            )
         if brief.strength == 2:
             restrictions.append(Strength(problem))
-        if (target := brief.domain.correlation) is not None and moved:
-            own = Frame([frame.axes[k] for k in moved])
-            assert not isinstance(self.criterion, Custom)
-            correlated = Correlated(problem, own, target[np.ix_(moved, moved)], self.criterion, brief.seed)
-            restrictions.append(correlated)
-            problem = replace(problem, fixed=correlated.independent())
+        dimensions = len(moved) - (
+            len(region.polytope.across) + len(region.equalities.solved) if region else 0
+        )
+        if (reference := self._reference) and dimensions == 2 and not problem.discrete and problem.n > 1:
+            restrictions.append(
+                Apart(reference.low + reference.span * reference.points, problem.n, target is not None)
+            )
         return replace(problem, restrictions=tuple(restrictions))
 
     def design_of(self, outcome: Outcome) -> Design:
@@ -108,7 +137,9 @@ class Study:
         slots, design = outcome.slots, outcome.design
         for restriction in self.problem.restrictions:
             slots, design = restriction.finish(self.problem, slots, design)
-        if brief.slices or not np.array_equal(design, outcome.design):  # the value is that of the whole
+        if (
+            brief.slices or self._rough or not np.array_equal(design, outcome.design)
+        ):  # the value is that of the whole
             outcome = outcome.unscored()
         positions, slots = self._settled.design(design), self._settled.slots(slots)
         unit = np.array(positions, order="C")

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _checks
+from .._model.criteria import Discrepancy
 from .cells import Expansion, expansion_of, grade_of
 from .constraints.polytope import held_ranges
 from .constraints.region import Region
 from .constraints.rules import Checker, dense, is_matrix, labels, rules_of
-from .correlation import check_correlation, joined, of_normals, root
-from .factors.axis import EDGE
+from .correlation import check_correlation, joined
 from .factors.levels import Levels
 from .frame import Frame, Table
 
@@ -96,25 +96,20 @@ class Domain:
         region = region or self.region()
         return Cells(region.marginals if region else self.still, self.still.graded, bool(region))
 
-    def reference(self, count: int) -> np.ndarray:
-        """(count, d) positions that stand for it, the same in every run."""
-        from scipy import special, stats
+    def stands_for(self, criterion: object) -> bool:
+        """Whether it measures a design against a sample of this domain, rather than against the cube.
 
-        frame = self.still
-        x = stats.qmc.Sobol(len(frame), seed=0).random(count) + EDGE
-        if region := self.region(count):
-            x[:, region.columns] = region.sample.T[:count]
-        elif self.correlation is not None:
-            x = frame.by_size(
-                special.ndtr(special.ndtri(x) @ root(of_normals(self.correlation), 0.5)), back=True
-            )
-        return np.column_stack([axis.level_at(column) for axis, column in zip(frame.axes, x.T, strict=True)])
+        With a correlation alone only "smooth" does. The others keep the values that other software gives.
+        """
+        if not isinstance(criterion, Discrepancy):
+            return False
+        return bool(self.rules) or (self.correlation is not None and criterion.name == "smooth")
 
 
 def _region(domain: Domain, rows: int, suffices: Callable[[int], bool] | None) -> Region:
     frame = domain.still
     columns = [*frame.moved, *frame.unordered] or frame.graded
-    return Region(frame, domain.rules, columns, rows, suffices or (lambda _: False))
+    return Region(frame, domain.rules, columns, rows, suffices or (lambda _: False), domain.correlation)
 
 
 @functools.lru_cache(maxsize=2)  # a sample takes megabytes, which a list of results should not each keep

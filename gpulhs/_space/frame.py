@@ -194,6 +194,10 @@ class Frame:
             if axis.discrete or not axis.even
         }
 
+    def levels_at(self, x: np.ndarray) -> np.ndarray:
+        """(n, d) positions, with each discrete value in the middle of its level."""
+        return np.column_stack([axis.level_at(column) for axis, column in zip(self.axes, x.T, strict=True)])
+
     def by_size(self, positions: np.ndarray, back: bool = False) -> np.ndarray:
         """(n, d) positions whose ranks are those of the values, however their levels are listed."""
         return np.column_stack(

@@ -106,17 +106,16 @@ class Correlated(Restriction):
             for _ in range(self._rounds):
                 descent.round()
             ranks, miss = ranks_of(x.T[old:]), abs(errors_of(rank_scores(x.T), target)).max()
-        if miss > TOLERANCE and problem.n > 1:
-            _checks.warn(
-                f"the design's Spearman matrix misses correlation by up to {miss:.3f}; {_obstacle(problem)}"
-            )
+        warn_of_miss(problem, miss)
         design = np.concatenate([self._fixed, np.take_along_axis(positions, ranks, axis=0)])
         return np.take_along_axis(slots, ranks, axis=0).T, design
 
 
-def _obstacle(problem: Problem) -> str:
+def warn_of_miss(problem: Problem, miss: float) -> None:
+    obstacle = "more rows allow a closer match"
     if len(problem.fixed):
-        return "the old rows cannot move, so more new ones allow a closer match"
-    if problem.discrete:
-        return "discrete factors, whose rows share ranks, cannot reach every correlation"
-    return "more rows allow a closer match"
+        obstacle = "the old rows cannot move, so more new ones allow a closer match"
+    elif problem.discrete:
+        obstacle = "discrete factors, whose rows share ranks, cannot reach every correlation"
+    if miss > TOLERANCE and problem.n > 1:
+        _checks.warn(f"the design's Spearman matrix misses correlation by up to {miss:.3f}; {obstacle}")

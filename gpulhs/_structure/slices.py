@@ -7,9 +7,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from .. import _checks
-from .._model.problem import Problem, Restriction, Starts
+from .._model.problem import Price, Problem, Restriction, Starts
 from .._model.random import Stream
 
+_CROWDING_PRICE = 1e12  # far more than any swap could gain
 _VALUE_SECONDS = 1e-7  # to mend one
 
 
@@ -79,3 +80,50 @@ class Slices(Restriction):
         for k, table in self._dealt.items():
             sliced[:, k] = np.take_along_axis(table[None], blocks[:, k], axis=-1).reshape(len(slots), -1)
         return starts._replace(slots=sliced)
+
+    def price(self, x: np.ndarray, slots: np.ndarray) -> Price:
+        parts = {k: [column // self.block] for k, column in enumerate(slots)}
+        for k in self._dealt:
+            parts[k].append(np.unique(x[k], return_inverse=True)[1])
+        return _Crowding(parts, self.slice_rows)
+
+
+class _Crowding:
+    """The price of rows of one slice that share a block or a level of a column."""
+
+    def __init__(self, parts: dict[int, list[np.ndarray]], slice_rows: int) -> None:
+        """``parts`` numbers each row's block, or level, in each column."""
+        self._parts, self._slices = parts, np.arange(len(parts[0][0])) // slice_rows
+
+    def offer(self, rows: np.ndarray) -> None:
+        self._rows = rows
+
+    def changes(self, columns: list[int], among: np.ndarray) -> np.ndarray:
+        rows = self._rows[among]
+        slices, total = self._slices[rows], np.zeros((len(rows), len(rows)))
+        for part in (part for k in columns for part in self._parts[k]):
+            own, size = part[rows], part.max() + 1
+            counts = np.bincount(self._slices * size + part, minlength=(self._slices[-1] + 1) * size).reshape(
+                -1, size
+            )
+            half = counts[slices[:, None], own] - counts[slices, own][:, None] + 1
+            total += (half + half.T) * (slices[:, None] != slices) * (own[:, None] != own)
+        return _CROWDING_PRICE * total
+
+    def swapped(self, columns: list[int], pair: np.ndarray) -> None:
+        for part in (part for k in columns for part in self._parts[k]):
+            part[self._rows[pair]] = part[self._rows[pair[::-1]]]
+
+
+class LooseSlices(Restriction):
+    """Mending would take rows out of a region. There, swaps make each slice as nearly Latin as they can."""
+
+    def __init__(self, problem: Problem, slices: int) -> None:
+        self._slices, self._discrete = slices, problem.discrete
+
+    def price(self, x: np.ndarray, slots: np.ndarray) -> Price:
+        parts = {
+            k: [np.unique(x[k], return_inverse=True)[1] if k in self._discrete else slots[k] // self._slices]
+            for k in range(len(x))
+        }
+        return _Crowding(parts, x.shape[1] // self._slices)

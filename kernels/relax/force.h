@@ -76,6 +76,12 @@ struct RowForce {
                 if (j + r >= job.n) pairs[r] = splat<Floats>(C::repulsive ? kFar : 0.f);
             }
         }
+        if constexpr (!C::repulsive) {
+            if (j < job.attracting) {
+                UNROLL for (int r = 0; r < kTileRows; ++r) pairs[r] *= job.attraction;
+                weight -= sum_of(pairs);  // they add no stiffness
+            }
+        }
         if constexpr (queues) {
             UNROLL for (int r = 0; r < kTileRows; ++r) {
                 queue->gaps[queued] = pairs[r];
@@ -172,7 +178,7 @@ KERNEL_FN void add_forces(const Team& team, const ForceJob& job, u32 which, int 
 
     if constexpr (RowForce<C, D>::queues) row.add_queued();
     if constexpr (!C::repulsive) {
-        if (part == 0 && job.slice == job.slices - 1) row.add_single();
+        if (part == 0 && job.slice == job.slices - 1 && !job.attracting) row.add_single();
     }
     row.force.put_back();
     if constexpr (C::stiff_by_value) row.stiffness.put_back();

@@ -46,6 +46,8 @@ struct ForceJob {
     Constants<float> constants;  // gaps over margin * scale are out of reach
     float cap;                   // repulsion: on scale / gap, so that a close pair does not hide the others
     float soft;                  // how far the criterion's kink or pole at equal values is rounded
+    float attraction;            // discrepancy: the weight of each of the first `attracting` rows, below zero
+    int attracting;              // they are a reference sample, in whole tiles, and take the single term's place
     int n, d, stride;
     int fixed, parts, box_stride;
     int slice, slices;  // a part that is too long for one launch is met in slices, which changes no sum

@@ -30,7 +30,7 @@ class CompiledBackend(Device):
         with self.on_device():
             return CompiledClouds(self, setup)
 
-    def energies(self, designs: Any, criterion: Criterion, first_row: int = 0, rough: bool = False) -> Energy:
+    def sum_terms(self, designs: Any, criterion: Criterion, first_row: int, rough: bool) -> Energy:
         batch, n, d = designs.shape
         parts: list[Energy] = []
         done, size = 0, max(1, _STAGED_VALUES // (d * jobs.round_up(n)))
@@ -53,7 +53,6 @@ class CompiledBackend(Device):
         columns[:, :, n:] = 0.5
         if isinstance(criterion, Discrepancy):
             columns -= 0.5
-            first_row = 0
         constants = criterion.constants(n, d, False)
         if rough:
             constants = constants._replace(margin=criterion.margin(n, d, rough))

@@ -67,6 +67,7 @@ class CompiledClouds(Clouds):
         self._step, self._problem = 0, problem
         self._sizes = (n, d, stride, fixed, parts)
         self._move = (setup.seed, setup.first, count * d)
+        self._attraction = (setup.attraction, setup.problem.attracting)
         self._stiff_by_value = criterion.stiff_by_value
 
     def push(self, field: Field, first: float, last: float) -> None:
@@ -78,7 +79,15 @@ class CompiledClouds(Clouds):
                     self._ordering.order(self._clouds, self._spare)
                     self._clouds, self._spare = self._spare, self._clouds
                 self._boxes = self._ordering.boxes(self._clouds)
-            constants = (field.gain, 0.0, field.exponent, field.margin, field.cap, field.soft)
+            constants = (
+                field.gain,
+                0.0,
+                field.exponent,
+                field.margin,
+                field.cap,
+                field.soft,
+                *self._attraction,
+            )
             tree = self._ordering.box_stride if self._ordering else 0
             while begin < end:
                 which, item = divmod(begin, items)

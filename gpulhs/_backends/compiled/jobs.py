@@ -35,8 +35,8 @@ ORDER = _struct(
 )
 FORCE = _struct(
     ("i8", "first count"),
-    ("f4", f"{_CONSTANTS} cap soft"),
-    ("i4", "n d stride fixed parts box_stride slice slices"),
+    ("f4", f"{_CONSTANTS} cap soft attraction"),
+    ("i4", "attracting n d stride fixed parts box_stride slice slices"),
 )
 MOVE = _struct(
     ("u8", "seed"),

@@ -112,14 +112,14 @@ class CudaBackend(CompiledBackend):
     def candidate_seconds(self, n: int, d: int, criterion: Criterion) -> float:
         return self.costs(n, d, criterion).candidate * self.wave("monte_carlo", criterion, n, d)
 
-    def energies(self, designs: Any, criterion: Criterion, first_row: int = 0, rough: bool = False) -> Energy:
+    def sum_terms(self, designs: Any, criterion: Criterion, first_row: int, rough: bool) -> Energy:
         _, n, d = designs.shape
         too_long = (
             costs.float64_seconds(self.attributes, jobs.TILE_ROWS * n, d, criterion) > _LONGEST_TEAM_SECONDS
         )
         if too_long and self.host is not self:
-            return self.host.energies(_checks.floats("designs", designs), criterion, first_row, rough)
-        return super().energies(designs, criterion, first_row, rough)
+            return self.host.sum_terms(_checks.floats("designs", designs), criterion, first_row, rough)
+        return super().sum_terms(designs, criterion, first_row, rough)
 
     def adopt(self, array: Any) -> Any:
         """Designs that are on this card, as a CuPy array of shape (batch, n, d) that lies in the cube."""

@@ -94,7 +94,7 @@ class NumpyBackend(Backend):
         relax += _RELAXED_VALUE_SECONDS * n * d
         return Costs(move, score + _VALUE_SECONDS * n * d, score, relax, _RELAX_SECONDS, 4 * dense, lanes=2)
 
-    def energies(self, designs: Any, criterion: Criterion, first_row: int = 0, rough: bool = False) -> Energy:
+    def sum_terms(self, designs: Any, criterion: Criterion, first_row: int, rough: bool) -> Energy:
         batch, n, d = designs.shape
         margin = criterion.margin(n, d, rough)
         if criterion.skips_far_pairs and tree_pays(n, d) and margin ** (d / 2) < _NEAR_SHARE * n:
@@ -103,7 +103,7 @@ class NumpyBackend(Backend):
         of_rows: Any = _discrepancy_of_rows if isinstance(criterion, Discrepancy) else _repulsion_of_rows
         rows = min(n, max(1, _BLOCK_PAIRS // n))
         size = max(1, _BLOCK_PAIRS // (rows * n))
-        firsts = range(0 if isinstance(criterion, Discrepancy) else first_row, n, rows)
+        firsts = range(first_row, n, rows)
         out = np.empty((2, batch))
         for done in range(0, batch, size):
             x = np.ascontiguousarray(designs[done : done + size].transpose(0, 2, 1))

@@ -63,10 +63,12 @@ class NumpyClouds(Clouds):
         x, others = self._x[which, :, self._fixed :][:, rows], self._x[which, :, None, :]
         products = (field.gain * criterion.pair(x[..., None], others)).prod(axis=0)
         side = np.clip((x[..., None] - others) / field.soft, -1, 1)
-        singles = others.shape[-1] * (field.gain * criterion.single(x)).prod(axis=0)
+        attracting = self._setup.problem.attracting  # they take the place of the single term
+        products[:, :attracting] *= self._setup.attraction
+        singles = (not attracting) * others.shape[-1] * (field.gain * criterion.single(x)).prod(axis=0)
         pairs = (products * criterion.log_slope(x[..., None], others, side)).sum(axis=-1)
         self._force[which, :, rows] = singles * criterion.single_slope(x) / criterion.single(x) - pairs
-        self._stiffness[which, :, rows] = products.sum(axis=-1)
+        self._stiffness[which, :, rows] = products[:, attracting:].sum(axis=-1)
 
     def _push_products(self, field: Field, which: int, rows: slice) -> None:
         """MaxPro, with softened poles."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 from abc import abstractmethod
 from typing import ClassVar
@@ -10,12 +11,14 @@ import numpy as np
 
 from ..groups import Groups, Weights
 from .base import Constants, Criterion, Energy, Units
+from .reference import Reference
 
 _OWN_GROUP = 1.0  # over the root of their number, this makes the groups count about as much as the whole
 
 
 class Discrepancy(Criterion):
     mean: ClassVar[float]  # of one column's pair factor, over the square
+    reference: Reference | None = None  # see `against`
 
     @staticmethod
     @abstractmethod
@@ -53,6 +56,19 @@ class Discrepancy(Criterion):
         unequal = 1 / (1 + extra / groups.sizes)
         of_labels = np.column_stack([(1 + extra) * unequal, unequal])
         return Weights(groups.labels, of_labels, np.zeros((len(groups.levels), 2)))
+
+    def against(self, reference: Reference) -> Discrepancy:
+        """The same criterion for a design that is to stand for this sample."""
+        twin = copy.copy(self)
+        twin.reference = reference
+        return twin
+
+    def with_labels(self, labels: np.ndarray | None) -> Discrepancy:
+        """The same weights, for other rows."""
+        twin = copy.copy(self)
+        if self.weights is not None and labels is not None:
+            twin.weights = self.weights._replace(labels=labels)
+        return twin
 
     def fold_own_labels(self, folded: np.ndarray) -> np.ndarray:
         """Finish the terms of rows with themselves."""

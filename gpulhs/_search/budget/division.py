@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._backends.descent import setup_seconds, swap_seconds
 from ..._backends.interface import Costs
 from ..._model.criteria import Criterion, Discrepancy
 from ..._model.problem import Problem
 from ..._model.schedule import Geometric
 from ..plan import Plan
+from ..stages.host_swap import host_costs
 from ..stages.relax import FEWEST_RELAX, Relaxation
 from ..stages.swap import Swaps
 from ..starts.lattice import wants_lattice
@@ -45,6 +45,7 @@ _SWAPPED_MINDIST_ROWS = 150  # past this, swaps never raise a relaxed design's m
 
 # Where a restriction needs the host, a step costs Python as much for few rows as for a hundred.
 _HOST_SECONDS, _HOST_SECONDS_PER_ROW = 0.8, 0.03  # the least effort
+_ATTRACTED_EFFORT = 1.3  # with a reference, over the effort in the cube
 _USEFUL_RELAX, _MOST_CLOUDS = 5, 8  # steps per value; past that, another cloud gains more
 
 # Swaps.
@@ -105,13 +106,16 @@ def _swapper(problem: Problem, machine: Machine, timed: bool) -> _Swapper:
     """Only a plan for a clock may count on the cores that are really there."""
     assert machine.costs is not None
     if problem.on_host:
-        costs = machine.costs._replace(move=swap_seconds(problem), rebuild=setup_seconds(problem))
+        move, rebuild = host_costs(problem)
+        costs = machine.costs._replace(move=move, rebuild=rebuild)
         return _Swapper("host", costs, machine.workers if timed else 1)
     return _Swapper(machine.backend, machine.costs, machine.lanes if timed else machine.costs.lanes)
 
 
 def _default_seconds(problem: Problem, backend: str) -> float:
     """With relaxation, or where a restriction rules it out, which is no reason to keep the caller waiting."""
+    if problem.attracting:
+        return _ATTRACTED_EFFORT * relaxed_seconds(problem.free, problem.d, backend)
     least = min(_HOST_SECONDS, _HOST_SECONDS_PER_ROW * problem.free) * problem.on_host
     return max(relaxed_seconds(problem.free, problem.d, backend), least)
 
@@ -271,7 +275,7 @@ def _swap_share(
         return share if request.steps else 0.0
     futile = criterion.maximize and problem.free > _SWAPPED_MINDIST_ROWS and not choices
     if problem.on_host and not choices:  # of the host's slow swaps, only MaxPro's gain much
-        futile = criterion.local or len(problem.tied_columns()) == 1
+        futile = criterion.local or problem.attracting > 0 or len(problem.tied_columns()) == 1
     return 0.0 if futile or swapper.costs.rebuild > share * seconds else share
 
 

@@ -103,7 +103,9 @@ def plan_candidates(
         return 1
     starting = _STEPS_PER_START * sum(restriction.grip_seconds for restriction in problem.restrictions)
     seconds = min(default_seconds(problem.n, problem.d), _LONGEST_MONTE_CARLO)
-    return max(2, int(seconds / (machine.costs.candidate + starting)))
+    return max(
+        2, int(seconds / (machine.costs.candidate * (1 + 2 * problem.attracting / problem.n) + starting))
+    )
 
 
 def announce(seconds: float, advice: str) -> None:

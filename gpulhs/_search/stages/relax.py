@@ -9,11 +9,12 @@ from __future__ import annotations
 
 import functools
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from ..._backends.interface import Backend, Clouds, CloudSetup, Costs
-from ..._model.criteria import loss_of
+from ..._model.criteria import Discrepancy, loss_of
 from ..._model.problem import Problem, Starts
 from ..._model.random import Stream
 from ..._model.schedule import Ramp
@@ -54,6 +55,7 @@ class Relaxation(ScheduledStage):
         self._wary = plan.relax >= _FREEZING_STEPS and shuns_bands(problem, criterion)
         self._head_start = float(plan.polishes)  # of the swaps
         self._clouds: Clouds | None = None
+        self._nudgers = [restriction for restriction in problem.restrictions if restriction.nudges]
         self._step = self._part = 0
 
         costs, count = backend.costs(problem.n, problem.d, criterion), max(len(numbers), 1)
@@ -70,7 +72,9 @@ class Relaxation(ScheduledStage):
     def seconds_per_step(problem: Problem, costs: Costs, clouds: int) -> float:
         rows = problem.free + _FIXED_ROW_SHARE * len(problem.fixed)
         gripping = sum(restriction.grip_seconds for restriction in problem.restrictions)
-        return costs.relax_call + clouds * (costs.relax * rows / problem.n + gripping)
+        return costs.relax_call + clouds * (
+            costs.relax * rows * (problem.n + problem.attracting) / problem.n**2 + gripping
+        )
 
     def advance(self, ramp: Ramp, stop: int, last: int, budget: int) -> int:
         clouds = self._clouds or self._set_up()
@@ -83,8 +87,8 @@ class Relaxation(ScheduledStage):
             self._part = end % self._parts
             if not self._part:
                 clouds.move(motion._replace(pull=0.0) if self._grip else motion)
-                if self._grip:
-                    clouds.revise(functools.partial(self._grip.moved, pull=motion.pull))
+                if self._grip or self._nudgers:
+                    clouds.revise(functools.partial(self._revised, pull=motion.pull))
                 self._step += 1
                 if self._step % self._interval == 0:
                     self._check(clouds)
@@ -131,9 +135,9 @@ class Relaxation(ScheduledStage):
         self._grip = grip = next(filter(None, grips), None)
         self._recipe = recipe_for(problem, self.steps, criterion, grip.dimensions if grip else problem.d)
         if grip:  # values spread out to the far ends of their cells
-            self._recipe = Held(self._recipe, grip.size, criterion)
+            self._recipe = Held(self._recipe, 1.0 if problem.attracting else grip.size, criterion)
             mean = problem.base.mean(axis=1, keepdims=True)
-            slots[:] = mean + (problem.base - mean) * (1 + 1 / problem.n)
+            slots[:] = mean + (problem.base - mean) * (1 + (not problem.attracting) / problem.n)
         good = problem.initial is None and given.head_start[self._chains[0]] > 0
         self._skipped = self._recipe.head_start if good else 0.0
         self._losses = self._score(Starts(self._best, self._values))
@@ -141,9 +145,22 @@ class Relaxation(ScheduledStage):
         self._priced, self._sound = problem.priced(self._losses, self._values), starts.copy()
         self._bar, self._heat = np.full(len(self._best), np.inf), np.ones(len(self._best))
         self._checks = [(0, self._losses.copy(), self._losses.copy())]
-        setup = CloudSetup(problem, criterion, seed, self._number, points, slots, self._recipe.scale)
+        self._low, self._span, seen = np.zeros((1, 1)), np.ones((1, 1)), problem
+        if isinstance(criterion, Discrepancy) and (
+            reference := criterion.reference
+        ):  # the backend sees its box
+            self._low, self._span = reference.low[:, None], reference.span[:, None]
+            points, slots = ((values - self._low) / self._span for values in (points, slots))
+            seen = replace(problem, fixed=np.vstack([reference.points, reference.scaled(problem.fixed)]))
+        setup = CloudSetup(seen, criterion, seed, self._number, points, slots, self._recipe.scale)
         self._clouds = self._backend.clouds(setup)
         return self._clouds
+
+    def _revised(self, goals: np.ndarray, pull: float) -> np.ndarray:
+        goals = self._low + self._span * goals
+        for restriction in self._nudgers:
+            goals = np.array([restriction.nudged(self._goal.problem.fixed.T, points) for points in goals])
+        return ((self._grip.moved(goals, pull) if self._grip else goals) - self._low) / self._span
 
     def _check(self, clouds: Clouds) -> None:
         problem = self._goal.problem

@@ -33,7 +33,8 @@ class Scoring(FinalStage):
         return copies * self._seconds_for(rows) / self.seconds
 
     def _seconds_for(self, rows: int) -> float:
-        return self._backend.costs(rows, self._problem.d, self._criterion).score
+        seconds = self._backend.costs(rows, self._problem.d, self._criterion).score
+        return seconds * (2 + 2 * self._problem.attracting / rows) if self._problem.attracting else seconds
 
     def outcome(self, designs: Designs) -> Outcome:
         problem, criterion, fixed = self._problem, self._criterion, len(self._problem.fixed)

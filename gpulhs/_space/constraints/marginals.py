@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from ..factors.axis import Axis
-from ..frame import Frame
 from .rules import Checker
 
 _PROBED_POINTS = 2**15
@@ -77,15 +74,16 @@ class Whole(_Marginal):
         return self._axis.span(positions)
 
 
-def marginals_of(frame: Frame, checker: Checker, sample: np.ndarray) -> dict[Any, Axis]:
-    """Those of the columns on which feasibility depends. ``sample`` has discrete columns at their levels."""
-    probe, rng = sample[:, :_PROBED_POINTS].copy(), np.random.default_rng(0)
-    axes: dict[Any, Axis] = {}
+def restricted_columns(checker: Checker, sample: np.ndarray) -> list[int]:
+    """Those on which feasibility depends."""
+    probe, rng, found = sample[:, :_PROBED_POINTS].copy(), np.random.default_rng(0), []
     for k in checker.columns:
-        probe[k], axis = rng.random(probe.shape[1]), frame.axes[k]
-        if not checker(probe).all():
-            axes[frame.names[k]] = (
-                _Discrete(sample[k]) if axis.discrete else _Continuous(sample[k], axis.even)
-            )
+        probe[k] = rng.random(probe.shape[1])
+        found += [k] * (not checker(probe).all())
         probe[k] = sample[k, :_PROBED_POINTS]
-    return axes
+    return found
+
+
+def marginal_of(axis: Axis, sample: np.ndarray) -> Axis:
+    """A discrete column's ``sample`` is at its levels."""
+    return _Discrete(sample) if axis.discrete else _Continuous(sample, axis.even)

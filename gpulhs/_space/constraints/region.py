@@ -8,14 +8,16 @@ import numpy as np
 
 from ... import _checks
 from ..cells import cell_of
+from ..copula import Copula, sobol_points
 from ..frame import Frame
 from .equalities import Equalities
-from .marginals import Whole, marginals_of
+from .marginals import Whole, marginal_of, restricted_columns
 from .polytope import polytope_of
 from .rules import CONDITIONAL, Checker, Rule
 from .sampling import CLOSEST, Sampler
 
 _SAMPLE_PER_ROW = 2
+_BATCH, _LEAST_SHARE = 2**14, 0.02  # of correlated points; with less of one feasible, they are weighted
 _SQUEEZED = 0.1  # of its share with no constraint: a level with less room has been lost rather than limited
 _PROBED_POINTS = 256  # with which a level that has no room is tried at the ends of the ranges
 
@@ -24,6 +26,7 @@ class Region:
     """Its points have only the ``columns`` of the frame. It can start ``rows`` rows.
 
     ``suffices`` may cut its sample short; see `Sampler.sample`.
+    ``spearman`` holds before the rules cut the cube.
     """
 
     def __init__(
@@ -33,21 +36,47 @@ class Region:
         columns: list[int],
         rows: int,
         suffices: Callable[[int], bool],
+        spearman: np.ndarray | None,
     ) -> None:
         self.columns, self.frame = columns, Frame({frame.names[k]: frame.axes[k] for k in columns})
         constants = {
             k: axis.quantile(np.full(1, 0.5)) for k, axis in frame.axis.items() if k not in self.frame.axis
         }
         self._checker = checker = Checker(self.frame, rules, constants)
+        self.depths = Checker(
+            self.frame, [other for rule in rules for other in rule.opposite()], constants
+        ).violations
         self.equalities = Equalities(rules, self.frame)
         self.polytope, centre = polytope_of(self.equalities.flat_rules, self.frame)
         sampler = Sampler(checker, self.equalities, self.polytope, centre)
         sample, self.points = sampler.sample(_SAMPLE_PER_ROW * rows, suffices)
-        self.sample = np.array([axis.level_at(x) for axis, x in zip(self.frame.axes, sample, strict=True)])
-        own = marginals_of(self.frame, checker, self.sample[:, : self.points])
-        self.restricted = [k for k, name in enumerate(self.frame.names) if name in own]  # of its columns
+        self.restricted = self.shifted = restricted_columns(
+            checker, sample[:, : self.points]
+        )  # of its columns
+        if spearman is not None:
+            copula = Copula(self.frame, spearman[np.ix_(columns, columns)])
+            self.shifted = copula.linked_to(self.restricted)  # whose distributions it changes
+            sample = self._correlated(sample, copula)
+        self.sample = self.frame.levels_at(sample.T).T.copy()
+        own = {
+            self.frame.names[k]: marginal_of(self.frame.axes[k], self.sample[k, : self.points])
+            for k in self.shifted
+        }
         self.marginals = Frame({name: own.get(name) or Whole(axis) for name, axis in frame.axis.items()})
         self.test_seconds = checker.seconds + 2 * checker.reading_seconds * bool(self.equalities.solved)
+
+    def _correlated(self, uniform: np.ndarray, copula: Copula) -> np.ndarray:
+        """As many points again. Weighting the uniform ones is the last resort, as some then count twice."""
+        draw, batches, bound = sobol_points(len(uniform)), [], self.restricted
+        while copula.links[np.ix_(bound, bound)].sum() > len(bound):
+            batch = copula.applied(draw(_BATCH)).T
+            batches.append(batch[:, self.contains(batch)])
+            if batches[0].shape[1] < _LEAST_SHARE * _BATCH:
+                break
+            if sum(batch.shape[1] for batch in batches) >= uniform.shape[1]:
+                return np.hstack(batches)[:, : uniform.shape[1]]
+        parts = np.hsplit(uniform, [self.points])  # the first must not depend on the rows
+        return np.hstack([copula.within(part.T, bound).T for part in parts if part.size])
 
     def can_start(self, rows: int) -> bool:
         return _SAMPLE_PER_ROW * rows <= self.points

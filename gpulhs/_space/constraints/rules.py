@@ -51,6 +51,10 @@ class Rule(ABC):
     def comparisons(self) -> int:
         return 1
 
+    def opposite(self) -> list[Rule]:
+        """A rule whose violation says how deep inside this one a row is, if there is such a thing."""
+        return []
+
     def pieces(self, most: int) -> list[list[Rule]]:
         """It holds where all the rules of some list do."""
         return [[self]]
@@ -66,6 +70,10 @@ class _Formula(Rule):
     @property
     def comparisons(self) -> int:
         return sum(node.op in ("<", "<=", "==", "is") for node in expression.walk(self.condition))
+
+    def opposite(self) -> list[Rule]:
+        varies = any(node.op == "factor" and node.error is None for node in expression.walk(self.condition))
+        return [replace(self, condition=Node("not", (self.condition,)))] * varies
 
     def pieces(self, most: int) -> list[list[Rule]]:
         found = expression.pieces(self.condition, most)

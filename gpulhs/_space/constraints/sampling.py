@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ..factors.axis import EDGE
+from ..copula import sobol_points
 from .equalities import Equalities
 from .polytope import Polytope
 from .rules import Checker, labels
@@ -79,11 +79,9 @@ class Sampler:
         return self._meets(self._completed(x))
 
     def _sequence(self) -> Iterator[np.ndarray]:
-        from scipy.stats import qmc
-
-        engine = qmc.Sobol(len(self._centre), seed=0)
+        draw = sobol_points(len(self._centre))
         while True:
-            yield engine.random(self._size).T.copy() + EDGE
+            yield draw(self._size).T.copy()
 
     def _walked(self, x: np.ndarray, test: Test | None) -> Iterator[np.ndarray]:
         for sweep in itertools.count():

@@ -134,9 +134,8 @@ class LevelAxis(Axis):
         return first - half, last + half, abs(half) + uneven
 
     def by_size(self, positions: np.ndarray, back: bool = False) -> np.ndarray:
-        return (
-            (self._rising if back else self._rising.argsort())[cell_of(positions, self.levels)] + 0.5
-        ) / self.levels
+        index = cell_of(positions, self.levels)
+        return positions + ((self._rising if back else self._rising.argsort())[index] - index) / self.levels
 
     def allowed(self) -> str:
         return f"one of {_checks.listed(self.values)}"

@@ -14,6 +14,8 @@ _WHOLE = np.array([True, False, True, False, False, True, True])[:, None]
 # A value keeps away from the edges of its cell, which are estimates, and where its neighbour may be.
 _MARGINS = 0.01, 0.25  # the least and the most, as shares of a cell
 _SAFETY = 1.5  # a factor on the estimated error of an edge
+_DRAWN_CELLS = 3  # at each end of a column; or else no row would lie along a face of the cube
+_WIDE = 1.5  # times the mean: such a cell is in a corner, where a drawn place would only add noise
 _PULLS, _PATIENCE = 40, 8  # of one settling; it ends after so many that fill no further cell
 _INTEREST = 0.3  # the share of a value's distance from its cell that each pull adds to its debt
 
@@ -21,14 +23,25 @@ _INTEREST = 0.3  # the share of a value's distance from its cell that each pull 
 class RegionCells:
     """The cells of a problem's slots in a region. Points also hold their rows' labels, which never move."""
 
-    def __init__(self, region: Region, places: np.ndarray, grid: int, centered: bool) -> None:
-        """``places`` are (columns that move, free rows), as shares of each column's distribution."""
+    def __init__(
+        self,
+        region: Region,
+        places: np.ndarray,
+        grid: int,
+        centered: bool,
+        attracted: np.random.Generator | None,
+    ) -> None:
+        """``places`` are (columns that move, free rows), as shares of each column's distribution.
+
+        Where a reference attracts the rows, a range's values find their own places, but for the outermost.
+        """
+        self.centered, self.attracted = centered, attracted is not None
         self.region, self.d, self.free = region, len(region.columns), places.shape[1]
         self.discrete = [k for k in region.frame.discrete if k < len(places)]
         self.continuous = np.array([[not axis.discrete] for axis in region.frame.axes])
         self.ends, self.aims = np.tile(np.array([0.0, 1.0])[:, None, None], (2, 1, self.d, self.free))
         self.unrestricted = ~np.isin(np.arange(self.d), region.restricted)[:, None]
-        self.drawn = any(
+        self.drawn = self.attracted or any(
             not (axis.even or axis.discrete) for axis in region.frame.axes
         )  # a distribution's place is
         self._moved = len(places)
@@ -41,6 +54,10 @@ class RegionCells:
                 aims[0, cell == 0], aims[1, cell == grid - 1] = 0, 1
             if axis.discrete:
                 ends = aims = np.array([place, place])
+            elif attracted and region.frame.axes[k].even:
+                widths = np.diff([axis.in_cube(end) for end in ends], axis=0)[0]
+                outer = (np.minimum(cell, grid - 1 - cell) < _DRAWN_CELLS) & (widths < _WIDE * widths.mean())
+                aims[:, outer] = np.clip((cell + attracted.random(len(cell))) / grid, *aims)[outer]
             elif not axis.even:  # its place was drawn
                 aims[:] = np.clip(place, *aims)
             self.ends[:, k], self.aims[:, k] = ([axis.in_cube(end) for end in both] for both in (ends, aims))

@@ -12,6 +12,7 @@ from ..._model.random import Stream
 from ..._space.constraints.region import Region
 from ..._space.factors.axis import EDGE
 from ..labels import kinds_of
+from .boundary import Boundary
 from .cells import RegionCells, pulled, settled, stratified
 from .stepping import Stepper, distinct
 
@@ -49,9 +50,19 @@ class Confined(Feasible):
         """``labels`` are those of all the rows here, of which so many are ``fixed``."""
         super().__init__(region := cells.region, labels[:, fixed:])
         self._cells, self._all_labels, self._seed = cells, labels, seed
+        self._boundary = (
+            Boundary(region, cells.free, cells.centered, Stream.EDGES.of(seed, 1))
+            if cells.attracted
+            else None
+        )
         self.stepped = region.equalities.stepped
         sliding = _FACE_SECONDS * len(region.polytope.normals)
-        self.grip_seconds = _HOST_STEP + 2 * self.test_seconds + sliding + _HOST_VALUE * cells.levels.size
+        self.grip_seconds = (
+            _HOST_STEP
+            + (2 + 3 * cells.attracted) * self.test_seconds
+            + sliding
+            + _HOST_VALUE * cells.levels.size
+        )
 
     def start(
         self, problem: Problem, starts: Starts, rngs: Iterable[np.random.Generator], seconds: float
@@ -74,7 +85,7 @@ class Confined(Feasible):
 
     def grip(self, problem: Problem, starts: Starts, rngs: list[np.random.Generator]) -> Grip:
         points = [np.vstack([x, self._labels]) for x in points_at(starts)]
-        return _RegionGrip(problem, self._cells, np.array(points), rngs)
+        return _RegionGrip(problem, self._cells, np.array(points), rngs, self._boundary)
 
     def stepper(self, x: np.ndarray, fixed: int, rng: np.random.Generator) -> Callable[[float], int | None]:
         return Stepper(self._cells, x, self._labels, rng).step
@@ -117,8 +128,14 @@ def _spacing(points: np.ndarray) -> float:
 
 class _RegionGrip:
     def __init__(
-        self, problem: Problem, cells: RegionCells, x: np.ndarray, rngs: list[np.random.Generator]
+        self,
+        problem: Problem,
+        cells: RegionCells,
+        x: np.ndarray,
+        rngs: list[np.random.Generator],
+        boundary: Boundary | None,
     ) -> None:
+        self._boundary = boundary
         self._cells, self._x, self._rngs, self._d, self._debts = cells, x, rngs, problem.d, np.zeros(x.shape)
         self.dimensions = max(problem.d - len(cells.region.polytope.across), 1)
         rng, rows, sample = np.random.default_rng(0), min(problem.n, _SPACED_ROWS), cells.region.sample
@@ -127,7 +144,8 @@ class _RegionGrip:
 
     def moved(self, goals: np.ndarray, pull: float) -> np.ndarray:
         for x, goal, debt, rng in zip(self._x, goals, self._debts, self._rngs, strict=True):
-            goal = self._cells.region.flatten(np.concatenate([goal, x[self._d :]]))
+            goal = np.concatenate([goal, x[self._d :]])
+            goal = self._cells.region.flatten(self._boundary.drawn(x, goal, pull) if self._boundary else goal)
             x[:] = pulled(self._cells, x, goal, pull, debt, rng)
         return self._x[:, : self._d]
 

@@ -1,0 +1,73 @@
+"""Making the reference of a space: few points that stand for it as well as a large sample does.
+
+They start as the first of that sample. Then they move a little, until each column has its exact distribution
+and each two their covariance. They need not stay feasible.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from .._model.criteria.reference import Reference
+from .cells import cell_of
+from .constraints.region import Region
+from .copula import Copula, sobol_points
+from .correlation import ranks_of
+from .domain import Domain
+
+_POINTS_PER_ROOT, _FEWEST_POINTS = 128, 1024  # times the root of a design's rows
+_CORRELATED_POINTS = 2**15  # give a copula's covariances to 1e-4
+_ROUNDS = 3  # of matching the covariances, and then the columns
+_FLAT = 1e-9  # of the largest variance: a direction with less is that of an equality
+
+
+def reference_for(domain: Domain, rows: int, region: Region | None = None) -> Reference:
+    """A function of the domain and the rows alone, unless a ``region`` with a short sample is given."""
+    size = max(_FEWEST_POINTS, 1 << math.ceil(math.log2(_POINTS_PER_ROOT * math.sqrt(rows))))
+    if region is None and not any(map(callable, domain.constraints)):
+        return _kept_reference(domain, size)
+    return _reference(domain, size, region or domain.region())
+
+
+@functools.lru_cache(maxsize=4)
+def _kept_reference(domain: Domain, size: int) -> Reference:
+    return _reference(domain, size, domain.region())
+
+
+def _reference(domain: Domain, size: int, region: Region | None) -> Reference:
+    frame, marginals = domain.still, domain.cells(region).marginals
+    if region:
+        sample = np.full((region.points, len(frame)), 0.5)
+        sample[:, region.columns] = region.sample[:, : region.points].T
+    else:
+        assert domain.correlation is not None
+        latent = sobol_points(len(frame))(max(size, _CORRELATED_POINTS))
+        sample = frame.levels_at(Copula(frame, domain.correlation).applied(latent))
+    size, moved = min(size, 1 << (len(sample).bit_length() - 1)), frame.moved or [0]
+    labels = cell_of(
+        sample[:size, frame.unordered], np.array([frame.axes[k].levels for k in frame.unordered], int)
+    ).T
+    if not frame.moved:
+        return Reference(np.full((size, 1), 0.5), labels, np.zeros(1), np.ones(1))
+    shares = (np.arange(size) + 0.5) / size
+    columns = np.column_stack([marginals.axes[k].in_cube(shares) for k in moved])
+    low, high = np.zeros(len(moved)), np.ones(len(moved))
+    for i in (i for i in (region.shifted if region else ()) if i < len(moved) and np.ptp(columns[:, i])):
+        low[i], high[i] = sample[:, moved[i]].min(), sample[:, moved[i]].max()
+    x, whole, columns = (
+        (points - low) / (high - low) for points in (sample[:size, moved], sample[:, moved], columns)
+    )
+    wanted = _root(np.atleast_2d(np.cov(whole.T, ddof=0)), 0.5)
+    for _ in range(_ROUNDS):
+        x = (x - x.mean(axis=0)) @ _root(np.atleast_2d(np.cov(x.T, ddof=0)), -0.5) @ wanted
+        x = np.take_along_axis(columns, ranks_of(x), axis=0)
+    return Reference(x, labels, low, high - low)
+
+
+def _root(covariance: np.ndarray, power: float) -> np.ndarray:
+    values, vectors = np.linalg.eigh(covariance)
+    kept = values > _FLAT * values.max()
+    return vectors[:, kept] * values[kept] ** power @ vectors[:, kept].T
