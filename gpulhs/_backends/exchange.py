@@ -14,11 +14,9 @@ import numpy as np
 from .._model.criteria import Discrepancy
 from .._model.problem import Price, Problem
 
-_MOST_ROWS, _MOST_FACTORS = (
-    128,
-    2**22,
-)  # rows that are offered at a time; and all their factors, for the cache
-_FEWEST_ROWS = 8
+_FEWEST_ROWS, _MOST_ROWS = 8, 128  # that are offered at a time
+_MOST_FACTORS = 2**22  # of those rows with all others, so that they stay in the cache
+_NEGLIGIBLE = 1e-9  # a gain that may be rounding
 _VISIT_SECONDS, _ROW_SECONDS, _FACTOR_SECONDS = 4e-4, 2e-5, 1.2e-8  # a column's visit; for each row, and pair
 
 
@@ -115,39 +113,32 @@ class Exchange:
         ]
         self._prices += [_discrepancy(criterion, x)] if criterion else []
 
-    def round(self, heat: float = 0.0) -> int:
-        """Returns the swaps that it made. With ``heat``, a share of a typical change may be lost by each."""
+    def round(self) -> None:
         if not self._blocks:
-            return 0
+            return
         rows = self._fixed + self._rng.permutation(self._slots.shape[1])[: self._count]
         for price in self._prices:
             price.offer(rows)
-        return sum(self._visit(rows, self._blocks[k], heat) for k in self._rng.permutation(len(self._blocks)))
+        for block in self._rng.permutation(len(self._blocks)):
+            self._visit(rows, self._blocks[block])
 
-    def _visit(self, rows: np.ndarray, columns: list[int], heat: float) -> int:
+    def _visit(self, rows: np.ndarray, columns: list[int]) -> None:
         each, points, block = np.arange(len(rows)), self._x[:, rows], np.array(columns)[:, None]
         changes: Any = sum(price.changes(columns, each) for price in self._prices)
         changes[
             ~self._allowed(rows, columns) | (points[columns, :, None] == points[columns, None]).all(axis=0)
         ] = np.inf
-        least = changes.min(axis=1)
-        if not np.isfinite(least).any():
-            return 0
-        slack = heat * np.median(abs(least[np.isfinite(least)])) * self._rng.exponential(size=changes.shape)
-        partners = (changes - slack).argmin(axis=1)
-        gains, used, made = (slack - changes)[each, partners], np.zeros(len(rows), bool), 0
-        for a in np.argsort(-gains)[: np.count_nonzero(gains > 0)]:
+        partners, used = changes.argmin(axis=1), np.zeros(len(rows), bool)
+        least = changes[each, partners]
+        for a in least.argsort()[: np.count_nonzero(least < -_NEGLIGIBLE)]:
             pair = np.array([a, partners[a]])
-            if used[pair].any() or (
-                made and sum(p.changes(columns, pair)[0, 1] for p in self._prices) >= slack[a, pair[1]]
-            ):
+            if used[pair].any() or sum(price.changes(columns, pair)[0, 1] for price in self._prices) >= 0:
                 continue
             for array, places in ((self._x, rows[pair]), (self._slots, rows[pair] - self._fixed)):
                 array[block, places] = array[block, places[::-1]]
             for price in self._prices:
                 price.swapped(columns, pair)
-            used[pair], made = True, made + 1
-        return made
+            used[pair] = True
 
     def _allowed(self, rows: np.ndarray, columns: list[int]) -> np.ndarray:
         """A square matrix: whether each of two rows may take the other's values."""

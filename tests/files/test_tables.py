@@ -223,7 +223,7 @@ def test_infeasible_runs_are_counted_as_the_file_does(cli, monkeypatch):
     write("p.csv", "Title / a,b / 0.1,0.2 / 0.9,0.8")
     monkeypatch.setattr(report, "_SILENT_SECONDS", 0)
     out, err = cli("score p.csv --factors ab.toml --constraint 'a + b <= 1'")
-    assert b"line 4 is infeasible" in out and b"smooth" not in out and "scoring by mindist, 2 of 3" in err
+    assert b"line 4 is infeasible" in out and "scoring by mindist, 6 of 7" in err
     err = cli("augment p.csv -m 2 --factors ab.toml --constraint 'a + b <= 1' --relax 8")[1]
     assert "line 4 is infeasible" in err and "counting from 0" not in err
 

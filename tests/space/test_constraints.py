@@ -332,11 +332,7 @@ def test_a_bad_constraint_is_named(constraints, message):
 @pytest.mark.parametrize(
     ("keywords", "message"),
     [
-        *(
-            ({"criterion": name}, f"'{name}' is a discrepancy")
-            for name in ("c2", "wrap_around", "mixture", "smooth")
-        ),
-        ({"correlation": np.eye(2)}, "correlation does not go with constraints"),
+        ({"correlation": np.eye(2)}, "correlation does not go with constraints under phi_50.*smooth"),
         ({"initial": g.sample(9, 2)}, "initial does not go"),
         ({"schedule": g.Linear()}, "schedule does not go"),
         ({"moves": "uniform"}, "moves does not go"),

@@ -34,7 +34,7 @@ CONSTRAINTS = [
     (["a + b + c == 1", "c == 0"], lambda t: (abs(t["a"] + t["b"] - 1) <= 1e-12) & (t["c"] == 0)),
     (LinearConstraint([[1, -1, 0]], -0.5, 2), lambda t: abs(t["a"] - t["b"] - 0.75) <= 1.25),
 ]
-CRITERIA = ["phi_p", "mindist", "maxpro", "smooth", "c2"]
+CRITERIA = ["phi_p", "mindist", "maxpro", "smooth", "smooth", "smooth", "c2"]
 CAUSES = r"does not go with|constraint|use n = |is infinite when|correlation"
 
 
@@ -48,12 +48,12 @@ def drawn(rng):
 
     kinds = {name: KINDS[0] if rng.random() < 0.3 else one_of(KINDS) for name in "abc"}
     constraints, holds = one_of([*CONSTRAINTS, (below, below)]) if rng.random() < 0.45 else (None, None)
-    criterion = one_of(CRITERIA if constraints is None or rng.random() < 0.2 else CRITERIA[:3])
+    criterion = one_of(CRITERIA)
     shared = {"criterion": criterion, "centered": rng.random() < 0.3, "steps": 64, "chains": one_of([1, 2])}
     shared |= {"relax": 8} if rng.random() < 0.4 else {}
     shape = {"constraints": constraints}
     extras = {"correlation": [[1, 0.5, 0], [0.5, 1, 0], [0, 0, 1]], "slices": 3, "strength": 2}
-    shape |= {name: value for name, value in extras.items() if rng.random() < (0.05 if holds else 0.3)}
+    shape |= {name: value for name, value in extras.items() if rng.random() < 0.25}
     return kinds, holds, shared, shape, one_of([1, 2, 9, 9, 9, 12, 25, 30]), one_of([0, 1, 5, 9])
 
 
@@ -63,7 +63,7 @@ def assert_sound(result, rows, kinds, holds):
     assert holds is None or holds(result.table).all()
     assert result.value == pytest.approx(g.score(result, result.criterion), rel=1e-6, nan_ok=False)
     assert result.value == pytest.approx(
-        g.score(result.table, result.criterion, factors={k: f for k, (f, _) in kinds.items()}), rel=1e-6
+        g.score(result.table, result.criterion, factors=result.space), rel=1e-6
     )
 
 

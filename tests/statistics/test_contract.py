@@ -82,6 +82,13 @@ SHAPES = {
     "a logarithmic part": Shape(SUM, 24, [], AB | {"c": TRACE}, mixture, ("a", "b")),
     "a stepped part": Shape(SUM, 24, [], AB | {"c": STEPPED}, mixture, ("a", "b")),
     "correlation": Shape({"correlation": SPEARMAN}, 40, ORDERED),
+    "all at once": Shape(
+        {"constraints": "normal <= 10 * range + 60", "correlation": SPEARMAN, "slices": 2},
+        40,
+        ORDERED,
+        cut=where(lambda t: t["normal"] <= 10 * t["range"] + 60),
+        free=("range",),
+    ),
     "slices": Shape({"slices": 3}),
     "strength 2": Shape({"strength": 2}, 49, ORDERED),
 }
@@ -92,7 +99,7 @@ CALLS = ["anneal", "augment", "anneal smooth", "augment smooth", "sample"]
 def takes(call, shape):
     if call == "sample":
         return set(shape.keywords) <= OF_A_SPACE
-    return not ("smooth" in call and "constraints" in shape.keywords)
+    return "smooth" in call or len(shape.keywords) < 2
 
 
 def kinds_of(shape):
@@ -124,7 +131,8 @@ def results(name, call):
     if function == "sample":
         return [g.sample(shape.n, factors, rng=seed) for seed in range(SEEDS)]
     effort = {"criterion": criterion or "phi_p", "chains": 1, "steps": 2000 if criterion else 96}
-    effort |= {"relax": 16} if "constraints" in shape.keywords else {}
+    effort |= {"relax": 16, "steps": 96} if OF_A_SPACE & set(shape.keywords) else {}
+    effort |= {"steps": 600} if criterion and "relax" in effort else {}
     if function == "anneal":
         return [g.anneal(shape.n, factors, rng=seed, **effort | others) for seed in range(SEEDS)]
     firsts = enumerate(results(name, call.replace("augment", "anneal")), SEEDS)

@@ -93,8 +93,7 @@ def test_a_design_in_a_region_is_not_measured_against_the_cube(triangle):
     assert abs(triangle.design[g.select(triangle, 20, criterion="smooth")].mean(axis=0) - 1 / 3).max() < 0.02
     assert g.grade(triangle, 100) == triangle.grade > 0.97
     assert max(map(len, g.voids(triangle, 10))) == 0
-    with pytest.raises(ValueError, match="discrepancy"):
-        g.score(triangle, "smooth")
+    assert g.score(triangle, "smooth") < 0.2 * g.score(triangle.design, "smooth")
 
 
 def test_chosen_rows_keep_a_correlation():

@@ -15,8 +15,6 @@ from ..._model.random import Stream
 from ..._model.schedule import ROUND, Ramp
 from .base import Designs, Goal, ScheduledStage
 
-_HEAT, _COLD = 0.0, 0.8  # under a discrepancy: at first, and the share of the run after which it is 0
-
 
 def host_costs(problem: Problem) -> tuple[float, float]:
     """The seconds of one chain for a swap that is tried, and before the first."""
@@ -75,7 +73,7 @@ class HostSwaps(ScheduledStage):
             blocks += [tuple(range(problem.d))] * len(blocks)
         if isinstance(criterion, Discrepancy) and not steppers:
             exchange = Exchange(problem, criterion, x, self._slots[i], rng)
-            return lambda progress: exchange.round(_HEAT * max(1 - progress / _COLD, 0))
+            return lambda _: exchange.round()
         # Under any criterion, steps spread rows by their distances and hold each column to its cells.
         descent = Descent(
             x, fixed, criterion if isinstance(criterion, Repulsion) else Phi(), blocks, _Referee(problem), rng

@@ -12,7 +12,8 @@ from ..._space.constraints.region import Region
 _SHARES = np.array([0.5, 1.0, 0.25, 0.5, 0.5, 0.125, 1 / 32])[:, None]
 _WHOLE = np.array([True, False, True, False, False, True, True])[:, None]
 # A value keeps away from the edges of its cell, which are estimates, and where its neighbour may be.
-_MARGINS = 0.01, 0.25  # the least and the most, as shares of a cell
+_LEAST_MARGIN = 0.0015  # of the region: twice the error of an edge from 400,000 random points
+_WIDEST_MARGIN = 0.25  # of a cell
 _SAFETY = 1.5  # a factor on the estimated error of an edge
 _DRAWN_CELLS = 3  # at each end of a column; or else no row would lie along a face of the cube
 _WIDE = 1.5  # times the mean: such a cell is in a corner, where a drawn place would only add noise
@@ -41,13 +42,13 @@ class RegionCells:
         self.continuous = np.array([[not axis.discrete] for axis in region.frame.axes])
         self.ends, self.aims = np.tile(np.array([0.0, 1.0])[:, None, None], (2, 1, self.d, self.free))
         self.unrestricted = ~np.isin(np.arange(self.d), region.restricted)[:, None]
-        self.drawn = self.attracted or any(
-            not (axis.even or axis.discrete) for axis in region.frame.axes
-        )  # a distribution's place is
+        distributions = any(not (axis.even or axis.discrete) for axis in region.frame.axes)
+        self.drawn = self.attracted or distributions  # some places in cells are drawn, and not searched
         self._moved = len(places)
         for k, (column, place) in enumerate(zip(region.columns, places, strict=False)):
             axis, cell = region.marginals.axes[column], cell_of(place, grid)
-            margin = 0.5 if centered else np.clip(_SAFETY * axis.error * grid, *_MARGINS)
+            doubt = max(_SAFETY * axis.error, _LEAST_MARGIN)
+            margin = 0.5 if centered else min(doubt * grid, _WIDEST_MARGIN)
             ends = np.array([cell, cell + 1]) / grid
             aims = np.array([cell + margin, cell + 1 - margin]) / grid
             if not centered:  # the outermost edges have no neighbour to keep away from
