@@ -31,7 +31,8 @@ def score(
     criterion : str, PhiP or Custom
         Any that `anneal` takes, or a `Custom` one.
     factors : int, sequence, mapping or Space, optional
-        The space that the design is in.
+        The space that the design is in. With constraints, a discrepancy tells how well the design stands for
+        the region, and "smooth" does so for a correlation too.
     backend : str, default "auto"
         "cpu", "numpy", "cuda", "cuda:1" for one card, or "cuda:all". "auto" takes a GPU for work that it
         should win.

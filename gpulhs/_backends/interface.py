@@ -149,10 +149,10 @@ class Backend(ABC):
         For a repulsion, pairs of two rows before ``first_row`` are left out. A ``rough`` energy may
         leave out all the pairs that a search does, and is good to about eight digits.
         """
-        if not isinstance(criterion, Discrepancy):
-            return self.sum_terms(designs, criterion, first_row, rough)
         if criterion.reference is None:
-            return self.sum_terms(designs, criterion, 0, rough)
+            return self.sum_terms(
+                designs, criterion, 0 if isinstance(criterion, Discrepancy) else first_row, rough
+            )
         return criterion.reference.energies(
             designs, criterion, functools.partial(self.sum_terms, rough=rough)
         )

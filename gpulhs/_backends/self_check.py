@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from .numpy.backend import NumpyBackend
 
 _SIZES = (37, 260)  # a team is a warp for the first, and a block for the second
 _COLUMNS, _STEPS, _FIRST_TEMPERATURE = 3, 64, 1e-3
-_LABELS = 3
+_LABELS, _ATTRACTING = 3, 64
 _MOST_COLUMNS = 17  # from here on, one force kernel serves all
 _REFERENCE = NumpyBackend()
 _Findings = Iterator[tuple[str, Any]]  # what was checked, and whether it held
@@ -27,9 +28,10 @@ _Findings = Iterator[tuple[str, Any]]  # what was checked, and whether it held
 def self_check(backend: Backend, criterion: Criterion) -> None:
     """Raise DeviceError unless scores, candidates, swaps and forces are those of the reference."""
     checks: list[Callable[..., _Findings]] = [_scores, _swaps, functools.partial(_relaxation, steps=0)]
-    if criterion.weights is not None:  # its own are for another size
+    grouped, criterion = criterion.weights is not None, criterion.plain.against(None)
+    if grouped:  # its own are for another size
         labels = np.arange(max(_SIZES))[None] % _LABELS
-        criterion = criterion.plain.grouped(Groups(labels, np.array([_LABELS]), np.zeros(_COLUMNS, int)))
+        criterion = criterion.grouped(Groups(labels, np.array([_LABELS]), np.zeros(_COLUMNS, int)))
         checks.pop()
     for n in _SIZES:
         for check in checks:
@@ -39,7 +41,11 @@ def self_check(backend: Backend, criterion: Criterion) -> None:
 def check_relaxation(backend: Backend, criterion: Criterion, d: int = _COLUMNS) -> None:
     """Likewise for a whole step of relaxation, with the force kernel that serves d columns."""
     for n in _SIZES:
-        _require(criterion, _relaxation(backend, criterion, Problem.grid(n, min(d, _MOST_COLUMNS)), steps=1))
+        problem = Problem.grid(n, min(d, _MOST_COLUMNS))
+        if criterion.reference is not None:
+            sample = np.random.default_rng(0).random((_ATTRACTING, problem.d)) ** 2
+            problem = replace(problem, fixed=sample, attracting=_ATTRACTING)
+        _require(criterion, _relaxation(backend, criterion, problem, steps=1))
 
 
 def _require(criterion: Criterion, findings: _Findings) -> None:

@@ -31,7 +31,6 @@ a factors file:
   alloy = { levels = ["steel", "brass", "zinc"], ordered = false }
   modulus = { distribution = "norm", loc = 200, scale = 10, truncate = [180, 230] }
   constraints = ["load * layers <= 60"]
-or, in place of constraints:
   correlation = [["load", "modulus", 0.6]]"""
 _INPUT = "CSV, .xlsx or .npy, or - for standard input"
 

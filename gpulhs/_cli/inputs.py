@@ -36,9 +36,8 @@ def _sheet_owners(args: Namespace) -> list[str]:
     owners: list[str] = []
     for option, path in books.items():
         with about(path, note):
-            package = (
-                None if path == "-" else Package(read_bytes(path, LIMIT))
-            )  # a pipe can be read only once
+            # A pipe can be read only once.
+            package = None if path == "-" else Package(read_bytes(path, LIMIT))
             if package is None or not cells.matches(args.sheet, list(package.sheets)):
                 continue
             # A workbook that serves two options gives the sheet to the one that it suits.

@@ -39,7 +39,7 @@ def summary(result: Result, seconds: float, backend: str | None) -> str:
     if is_scored(result):
         scores[str(criteria.resolve(result.criterion))] = result.value
     domain, x = domain_of(result.space), positions_of(result)
-    of_the_cube = None if domain.rules else "c2"
+    of_the_cube = None if domain.rules else "c2"  # in a region it would need a reference
     for name in filter(None, (result.criterion, of_the_cube, "phi_p", "mindist")):
         criterion = criteria.resolve(name)
         if str(criterion) not in scores and _score_seconds(domain, x, criterion, backend) < _QUICK_SECONDS:

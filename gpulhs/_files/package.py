@@ -80,9 +80,8 @@ class Package:
                 else f'<c{re.sub(r" t=.[a-z]+.", "", attributes)} t="e"><v>=</v></c>'
             )
 
-        stand_in = (
-            "0?" if b'calcId="124519" fullCalcOnLoad="1"' in self.parts[BOOK] else ""
-        )  # as XlsxWriter has it
+        from_xlsxwriter = b'calcId="124519" fullCalcOnLoad="1"' in self.parts[BOOK]
+        stand_in = "0?" if from_xlsxwriter else ""
         return re.sub(_FORMULA % stand_in, marked, _EMPTY.sub("", self.text(self.sheets[sheet])))
 
     def values_only(self) -> bytes:

@@ -72,9 +72,8 @@ def _costs(n: int, d: int, criterion: Criterion, groupings: int | None) -> Costs
         column, scored = _REPULSION_COLUMN, _SCORED_SHARE
         term = _GENERAL_POWER_TERM if criterion.kernel == "PhiP" else _REPULSION_TERM
     fold = criterion.weight * column
-    recomputed = (
-        3 * fold * (d + 1 + _GROUPING_COLUMNS * (groupings or 0))
-    )  # two rows of a move, or one pair in float64
+    # Two rows of a move, or one pair in float64.
+    recomputed = 3 * fold * (d + 1 + _GROUPING_COLUMNS * (groupings or 0))
     stored = (_STORED_NEAR if n <= _L2_ROWS else _STORED_FAR) * criterion.weight
     move = _MOVE + n * (term + (stored if plain and pairs_pay(n, d) else recomputed))
     pairs = n * (n + 8) / 2  # with the padding of a pack

@@ -35,7 +35,7 @@ class CudaBackend(CompiledBackend):
         self.xp, self.index, self.name = cupy, index, "cuda"
         self.attributes = dict(cupy.cuda.Device(index).attributes)
         self._kernels: dict[str, Any] = {}
-        self._checked_forces: set[str] = set()
+        self._checked_forces: set[tuple[str, bool]] = set()
         self.beside: Backend = self  # whoever opens the device says what runs on the host
 
     @property
@@ -63,7 +63,7 @@ class CudaBackend(CompiledBackend):
         return self._kernels[name]
 
     def prepare_relaxation(self, n: int, d: int, criterion: Criterion) -> None:
-        variant = force_variant(criterion.force_kernel, d)
+        variant = force_variant(criterion.force_kernel, d), criterion.reference is None
         if variant not in self._checked_forces:
             check_relaxation(self, criterion, d)
             self._checked_forces.add(variant)

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ..groups import Groups, Weights
+
+if TYPE_CHECKING:
+    from .reference import Reference
 
 
 class Constants(NamedTuple):
@@ -51,6 +54,7 @@ class Criterion(ABC):
     relaxed_columns: ClassVar[int] = 2  # with fewer, swaps do better than relaxation
     weight: ClassVar[float] = 1.0  # the cost of a pair term beside C2's, for the default effort
     weights: Weights | None = None  # see `grouped`
+    reference: Reference | None = None  # see `against`
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -78,6 +82,12 @@ class Criterion(ABC):
         """The same criterion for rows in these groups. Relaxation takes no heed of them."""
         twin = copy.copy(self)
         vars(twin).update(weights=self.weights_for(groups), _plain=self.plain)
+        return twin
+
+    def against(self, reference: Reference | None) -> Self:
+        """The same discrepancy for a design that is to stand for this sample, or with None for the cube."""
+        twin = copy.copy(self)
+        twin.reference = reference
         return twin
 
     @property

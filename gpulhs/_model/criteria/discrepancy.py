@@ -11,14 +11,12 @@ import numpy as np
 
 from ..groups import Groups, Weights
 from .base import Constants, Criterion, Energy, Units
-from .reference import Reference
 
 _OWN_GROUP = 1.0  # over the root of their number, this makes the groups count about as much as the whole
 
 
 class Discrepancy(Criterion):
     mean: ClassVar[float]  # of one column's pair factor, over the square
-    reference: Reference | None = None  # see `against`
 
     @staticmethod
     @abstractmethod
@@ -56,12 +54,6 @@ class Discrepancy(Criterion):
         unequal = 1 / (1 + extra / groups.sizes)
         of_labels = np.column_stack([(1 + extra) * unequal, unequal])
         return Weights(groups.labels, of_labels, np.zeros((len(groups.levels), 2)))
-
-    def against(self, reference: Reference) -> Discrepancy:
-        """The same criterion for a design that is to stand for this sample."""
-        twin = copy.copy(self)
-        twin.reference = reference
-        return twin
 
     def with_labels(self, labels: np.ndarray | None) -> Discrepancy:
         """The same weights, for other rows."""

@@ -8,9 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-ROUNDING = (
-    4 * np.finfo(float).eps
-)  # the share by which a float may differ from the decimal that it stands for
+ROUNDING = 4 * np.finfo(float).eps  # the share by which a float may differ from the decimal that it means
 BARELY = 1e-30  # the violation of a comparison that fails by no distance, as 1 < 1 does
 UNMEASURED = 1.0  # that of a failure which has no size
 
