@@ -102,9 +102,7 @@ def test_means_are_far_better_than_a_random_samples_and_the_boundary_has_its_sha
     "space", [TRIANGLE, g.Space(3, "x1 + x2 + x3 == 1"), g.Space(2, correlation=banded(2, 0.7))], ids=range(3)
 )
 def test_no_close_pairs_in_two_dimensions(native, space):
-    smooth, spread = (
-        g.anneal(60, space, rng=1, **SMOOTH | {"criterion": c}).design for c in ("smooth", "phi_p")
-    )
+    smooth, spread = (g.anneal(100, space, rng=1, criterion=c).design for c in ("smooth", "phi_p"))
     assert pdist(smooth).min() >= 0.5 * pdist(spread).min()
 
 

@@ -275,7 +275,9 @@ def _swap_share(
         return share if request.steps else 0.0
     futile = criterion.maximize and problem.free > _SWAPPED_MINDIST_ROWS and not choices
     if problem.on_host and not choices:  # of the host's slow swaps, only MaxPro's gain much
-        futile = criterion.local or problem.attracting > 0 or len(problem.tied_columns()) == 1
+        # Outside a region no value can move within its cell, so in a plane only swaps part close pairs.
+        attracted = problem.attracting and (problem.d > 2 or any(r.on_host for r in problem.restrictions))
+        futile = criterion.local or bool(attracted) or len(problem.tied_columns()) == 1
     return 0.0 if futile or swapper.costs.rebuild > share * seconds else share
 
 
