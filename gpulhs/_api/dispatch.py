@@ -23,9 +23,11 @@ from .._search.budget.effort import Machine, Request, check_memory
 from .._search.monte_carlo import MonteCarlo
 from .._search.plan import MAX_CHAINS, from_data
 from .._search.study import Study
+from .._structure.moments.restriction import default_seconds
 from .result import Result
 
 _POINTS = "region_points"  # in a plan: the size of the sample that gave a region's cells
+_BALANCING, _BALANCING_SHARE = "balancing_seconds", 0.5  # likewise; and the most of a time limit
 _REGION_SHARE = 0.25  # of a time limit, after which that sample is large enough
 
 
@@ -63,13 +65,19 @@ def checked_request(
 
 
 def study_for(brief: Brief, options: Options, plan: Any) -> Study:
-    """The clock may cut the sample of a region short, and a recorded plan says where it did."""
-    clock, recorded = options.clock, plan.get(_POINTS) if isinstance(plan, Mapping) else None
+    """The clock may cut the sample of a region short, or the balancing. A recorded plan says where it did."""
+    clock, recorded = options.clock, plan if isinstance(plan, Mapping) else {}
+    balancing = default_seconds(
+        (brief.rows + len(brief.old.positions if brief.old else ())) * len(brief.domain.frame)
+    )
     if clock.timed:
-        study = Study(brief, lambda _: clock.elapsed() > _REGION_SHARE * clock.limit)
+        balancing = _BALANCING_SHARE * clock.limit
+        study = Study(brief, lambda _: clock.elapsed() > _REGION_SHARE * clock.limit, balancing)
         clock.finding_region = clock.elapsed() * bool(study.region)
         return study
-    return Study(brief, recorded and functools.partial(operator.le, _checks.count(_POINTS, recorded)))
+    points = recorded.get(_POINTS)
+    suffices = points and functools.partial(operator.le, _checks.count(_POINTS, points))
+    return Study(brief, suffices, _checks.positive(_BALANCING, recorded.get(_BALANCING, balancing)))
 
 
 def at_random(study: Study, options: Options, settings: dict[str, Any]) -> Result:
@@ -138,4 +146,6 @@ def _result(study: Study, options: Options, settings: dict[str, Any], ending: En
     )
     if "plan" in replay and study.region and options.clock.timed:
         replay["plan"] = {**replay["plan"], _POINTS: study.region.points}  # type: ignore[dict-item]
+    if "plan" in replay and study.balancing:
+        replay["plan"] = {**replay["plan"], _BALANCING: study.balancing}  # type: ignore[dict-item]
     return Result(study, ending.outcome, ending.backend, ending.reason, replay)

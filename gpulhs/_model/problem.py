@@ -132,6 +132,7 @@ class Problem:
     initial: np.ndarray | None = None  # (d, slots): the start of every chain
     restrictions: tuple[Restriction, ...] = ()
     labelled: bool = False  # whether its criterion tells rows apart by their groups
+    uniform: bool = True  # whether no column stands for a distribution, and none is discrete
     attracting: int = 0  # rows in its criterion's reference, which the kernels' swaps know nothing of
 
     @classmethod
@@ -156,8 +157,13 @@ class Problem:
         return max((restriction.slice_rows for restriction in self.restrictions), default=0)
 
     @property
+    def vetted(self) -> bool:
+        """Whether a restriction may forbid a swap."""
+        return any(restriction.on_host for restriction in self.restrictions)
+
+    @property
     def on_host(self) -> bool:
-        return bool(self.attracting) or any(restriction.on_host for restriction in self.restrictions)
+        return bool(self.attracting) or self.vetted
 
     @property
     def allows_relaxation(self) -> bool:

@@ -20,7 +20,7 @@ class Stream(enum.IntEnum):
     """What the host draws random numbers for. Each purpose has its own, so that none disturbs another."""
 
     PLACES, VOIDS, LABELS, DEALING, SLICES, CORRELATION, TIES = range(7)
-    START, LATTICE, PERIODIC, ARRAYS, ARRAY_ROWS, MOVES, SWAPS, REPEATS, EDGES = range(7, 16)
+    START, LATTICE, PERIODIC, ARRAYS, ARRAY_ROWS, MOVES, SWAPS, REPEATS, EDGES, BUILT = range(7, 17)
 
     def of(self, seed: int, *indices: int) -> np.random.Generator:
         """``indices`` tell chains or columns apart."""

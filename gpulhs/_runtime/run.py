@@ -83,7 +83,11 @@ def run_search(
             with contextlib.suppress(AttributeError):
                 error.result = finish(best_ending())  # type: ignore[union-attr]
         raise
-    return finish(best_ending())
+    try:
+        return finish(best_ending())
+    except KeyboardInterrupt as stop:  # a long finish is not tried twice
+        stop.result = finish(best_ending()._replace(reason="interrupted"))  # type: ignore[attr-defined]
+        raise
 
 
 def _reason(search: Search, outcome: Outcome, timed: bool) -> str:

@@ -70,8 +70,8 @@ class Annealing(Search):
         # A design too large for swaps is too large to score with its groups unasked: no pair can be skipped.
         judged = goal if plan.steps or not problem.labelled else plain
         scoring = Scoring(judged, scorer, count)
-        if problem.trivial:
-            quick = scoring.seconds < TRIVIAL_SECONDS * count and judged is goal
+        if problem.trivial or not (plan.relax or plan.steps):
+            quick = problem.trivial and scoring.seconds < TRIVIAL_SECONDS * count and judged is goal
             return scoring.outcome(designs.mended(problem)) if quick else designs.outcome(problem)
         runner.begin(problem, designs, scoring)
         if plan.relax:
@@ -127,7 +127,7 @@ class Annealing(Search):
         stepped = any(
             c.steps(Swaps.name) or c.steps(Relaxation.name) >= FEWEST_RELAX for c in outcome.courses
         )
-        return stepped or bool(len(self.found.lattice))
+        return stepped or bool(len(self.found.lattice) or len(self.found.built))
 
 
 def call_of(

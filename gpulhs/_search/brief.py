@@ -11,6 +11,7 @@ import numpy as np
 from .._model.criteria import Criterion, Custom
 from .._space.domain import Domain
 from .._space.frame import Table
+from .._structure.moments.restriction import FEWEST_ROWS
 from .._structure.slices import check_slices
 
 _UNORDERED = "an unordered factor"
@@ -73,3 +74,9 @@ class Brief:
         check_slices(self.rows, self.slices or 1)
         if self.initial and (found := domain.breaches(self.initial.table)):
             raise ValueError(f"initial does not go with constraints that it breaks: {found}")
+
+    @property
+    def may_balance(self) -> bool:
+        """Whether the winner's values may move, for the sake of a mean."""
+        for_means = isinstance(self.criterion, Criterion) and self.criterion.for_means
+        return for_means and self.rows >= FEWEST_ROWS and not (self.centered or self.initial or self.classic)

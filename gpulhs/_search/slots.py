@@ -22,10 +22,16 @@ class Slots(NamedTuple):
     given: np.ndarray | None = None  # the (d, n) slot of each value of a design that is to be rearranged
 
 
-def slots_in_cells(cells: Cells, old: np.ndarray, m: int, centered: bool, seed: int, spare: bool) -> Slots:
-    """For ``m`` rows below the ``old`` positions. With ``spare``, a column offers all its voids."""
+def slots_in_cells(
+    cells: Cells, old: np.ndarray, m: int, centered: bool, seed: int, spare: bool, balanced: bool = False
+) -> Slots:
+    """For ``m`` rows below the ``old`` positions. With ``spare``, a column offers all its voids.
+
+    Values that are to be ``balanced`` wait in the middle of their cells.
+    """
     marginals, shares, grid = cells.marginals, cells.shares(old), len(old) + m
     drawn = marginals.places(grid, None if centered else seed)
+    drawn = {k: places for k, places in drawn.items() if marginals.axes[k].discrete or not balanced}
     taken = marginals.spread(shares, grid, drawn) if len(old) else old
     voids = [voids_of(column, grid) for column in taken.T] if len(old) else [np.arange(m)] * old.shape[1]
     for k, axis in enumerate(marginals.axes if len(old) else ()):
@@ -39,7 +45,7 @@ def slots_in_cells(cells: Cells, old: np.ndarray, m: int, centered: bool, seed: 
     places, base = np.zeros((2, len(voids), counts.max()))
     for k, (axis, column) in enumerate(zip(marginals.axes, voids, strict=True)):
         places[k, : len(column)] = own = drawn[k][column] if k in drawn else (column + 0.5) / grid
-        if k in drawn or centered or cells.of_region:
+        if k in drawn or centered or balanced or cells.of_region:
             base[k, : len(column)] = axis.in_cube(own)
         else:  # each chain draws its own place in the cell
             base[k, : len(column)], width[k] = column / grid, 1 / grid

@@ -20,6 +20,7 @@ from .._structure.correlated import Correlated
 from .._structure.feasibility.cells import RegionCells
 from .._structure.feasibility.restriction import Confined, Feasible
 from .._structure.labels import Labels, for_groups, moved_columns
+from .._structure.moments.restriction import Balanced
 from .._structure.represented import Represented
 from .._structure.slices import LooseSlices, Slices
 from .._structure.strength import Strength
@@ -41,7 +42,10 @@ class Design(NamedTuple):
 class Study:
     """Its problem has only the columns that move."""
 
-    def __init__(self, brief: Brief, suffices: Callable[[int], bool] | None = None) -> None:
+    def __init__(
+        self, brief: Brief, suffices: Callable[[int], bool] | None = None, balancing: float = 0.0
+    ) -> None:
+        """``suffices`` says if a region's sample is large enough. ``balancing`` is in estimated seconds."""
         self.brief, self._frame = brief, brief.domain.still
         old = brief.old.positions if brief.old else np.empty((0, len(self._frame)))
         self._frame.warn_if_narrow(len(old) + brief.rows)
@@ -54,11 +58,15 @@ class Study:
         self._rough = bool(
             suffices and self.region and self._reference
         )  # a score would have the whole sample
+        continuous = any(not self._frame.axes[k].discrete for k in self._frame.moved)
+        self.balancing = balancing * (continuous and brief.may_balance and not self.region)
         if brief.initial:
             self._slots = slots_at(self.cells, brief.initial.positions)
         else:
             spare = not (self.region or self._reference)  # only the kernels' swaps choose among voids
-            self._slots = slots_in_cells(self.cells, old, brief.rows, brief.centered, brief.seed, spare)
+            self._slots = slots_in_cells(
+                self.cells, old, brief.rows, brief.centered, brief.seed, spare, self.balancing > 0
+            )
         self._settled = Settled(brief, self.region, self._slots, old)
         self.slices = self._settled.groups.labels[-1].copy() if brief.slices else None
         problem = self._problem(moved_columns(self._frame, old))
@@ -76,7 +84,8 @@ class Study:
         tied, labelled = tuple(np.flatnonzero(repeats).tolist()), len(self._settled.groups.labels) > 0
         base = base if len(moved) == len(base) else base[moved, : counts[moved].max()]
         initial = None if given is None else given[moved]
-        return Problem(fixed, free, base, width[moved], counts[moved], tied, initial, labelled=labelled)
+        uniform = not tied and all(self._frame.axes[k].even for k in moved)
+        return Problem(fixed, free, base, width[moved], counts[moved], tied, initial, (), labelled, uniform)
 
     def _measure(self, problem: Problem) -> Criterion | Custom | None:
         """What the search is to optimise, for the caller's criterion."""
@@ -129,6 +138,11 @@ class Study:
             restrictions.append(
                 Apart(reference.low + reference.span * reference.points, problem.n, target is not None)
             )
+        if self.balancing:
+            dependent = np.zeros(len(moved), bool) if target is None else np.count_nonzero(target, axis=0) > 1
+            keeps_ranks = bool(brief.slices) or brief.strength == 2 or target is not None
+            own = Frame([frame.axes[k] for k in moved])
+            restrictions.append(Balanced(problem, own, dependent, keeps_ranks, self.balancing))
         return replace(problem, restrictions=tuple(restrictions))
 
     def design_of(self, outcome: Outcome) -> Design:
@@ -137,10 +151,9 @@ class Study:
         slots, design = outcome.slots, outcome.design
         for restriction in self.problem.restrictions:
             slots, design = restriction.finish(self.problem, slots, design)
-        if (
-            brief.slices or self._rough or not np.array_equal(design, outcome.design)
-        ):  # the value is that of the whole
-            outcome = outcome.unscored()
+        if brief.slices or self._rough or not np.array_equal(design, outcome.design):
+            chains = outcome.chain_values if self.balancing and not brief.slices else np.empty(0)
+            outcome = replace(outcome, value=None, chain_values=chains)  # the value is that of the whole
         positions, slots = self._settled.design(design), self._settled.slots(slots)
         unit = np.array(positions, order="C")
         if self.region and brief.rows:

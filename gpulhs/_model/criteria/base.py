@@ -50,6 +50,7 @@ class Criterion(ABC):
     local: ClassVar[bool] = False  # whether rows that are far apart in the cube count for nothing
     stiff_by_value: ClassVar[bool] = False  # as in its struct
     suits_lattices: ClassVar[bool] = False  # whether a rank-1 lattice can be a good start
+    for_means: ClassVar[bool] = False  # whether it only stands in for the error of a mean, which then decides
     feels_shifts: ClassVar[bool] = True  # whether moving a column round the torus changes it
     relaxed_columns: ClassVar[int] = 2  # with fewer, swaps do better than relaxation
     weight: ClassVar[float] = 1.0  # the cost of a pair term beside C2's, for the default effort

@@ -180,6 +180,7 @@ class Smooth(Discrepancy):
     kernel = "Smooth"
     mean = 1.0
     weight = 1.7
+    for_means = True
     relaxed_columns = 6
     _SLOPE, _CURVE, _ROUGH = 1 / 2, 2, 1 / 8
 

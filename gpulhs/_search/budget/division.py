@@ -19,6 +19,7 @@ from ..plan import Plan
 from ..stages.host_swap import host_costs
 from ..stages.relax import FEWEST_RELAX, Relaxation
 from ..stages.swap import Swaps
+from ..starts.built import wants_built
 from ..starts.lattice import wants_lattice
 from ..starts.periodic import wants_periodic
 from .effort import Machine, Request, default_seconds, relaxed_seconds
@@ -42,6 +43,9 @@ _LEAST_DEFAULT_RELAX = 16  # steps, from a random start
 _PAIRED_CHAINS, _MOST_GPU_CLOUDS = 2, 64  # chains that share a cloud on the CPU; clouds on a GPU
 _GPU_LEAD = 2  # "auto" gives a GPU this many times the steps of the CPU, if that takes no longer
 _SWAPPED_MINDIST_ROWS = 150  # past this, swaps never raise a relaxed design's mindist
+
+# For a mean, a short search gains nothing on a built start. It still helps the surrogate of a small design.
+_SEARCHED_ROWS, _REPAID_STEPS = 2048, 200
 
 # Where a restriction needs the host, a step costs Python as much for few rows as for a hundred.
 _HOST_SECONDS, _HOST_SECONDS_PER_ROW = 0.8, 0.03  # the least effort
@@ -126,6 +130,8 @@ def plan_annealing(problem: Problem, criterion: Criterion, request: Request, mac
     swapper = _swapper(
         problem, machine.host if machine.host and on_host else machine, bool(request.time_limit)
     )
+    if _start_suffices(problem, criterion, request, machine):
+        return Plan(1, _LONGEST_START, 0, 1, 0)
     relaxes = may_relax(problem, criterion, request)
     plan = _with_relaxation(problem, criterion, request, machine, swapper) if relaxes else None
     plan = plan or _swaps_alone(problem, criterion, request, swapper)
@@ -134,6 +140,21 @@ def plan_annealing(problem: Problem, criterion: Criterion, request: Request, mac
     # Most cards are slow in float64.
     host_score = machine.host.costs.score * machine.host.costs.lanes * machine.workers / machine.host.lanes
     return replace(plan, swaps_on_host=on_host, scores_on_host=host_score < machine.costs.score)
+
+
+def _start_suffices(problem: Problem, criterion: Criterion, request: Request, machine: Machine) -> bool:
+    """Whether a search in time n² would not repay a mean. Outside a region, a correlation has a start too."""
+    assert machine.costs is not None
+    asked = any(
+        given is not None for given in (request.relax, request.steps, request.chains, request.schedule)
+    )
+    correlated = problem.attracting and not (
+        len(problem.fixed) or problem.vetted or problem.initial is not None
+    )
+    if asked or problem.n <= _SEARCHED_ROWS or not (wants_built(problem, criterion) or correlated):
+        return False
+    step_seconds = Relaxation.seconds_per_step(problem, machine.costs, 1)
+    return _REPAID_STEPS * step_seconds > (request.time_limit or _default_seconds(problem, machine.backend))
 
 
 def _swaps_alone(problem: Problem, criterion: Criterion, request: Request, swapper: _Swapper) -> Plan:
@@ -276,7 +297,7 @@ def _swap_share(
     futile = criterion.maximize and problem.free > _SWAPPED_MINDIST_ROWS and not choices
     if problem.on_host and not choices:  # of the host's slow swaps, only MaxPro's gain much
         # Outside a region no value can move within its cell, so in a plane only swaps part close pairs.
-        attracted = problem.attracting and (problem.d > 2 or any(r.on_host for r in problem.restrictions))
+        attracted = problem.attracting and (problem.d > 2 or problem.vetted)
         futile = criterion.local or bool(attracted) or len(problem.tied_columns()) == 1
     return 0.0 if futile or swapper.costs.rebuild > share * seconds else share
 
@@ -305,7 +326,7 @@ def estimated_seconds(problem: Problem, plan: Plan, machine: Machine) -> float:
     relaxing = plan.relax * Relaxation.seconds_per_step(
         problem, machine.costs, math.ceil(plan.chains / plan.sharing)
     )
-    scoring = plan.chains * machine.costs.score * bool(plan.steps or not problem.labelled)
+    scoring = plan.chains * machine.costs.score * bool(plan.steps or (plan.relax and not problem.labelled))
     chain = plan.steps * swapper.costs.move + swapper.costs.rebuild * bool(plan.steps)
     shared = (relaxing + scoring) * machine.costs.lanes / machine.lanes
     return 0.0 if problem.trivial else shared + chain * swapper.turns(problem, plan.chains)

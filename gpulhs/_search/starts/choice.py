@@ -12,6 +12,7 @@ from ..._model.random import Stream
 from ..._structure.slices import in_blocks
 from ..plan import Plan
 from ..stages.base import Designs, Goal, StartSearch
+from .built import BuiltSearch, wants_built
 from .digital import digital_starts
 from .lattice import LatticeSearch, wants_lattice
 from .orthogonal import ArraySearch
@@ -26,12 +27,15 @@ class Found(NamedTuple):
 
     periodic: np.ndarray = np.empty(0)
     lattice: np.ndarray = np.empty(0)
+    built: np.ndarray = np.empty(0)  # one, for all chains
     array: np.ndarray = np.empty(0)  # for strength 2; it gives only the blocks
 
 
 def searches_for(problem: Problem, criterion: Criterion, plan: Plan) -> list[type[StartSearch]]:
     if problem.block and not problem.slice_rows:  # only an orthogonal array will do
         return [ArraySearch] * (problem.d > 2 and problem.initial is None)
+    if wants_built(problem, criterion):
+        return [BuiltSearch]
     if problem.labelled and not plan.relax:  # dealing would undo a good start, which only relaxation needs
         return []
     lattice = (plan.chains > 1 or plan.relax > 0) and wants_lattice(problem, criterion)
@@ -58,6 +62,8 @@ def start(goal: Goal, chains: range, plan: Plan, found: Found, classic: bool) ->
     digital = isinstance(criterion, Discrepancy) and problem.n > _DIGITAL_ROWS and problem.d > 1
     if problem.initial is not None:
         head_start[odd] = _HEAD_START
+    elif len(found.built):
+        slots[:], structured = found.built, True
     elif digital and problem.whole_grid and problem.allows_relaxation and not classic:
         slots, structured = digital_starts(slots), True
     if len(found.lattice):
