@@ -133,9 +133,12 @@ def annealed(study: Study, request: Request, plan: Any, options: Options, settin
 
     def search_on(machine: Machine) -> Annealing:
         plan = recorded or plan_annealing(problem, criterion, request, machine)
+        refined = plan.chains if plan.refines else 1
+        options.clock.reserve = sum(
+            r.finish_seconds + refined * r.refine_seconds for r in problem.restrictions
+        )
         return Annealing(problem, criterion, options.seed, plan, request.schedule, local)
 
-    options.clock.reserve = sum(restriction.finish_seconds for restriction in problem.restrictions)
     finish = functools.partial(_result, study, options, settings)
     return run_search(problem, criterion, request, options, search_on, finish)
 

@@ -67,6 +67,8 @@ class Result:
 
     slice: np.ndarray | None = None
 
+    _in_cube = False  # before format 3, a value took no heed of a correlation
+
     def __init__(
         self, study: Study, outcome: Outcome, backend: str, stop_reason: str, settings: dict[str, Any]
     ) -> None:
@@ -97,7 +99,8 @@ class Result:
         if self.criterion is None:
             return float("nan")
         backend = "numpy" if self.backend == "numpy" else "auto"
-        return score_in(self._domain, self._scored, self.criterion, backend)
+        domain = Domain(self._domain.frame, None, None) if self._in_cube else self._domain
+        return score_in(domain, self._scored, self.criterion, backend)
 
     @functools.cached_property
     def history(self) -> Any:
@@ -166,6 +169,7 @@ class Result:
             "space": self._domain.settings,
             "scored": self._scored,
             "old_rows": self._old_rows,
+            "in_cube": self._in_cube,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -173,7 +177,7 @@ class Result:
         vars(self).update(state["attributes"])
         space = state.get("space", self.settings)
         self._domain = Domain(Frame(state["factors"]), space.get("constraints"), space.get("correlation"))
-        self._old_rows = state["old_rows"]
+        self._old_rows, self._in_cube = state["old_rows"], state.get("in_cube", True)
         self._scored, self._history = state["scored"], state["history"]
 
     @functools.cached_property
@@ -187,7 +191,7 @@ class Result:
         return f"the grade is under 1 because old values share cells, and {remedy}"
 
 
-_NOT_ATTRIBUTES = {"history", "_history", "_domain", "_scored", "_old_rows", "_advice"}
+_NOT_ATTRIBUTES = {"history", "_history", "_domain", "_scored", "_old_rows", "_in_cube", "_advice"}
 
 
 def _column(name: Any, axis: Axis, values: np.ndarray, gridded: bool) -> _plot.Column:

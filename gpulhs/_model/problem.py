@@ -72,8 +72,8 @@ class Restriction:
     on_host = False  # or else the host must make the swaps, and ask `allows` about each
     nudges = False
     allows_relaxation = True  # which needs a `mend` or a `grip`, if it would break the restriction
-    # Estimates for the plan: one step of a `grip`, one call of `allows`, one design's `mend`, and `finish`.
-    grip_seconds = test_seconds = mend_seconds = finish_seconds = 0.0
+    # Estimates for the plan: one step of a `grip`, one call of `allows`, one design's `mend`, and so on.
+    grip_seconds = test_seconds = mend_seconds = refine_seconds = finish_seconds = 0.0
 
     def start(self, problem: Problem, starts: Starts, rngs: Iterable[Generator], seconds: float) -> Starts:
         """Random designs that keep to it, given some that may not. Each may take about ``seconds``."""
@@ -111,6 +111,12 @@ class Restriction:
     def missed(self, values: np.ndarray) -> float:
         """The share of it that a design with these sorted columns misses."""
         return 0.0
+
+    refined_chains = 0  # it has the time to refine so many designs; of more, only the winner is refined
+
+    def refined(self, problem: Problem, design: np.ndarray) -> np.ndarray:
+        """An (n, d) design after the search, with its continuous values moved."""
+        return design
 
     def finish(
         self, problem: Problem, slots: np.ndarray, design: np.ndarray
@@ -218,6 +224,11 @@ class Problem:
         for restriction in self.restrictions:
             starts = restriction.mend(self, starts)
         return starts
+
+    def refined(self, design: np.ndarray) -> np.ndarray:
+        for restriction in self.restrictions:
+            design = restriction.refined(self, design)
+        return design
 
     def priced(self, losses: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The losses of some designs, made worse by what they miss of the restrictions."""

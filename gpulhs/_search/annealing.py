@@ -69,7 +69,7 @@ class Annealing(Search):
         scorer, plain = backend.host if plan.scores_on_host else backend, self._without_groups()
         # A design too large for swaps is too large to score with its groups unasked: no pair can be skipped.
         judged = goal if plan.steps or not problem.labelled else plain
-        scoring = Scoring(judged, scorer, count)
+        scoring = Scoring(judged, scorer, count, plan.refines)
         if problem.trivial or not (plan.relax or plan.steps):
             quick = problem.trivial and scoring.seconds < TRIVIAL_SECONDS * count and judged is goal
             return scoring.outcome(designs.mended(problem)) if quick else designs.outcome(problem)

@@ -43,6 +43,7 @@ class Outcome:
     history: np.ndarray | Trace = field(default_factory=lambda: np.zeros(0, HISTORY))
     chain_values: np.ndarray = field(default_factory=lambda: np.empty(0))
     candidates: int = 0  # tried by Monte Carlo search
+    refined: bool = False  # whether the restrictions have done that
     courses: tuple[Course, ...] = ()  # of annealing under a clock
 
     def unscored(self) -> Outcome:

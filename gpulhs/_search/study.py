@@ -148,12 +148,14 @@ class Study:
     def design_of(self, outcome: Outcome) -> Design:
         """Values that the caller gave come back as they were, never through the cube."""
         brief, frame, old = self.brief, self._frame, len(self.problem.fixed)
-        slots, design = outcome.slots, outcome.design
+        slots, design = (
+            outcome.slots,
+            outcome.design if outcome.refined else self.problem.refined(outcome.design),
+        )
         for restriction in self.problem.restrictions:
             slots, design = restriction.finish(self.problem, slots, design)
         if brief.slices or self._rough or not np.array_equal(design, outcome.design):
-            chains = outcome.chain_values if self.balancing and not brief.slices else np.empty(0)
-            outcome = replace(outcome, value=None, chain_values=chains)  # the value is that of the whole
+            outcome = outcome.unscored()  # the value is that of the whole
         positions, slots = self._settled.design(design), self._settled.slots(slots)
         unit = np.array(positions, order="C")
         if self.region and brief.rows:

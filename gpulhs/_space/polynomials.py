@@ -11,6 +11,7 @@ from .factors.axis import EDGE, Axis
 DEGREE = 4
 _NODES, _FARTHEST = 1401, 7.0  # integrals are sums over normal scores, up to about that of EDGE
 _KURTOSIS = 4.0  # with more, a few far values decide the high moments
+_END, _STEEP = 1e-3, 1.2  # in a tail, the outermost such share is this much wider than the next
 _FAR, _NEGLIGIBLE = 6.0, 1e-3  # a mean is known if the scores beyond the first hold no more of it than this
 
 
@@ -42,7 +43,8 @@ class Polynomials:
 
     mean: float | None = None  # of the factor's values, if it is known but is not that of the variable
 
-    def __init__(self) -> None:
+    def __init__(self, mean: float | None = None) -> None:
+        self.mean = mean
         nodes, weights = np.polynomial.legendre.leggauss(DEGREE + 1)
         self._fit((nodes + 1) / 2, weights / 2)
 
@@ -107,7 +109,12 @@ def polynomials_of(axis: Axis) -> Polynomials:
         mean = weights @ values
         sizes = abs(values - values[_NODES // 2])
         known = weights @ (sizes * (abs(scores) > _FAR)) < _NEGLIGIBLE * (weights @ sizes)
-        gaps = (values - mean) / (weights @ sizes)
-        if known and weights @ gaps**4 < _KURTOSIS * (weights @ gaps**2) ** 2:
+        scaled = (values - mean) / (weights @ sizes)
+        if known and weights @ scaled**4 < _KURTOSIS * (weights @ scaled**2) ** 2:
             return _OfValues(axis, values)
+        gaps = np.diff(
+            axis.quantile(np.array([0, _END, 2 * _END, 1 - 2 * _END, 1 - _END, 1]).clip(EDGE, 1 - EDGE))
+        )
+    if gaps[0] < _STEEP * gaps[1] and gaps[4] < _STEEP * gaps[3]:  # it has no tail, like a logarithmic range
+        return Polynomials(float(mean))
     return _OfScores(float(mean) if known else None)

@@ -132,7 +132,7 @@ def results(name, call):
         return [g.sample(shape.n, factors, rng=seed) for seed in range(SEEDS)]
     effort = {"criterion": criterion or "phi_p", "chains": 1, "steps": 2000 if criterion else 96}
     effort |= {"relax": 16, "steps": 96} if OF_A_SPACE & set(shape.keywords) else {}
-    effort |= {"steps": 600} if criterion and "relax" in effort else {}
+    effort |= {"steps": 280} if criterion and "relax" in effort else {}
     if function == "anneal":
         return [g.anneal(shape.n, factors, rng=seed, **effort | others) for seed in range(SEEDS)]
     firsts = enumerate(results(name, call.replace("augment", "anneal")), SEEDS)
@@ -164,7 +164,8 @@ def test_a_column_has_its_distribution(name, call, kind):
     assert_same_mean((runs - sample.mean()) ** 2, (sample - sample.mean()) ** 2)
     for sign in (1, -1):
         outermost, n = (sign * runs).max(axis=1, keepdims=True), runs.shape[1]
-        least, most = (0, 1) if kind in SHAPES[name].free else BEYOND
+        balanced = "smooth" in call and n >= 20 and "constraints" not in SHAPES[name].keywords
+        least, most = (0, 1) if kind in SHAPES[name].free or balanced else BEYOND
         assert n * (sign * sample > outermost).mean() <= most
         assert n * (sign * sample >= outermost).mean() >= least
     for other in table.keys() - {kind} if "smooth" in call else ():

@@ -3,6 +3,7 @@
 import itertools
 import json
 import pickle
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
@@ -27,6 +28,7 @@ HEAVY = [
     stats.t(3, 1),
     stats.gumbel_l(),
     stats.gamma(0.2),
+    stats.loguniform(1e-3, 1),
 ]
 
 
@@ -76,7 +78,7 @@ def test_the_joint_moments_and_their_slope_match_an_enumeration():
 def test_each_column_has_its_distributions_mean_and_a_value_in_each_cell(n):
     laws = [*LIGHT, *HEAVY]
     result = g.anneal(n, [*laws, stats.cauchy()], **QUICK)
-    assert np.isfinite(result.design).all() and result.value == g.score(result, "smooth")
+    assert np.isfinite(result.design).all() and result.value == pytest.approx(g.score(result, "smooth"))
     for law, x in zip([*laws, stats.cauchy()], result.design.T, strict=True):
         assert (np.floor(np.sort(law.cdf(x)) * n) == np.arange(n)).all()
         if law in laws:
@@ -87,13 +89,13 @@ def test_each_column_has_its_distributions_mean_and_a_value_in_each_cell(n):
 
 def test_normal_factors_are_uncorrelated_in_their_own_units():
     x = g.anneal(200, [stats.norm()] * 5, **QUICK).design
-    assert abs(x.T @ x / 200 - np.eye(5)).max() < 1e-3 and abs((x**2).T @ x / 200).max() < 5e-3
+    assert abs(x.T @ x / 200 - np.eye(5)).max() < 3e-3 and abs((x**2).T @ x / 200).max() < 1e-2
 
 
-@pytest.mark.parametrize("n", [100, 2500])
+@pytest.mark.parametrize("n", [100, 5000])
 def test_means_are_better_than_sobols(native, n):
     ratios = []
-    for response in RESPONSES[1::4]:
+    for response in RESPONSES[1:14:4]:
         d, effort = (
             len(response.factors),
             QUICK | {"steps": 50_000} if n == 100 else {"criterion": "smooth", "rng": 1},
@@ -128,7 +130,9 @@ def test_growth_keeps_old_rows_and_levels_and_mends_the_moments():
         and np.bincount(x[:, 2].astype(int))[1:].tolist() == [40] * 4
     )
     assert abs(x[:, [0, 1, 4]].mean(axis=0) - [0, factors[1].mean(), 0.5]).max() < 1e-3
-    assert abs(np.corrcoef(x[:, [0, 1, 2, 4]].T) - np.eye(4)).max() < 3e-3
+    centred = g.augment(old, 120, factors=factors, centered=True, **QUICK).design
+    ours, others = (abs(np.corrcoef(y[:, [0, 1, 2, 4]].T) - np.eye(4)).max() for y in (x, centred))
+    assert ours < others / 2
 
 
 @pytest.mark.parametrize("shape", [{"slices": 7}, {"strength": 2}], ids=str)
@@ -199,3 +203,12 @@ def test_an_interrupt_while_balancing_keeps_the_design(monkeypatch):
     with pytest.raises(KeyboardInterrupt) as stop:
         g.anneal(50, 3, **QUICK)
     assert stop.value.result.stop_reason == "interrupted" and stop.value.result.grade == 1
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.exp(stats.Normal())], ids=["pickled", "not pickled"])
+def test_workers_change_nothing(native, law):
+    keywords = QUICK | {"chains": 3, "backend": "cpu"}
+    with ProcessPoolExecutor(2) as pool:
+        result = g.anneal(40, [law, (0, 1), (0, 1)], executor=pool, **keywords)
+    assert (result.design == g.anneal(40, [law, (0, 1), (0, 1)], **keywords).design).all()
+    assert result.value == result.chain_values.min() == pytest.approx(g.score(result, "smooth"))

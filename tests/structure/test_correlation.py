@@ -43,7 +43,8 @@ def test_the_joint_distribution_stays_near_a_normal_copula(native):
         return np.sqrt(np.mean([(x.prod(axis=1).mean() - truth.prod(axis=1).mean()) ** 2 for x in designs]))
 
     ours = [
-        g.anneal(100, 3, correlation=target, criterion="smooth", steps=20_000, rng=s).unit for s in range(8)
+        g.anneal(100, 3, correlation=target, criterion="smooth", relax=50, chains=1, rng=s).unit
+        for s in range(8)
     ]
     assert error(ours) < 0.8 * error([g.sample(100, 3, correlation=target, rng=seed) for seed in range(30)])
 

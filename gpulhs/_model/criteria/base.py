@@ -88,7 +88,7 @@ class Criterion(ABC):
     def against(self, reference: Reference | None) -> Self:
         """The same discrepancy for a design that is to stand for this sample, or with None for the cube."""
         twin = copy.copy(self)
-        twin.reference = reference
+        vars(twin).update(reference=reference)
         return twin
 
     @property

@@ -135,6 +135,7 @@ def plan_annealing(problem: Problem, criterion: Criterion, request: Request, mac
     relaxes = may_relax(problem, criterion, request)
     plan = _with_relaxation(problem, criterion, request, machine, swapper) if relaxes else None
     plan = plan or _swaps_alone(problem, criterion, request, swapper)
+    plan = replace(plan, refines=any(plan.chains <= r.refined_chains for r in problem.restrictions))
     if machine.host is None or machine.host.costs is None:
         return plan
     # Most cards are slow in float64.

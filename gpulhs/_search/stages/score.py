@@ -16,7 +16,8 @@ _TRIAL_SHRINKING = 0.8  # a trial design shrinks by this factor until it is quic
 class Scoring(FinalStage):
     name = "score"
 
-    def __init__(self, goal: Goal, backend: Backend, count: int) -> None:
+    def __init__(self, goal: Goal, backend: Backend, count: int, refines: bool = False) -> None:
+        self._refines = refines
         self._problem, self._criterion, self._backend = goal.problem, goal.criterion, backend
         self._scores = count + (goal.problem.initial is not None)
         self.seconds = self._scores * self._seconds_for(goal.problem.n)
@@ -40,6 +41,8 @@ class Scoring(FinalStage):
         problem, criterion, fixed = self._problem, self._criterion, len(self._problem.fixed)
         # Chains are ranked by what they could change, or a close pair of fixed rows would tie them all.
         points = problem.designs(*designs.starts)
+        if self._refines:
+            points = np.array([problem.refined(design) for design in points])
         energies = self._backend.energies(points, criterion, fixed)
         values = criterion.value(energies, problem.n, problem.d)
         if problem.initial is not None:  # float32 may have misjudged a tiny gain
@@ -55,7 +58,14 @@ class Scoring(FinalStage):
         i = int(losses.argmin())
         slots, design = designs.slots[i, :, : problem.free].copy(), points[i].copy()
         return Outcome(
-            designs.first + i, slots, design, float(losses[i]), float(values[i]), designs.history(i), values
+            designs.first + i,
+            slots,
+            design,
+            float(losses[i]),
+            float(values[i]),
+            designs.history(i),
+            values,
+            refined=self._refines,
         )
 
     def _fixed_energy(self, criterion: Repulsion) -> np.ndarray:

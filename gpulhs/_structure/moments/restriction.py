@@ -1,4 +1,4 @@
-"""The winner's values move until its low moments are those of the factors' distributions.
+"""A design's values move until its low moments are those of the factors' distributions.
 
 The mean of any response is then exact as far as a polynomial of low degree can stand for it. Each step moves
 all values against the joint moments, sorts each column, and settles its values in the cells of their ranks.
@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import itertools
 import math
+import pickle
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +23,7 @@ _MOMENTS_PER_VALUE = 0.25  # more bend a design so far that other responses lose
 FEWEST_ROWS = 20  # so that a column's own moments are within that share
 _FEWEST_STEPS, _MOST_STEPS = 3, 24  # a kind of moment is left out if it cannot have the first
 _GROWTH, _SHRINKING = 1.3, 0.5  # of a step, after one that gained and one that did not
+_MOST_CHAINS = 8  # of more, balancing each would take longer than their search
 _LAST_PASSES = 3  # of each column's own moments
 # The default time: enough for every step of a small design, and for the fewest of a very large one.
 _BASE_SECONDS, _BASE_VALUES, _GROWTH_OF_TIME = 1.0, 200_000, 0.7
@@ -33,13 +36,21 @@ def default_seconds(values: int) -> float:
     return _BASE_SECONDS * max(1.0, values / _BASE_VALUES) ** _GROWTH_OF_TIME
 
 
+def _can_be_pickled(axes: object) -> bool:
+    try:
+        pickle.dumps(axes)
+    except Exception:  # a caller's distribution may raise anything
+        return False
+    return True
+
+
 class Balanced(Restriction):
     def __init__(
         self, problem: Problem, frame: Frame, dependent: np.ndarray, keeps_ranks: bool, seconds: float
     ) -> None:
         """``frame`` has the problem's columns. Those that are ``dependent`` meet their own moments alone."""
         self._axes, self._dependent, self._keeps_ranks = frame.axes, dependent, keeps_ranks
-        self._begun, n, d = False, problem.n, problem.d
+        self._interrupted, n, d = False, problem.n, problem.d
         columns = d * (_COLUMN_SECONDS + n * _VALUE_SECONDS)
         left, room = seconds - _SETUP_STEPS * columns, _MOMENTS_PER_VALUE * problem.free * d - DEGREE * d
 
@@ -54,15 +65,23 @@ class Balanced(Restriction):
         choices = (possible[: count + 1] for count in range(len(possible)))
         self._kinds = max(itertools.takewhile(fits, choices), key=len, default=[])
         self._steps = min(_MOST_STEPS, math.floor(left / step_seconds(self._kinds))) if self._kinds else 0
-        self.finish_seconds = _SETUP_STEPS * columns + self._steps * step_seconds(self._kinds)
+        self.refine_seconds = _SETUP_STEPS * columns + self._steps * step_seconds(self._kinds)
+        self._travels = _can_be_pickled(self._axes)
+        self.refined_chains = min(_MOST_CHAINS, int(seconds / self.refine_seconds)) * self._travels
 
-    def finish(
-        self, problem: Problem, slots: np.ndarray, design: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Only a discrete column's slots are of use afterwards, and those stay."""
-        if self._begun:  # and was interrupted
-            return slots, design
-        self._begun, fixed, design = True, len(problem.fixed), design.T.copy()
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers have no need of the factors, unless they refine."""
+        return vars(self) if self._travels else vars(self) | {"_axes": ()}
+
+    def refined(self, problem: Problem, design: np.ndarray) -> np.ndarray:
+        try:
+            return design if self._interrupted else self._balanced(problem, design)
+        except KeyboardInterrupt:
+            self._interrupted = True
+            raise
+
+    def _balanced(self, problem: Problem, design: np.ndarray) -> np.ndarray:
+        fixed, design = len(problem.fixed), design.T.copy()
         columns = {k: Column(a, design[k], fixed) for k, a in enumerate(self._axes) if not a.discrete}
         still = Polynomials()
         t = np.array([columns[k].start if k in columns else still.variable(u) for k, u in enumerate(design)])
@@ -92,4 +111,4 @@ class Balanced(Restriction):
         for k, column in columns.items():
             rows = order_of(k, t)
             design[k][rows] = column.positions(column.settled(t[k].take(rows), _LAST_PASSES))
-        return slots, design.T
+        return design.T
