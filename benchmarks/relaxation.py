@@ -39,7 +39,7 @@ RACES = [  # n, d, criterion, the seconds that swaps alone are given
     (1000, 10, "mixture", 5),
     (1000, 10, "wrap_around", 5),
 ]
-CRITERIA = ("phi_p", "mindist", "maxpro", "c2", "mixture", "wrap_around", "smooth")
+CRITERIA = ("phi_p", "mindist", "maxpro", "c2", "mixture", "wrap_around")  # "smooth" is judged in means.py
 Search = Callable[..., gpulhs.Result]
 
 

@@ -53,8 +53,8 @@ def anneal(
     factors : int, sequence, mapping or Space
         A count for the unit cube, a `Space`, or any factors that `Space` takes.
     criterion : str or PhiP, default "phi_p"
-        "phi_p", "mindist", "maxpro", "smooth", "c2", "wrap_around", "mixture" or `PhiP`. "smooth", with
-        ``centered``, is the best choice for most studies.
+        "phi_p", "mindist", "maxpro", "smooth", "c2", "wrap_around", "mixture" or `PhiP`. "smooth" is the
+        best choice for most studies.
     chains : int, optional
         Independent tries, of which the best wins. By default two; more for a tiny design, and one for a huge
         one.
@@ -78,7 +78,7 @@ def anneal(
     strength : {1, 2}, default 1
         2 also puts one row in each of the p x p blocks of every pair of factors, for n = p * p.
     centered : bool, default False
-        Put each value in the middle of its cell, rather than anywhere in it.
+        Put each value in the middle of its cell, rather than anywhere in it. "smooth" does better without.
     rng : int or numpy.random.Generator, optional
         The seed. NumPy's global state is never used.
     backend : str, default "auto"

@@ -66,7 +66,6 @@ class Result:
     """
 
     slice: np.ndarray | None = None
-
     _in_cube = False  # before format 3, a value took no heed of a correlation
 
     def __init__(

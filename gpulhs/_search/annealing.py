@@ -1,4 +1,4 @@
-"""The one pipeline of `anneal` and `augment`: start, relax, mend, swap and score."""
+"""The one pipeline of `anneal` and `augment`: start, relax, mend, swap, refine and score."""
 
 from __future__ import annotations
 

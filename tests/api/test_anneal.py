@@ -28,6 +28,7 @@ def test_degenerate_sizes(backend, search):
 
 
 @pytest.mark.parametrize(("criterion", "optimum"), [("c2", 0.0763143), ("mindist", 0.4040610)])
+@pytest.mark.slow
 def test_default_effort_finds_the_enumerated_optimum(backend, criterion, optimum):
     designs = [(np.column_stack([range(7), order]) + 0.5) / 7 for order in itertools.permutations(range(7))]
     assert_close(abs(min(loss(expected(x, criterion), criterion) for x in designs)), optimum, 1e-6)

@@ -12,6 +12,7 @@ from gpulhs import anneal
     ("n", "d", "criterion", "target"),
     [(10, 2, "c2", 0.0664), (10, 2, "mindist", 0.272), (100, 50, "c2", 22.176), (100, 50, "mindist", 2.653)],
 )
+@pytest.mark.slow
 def test_the_targets_of_openturns_validation_report(native, n, d, criterion, target):
     design = anneal(n, d, criterion=criterion, rng=0, backend="cpu").design
     assert loss(expected(design, criterion), criterion) <= loss(target, criterion)
@@ -21,6 +22,7 @@ def test_the_targets_of_openturns_validation_report(native, n, d, criterion, tar
     ("backend_name", "criterion", "target"),
     [("cpu", "c2", 0.1176), ("cpu", "phi_p", 1.13), ("numpy", "c2", 0.131), ("numpy", "phi_p", 1.22)],
 )
+@pytest.mark.slow
 def test_100_by_10(native, backend_name, criterion, target):
     result = anneal(100, 10, criterion=criterion, centered=True, rng=0, backend=backend_name)
     assert expected(result.design, criterion) <= target

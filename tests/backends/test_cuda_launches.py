@@ -94,6 +94,7 @@ def test_relaxation_is_the_same_in_any_order_and_on_any_card(emulated, ordered, 
 
 
 @pytest.mark.parametrize("criterion", ["mindist", "maxpro"])
+@pytest.mark.slow
 def test_relaxation_has_no_races_and_its_forces_no_scattered_reads(emulated, ordered, criterion):
     score(P, criterion, backend="cuda")
     devices._devices.clear()

@@ -66,6 +66,7 @@ def fake(native, monkeypatch):
 
 @pytest.mark.parametrize("slowness", [1, 7, 20])
 @pytest.mark.parametrize(("n", "d", "limit"), [(2000, 5, 1.5), (300, 3, 0.5), (150, 2, 0.3), (60, 8, 0.2)])
+@pytest.mark.slow
 def test_a_busy_machine_ends_on_time_and_mostly_searches(fake, n, d, limit, slowness):
     fake.slowness = slowness
     result = anneal(n, d, time_limit=limit, rng=0, workers=2, backend="cpu")

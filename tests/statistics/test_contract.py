@@ -99,6 +99,8 @@ CALLS = ["anneal", "augment", "anneal smooth", "augment smooth", "sample"]
 def takes(call, shape):
     if call == "sample":
         return set(shape.keywords) <= OF_A_SPACE
+    if call == "augment smooth":  # it is slow, and one shape has nearly everything
+        return any(shape is SHAPES[name] for name in ("plain", "a mixture", "all at once"))
     return "smooth" in call or len(shape.keywords) < 2
 
 

@@ -38,6 +38,7 @@ def apart(x, y):
 
 
 @pytest.mark.parametrize(("n", "d"), [(32, 3), (64, 4), (72, 7), (150, 3), (200, 7), (600, 5)])
+@pytest.mark.slow
 def test_the_default_design_has_no_bands_and_differs_by_seed(native, n, d):
     plain = [sample(n, d, rng=seed) for seed in range(6)]
     first, second = (anneal(n, d, rng=seed, backend="cpu").design for seed in (1, 2))
@@ -58,6 +59,7 @@ def test_bands_are_told_from_a_sound_lattice():
     ("criterion", "n", "d"),
     [("mindist", 100, 3), ("mindist", 600, 3), ("wrap_around", 101, 3), ("mixture", 200, 4), ("c2", 256, 3)],
 )
+@pytest.mark.slow
 def test_structured_starts_differ_by_seed(native, criterion, n, d):
     options = {"criterion": criterion, "centered": True, "steps": 400_000, "backend": "cpu"}
     designs = [anneal(n, d, rng=seed, **options).design for seed in range(4)]
