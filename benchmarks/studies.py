@@ -32,7 +32,7 @@ from study_spaces import RESPONSES, SPACES, STRIP
 
 import gpulhs
 
-PLAIN, SOBOL, RECOMMENDED = "plain Latin hypercube", "scrambled Sobol'", "smooth, centred"
+PLAIN, SOBOL, RECOMMENDED = "plain Latin hypercube", "scrambled Sobol'", "smooth"
 EDGES = stats.beta(0.7, 0.7)
 # The likelihood has poor local maxima, so each fit starts from a rough and from a nearly polynomial process.
 FIT_STARTS = (1.0, 2.0), (1000.0, 20.0)  # the variance, and every factor's length
@@ -62,7 +62,7 @@ def makers(quick: bool) -> dict[str, Maker]:
             for name in ("phi_p", "mindist", "maxpro", "c2", "wrap_around", "mixture", "smooth")
         },
         "mixture, centred": our("mixture", True),
-        RECOMMENDED: our("smooth", True),
+        "smooth, centred": our("smooth", True),
         "smooth, centred, towards the edges": lambda *job: EDGES.ppf(our("smooth", True)(*job)),
     }
 

@@ -153,9 +153,10 @@ class Backend(ABC):
             return self.sum_terms(
                 designs, criterion, 0 if isinstance(criterion, Discrepancy) else first_row, rough
             )
-        return criterion.reference.energies(
+        totals = criterion.reference.totals(
             designs, criterion, functools.partial(self.sum_terms, rough=rough)
         )
+        return Energy(totals, np.ones(len(totals)))
 
     @abstractmethod
     def screen(

@@ -20,7 +20,7 @@ from .._structure.correlated import Correlated
 from .._structure.feasibility.cells import RegionCells
 from .._structure.feasibility.restriction import Confined, Feasible
 from .._structure.labels import Labels, for_groups, moved_columns
-from .._structure.moments.restriction import Balanced
+from .._structure.moments.restriction import Balanced, is_balanced
 from .._structure.represented import Represented
 from .._structure.slices import LooseSlices, Slices
 from .._structure.strength import Strength
@@ -58,14 +58,21 @@ class Study:
         self._rough = bool(
             suffices and self.region and self._reference
         )  # a score would have the whole sample
-        continuous = any(not self._frame.axes[k].discrete for k in self._frame.moved)
-        self.balancing = balancing * (continuous and brief.may_balance and not self.region)
+        correlated = brief.domain.correlation is not None
+        movable = any(is_balanced(self._frame.axes[k], correlated) for k in self._frame.moved)
+        self.balancing = balancing * (movable and brief.may_balance and not self.region)
         if brief.initial:
             self._slots = slots_at(self.cells, brief.initial.positions)
         else:
             spare = not (self.region or self._reference)  # only the kernels' swaps choose among voids
             self._slots = slots_in_cells(
-                self.cells, old, brief.rows, brief.centered, brief.seed, spare, self.balancing > 0
+                self.cells,
+                old,
+                brief.rows,
+                brief.centered,
+                brief.seed,
+                spare,
+                self.balancing > 0 and not correlated,
             )
         self._settled = Settled(brief, self.region, self._slots, old)
         self.slices = self._settled.groups.labels[-1].copy() if brief.slices else None
@@ -139,10 +146,8 @@ class Study:
                 Apart(reference.low + reference.span * reference.points, problem.n, target is not None)
             )
         if self.balancing:
-            dependent = np.zeros(len(moved), bool) if target is None else np.count_nonzero(target, axis=0) > 1
-            keeps_ranks = bool(brief.slices) or brief.strength == 2 or target is not None
-            own = Frame([frame.axes[k] for k in moved])
-            restrictions.append(Balanced(problem, own, dependent, keeps_ranks, self.balancing))
+            own, blocked = Frame([frame.axes[k] for k in moved]), bool(brief.slices) or brief.strength == 2
+            restrictions.append(Balanced(problem, own, target, blocked, self.balancing))
         return replace(problem, restrictions=tuple(restrictions))
 
     def design_of(self, outcome: Outcome) -> Design:

@@ -167,6 +167,7 @@ def test_a_column_has_its_distribution(name, call, kind):
     for sign in (1, -1):
         outermost, n = (sign * runs).max(axis=1, keepdims=True), runs.shape[1]
         balanced = "smooth" in call and n >= 20 and "constraints" not in SHAPES[name].keywords
+        balanced &= not (kind == "range" and "correlation" in SHAPES[name].keywords)
         least, most = (0, 1) if kind in SHAPES[name].free or balanced else BEYOND
         assert n * (sign * sample > outermost).mean() <= most
         assert n * (sign * sample >= outermost).mean() >= least

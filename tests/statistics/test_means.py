@@ -212,3 +212,11 @@ def test_workers_change_nothing(native, law):
         result = g.anneal(40, [law, (0, 1), (0, 1)], executor=pool, **keywords)
     assert (result.design == g.anneal(40, [law, (0, 1), (0, 1)], **keywords).design).all()
     assert result.value == result.chain_values.min() == pytest.approx(g.score(result, "smooth"))
+
+
+def test_a_correlation_holds_with_balanced_distributions_and_ranges_stay_random():
+    factors, target = [stats.norm(), stats.lognorm(0.5), (0, 1)], {("x1", "x2"): 0.6}
+    x = g.anneal(100, factors, correlation=target, criterion="smooth", relax=40, chains=1, rng=1).design
+    assert abs(stats.spearmanr(x).statistic[np.triu_indices(3, 1)] - [0.6, 0, 0]).max() <= 0.01
+    assert abs(x[:, 0].std() - 1) < 2e-3 and abs(x[:, 1].mean() - factors[1].mean()) < 1e-3
+    assert stats.kstest(x[:, 2] * 100 % 1, "uniform").pvalue > 0.001

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 import copy
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from ..groups import Groups, Weights
-
-if TYPE_CHECKING:
-    from .reference import Reference
+from .reference import Reference
 
 
 class Constants(NamedTuple):

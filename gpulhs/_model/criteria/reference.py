@@ -12,8 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from .base import Energy
-
 
 @dataclass(frozen=True, eq=False)
 class Reference:
@@ -27,7 +25,7 @@ class Reference:
         """(..., d) positions in that box, so that a small region is seen in as much detail as the cube."""
         return np.clip((x - self.low) / self.span, 0, 1)
 
-    def energies(self, designs: np.ndarray, criterion: Any, sum_terms: Callable[..., Any]) -> Any:
+    def totals(self, designs: np.ndarray, criterion: Any, sum_terms: Callable[..., Any]) -> np.ndarray:
         """``sum_terms`` is a backend's, whose sums over the cube's own terms are taken out again."""
         x, (batch, n, d), size = self.scaled(designs), designs.shape, len(self.points)
 
@@ -52,6 +50,4 @@ class Reference:
             pairs(np.concatenate([np.broadcast_to(self.points, (batch, size, d)), x], axis=1), both, size)
             - within
         )
-        return Energy(
-            within - n / size * twice_across + (n / size) ** 2 * self._own_sums[key], np.ones(batch)
-        )
+        return within - n / size * twice_across + (n / size) ** 2 * self._own_sums[key]

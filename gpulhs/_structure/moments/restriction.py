@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..._model.problem import Problem, Restriction
+from ..._space.factors.axis import Axis
 from ..._space.frame import Frame
 from ..._space.polynomials import DEGREE, Polynomials
 from .column import Column
@@ -26,7 +27,7 @@ _GROWTH, _SHRINKING = 1.3, 0.5  # of a step, after one that gained and one that 
 _MOST_CHAINS = 8  # of more, balancing each would take longer than their search
 _LAST_PASSES = 3  # of each column's own moments
 # The default time: enough for every step of a small design, and for the fewest of a very large one.
-_BASE_SECONDS, _BASE_VALUES, _GROWTH_OF_TIME = 1.0, 200_000, 0.7
+_BASE_SECONDS, _BASE_VALUES, _GROWTH_OF_TIME = 1.0, 320_000, 0.75
 # Estimated seconds, so that the result follows from the plan and not from the clock.
 _COLUMN_SECONDS, _VALUE_SECONDS, _STEM_SECONDS, _PRODUCT_SECONDS = 3e-4, 1.2e-7, 4e-9, 1.4e-10
 _SETUP_STEPS = 4  # making the columns and the last passes take as long as their part in so many steps
@@ -34,6 +35,11 @@ _SETUP_STEPS = 4  # making the columns and the last passes take as long as their
 
 def default_seconds(values: int) -> float:
     return _BASE_SECONDS * max(1.0, values / _BASE_VALUES) ** _GROWTH_OF_TIME
+
+
+def is_balanced(axis: Axis, correlated: bool) -> bool:
+    """Beside a correlation, a range would gain little, and lose its fair share of runs along the faces."""
+    return not axis.discrete and not (correlated and axis.even)
 
 
 def _can_be_pickled(axes: object) -> bool:
@@ -46,10 +52,17 @@ def _can_be_pickled(axes: object) -> bool:
 
 class Balanced(Restriction):
     def __init__(
-        self, problem: Problem, frame: Frame, dependent: np.ndarray, keeps_ranks: bool, seconds: float
+        self, problem: Problem, frame: Frame, correlation: np.ndarray | None, blocked: bool, seconds: float
     ) -> None:
-        """``frame`` has the problem's columns. Those that are ``dependent`` meet their own moments alone."""
-        self._axes, self._dependent, self._keeps_ranks = frame.axes, dependent, keeps_ranks
+        """``frame`` and ``correlation`` have the problem's columns. ``blocked`` values keep their cells."""
+        self._axes = {
+            k: axis for k, axis in enumerate(frame.axes) if is_balanced(axis, correlation is not None)
+        }
+        self._keeps_ranks = blocked or correlation is not None
+        # Such columns meet their own moments alone.
+        self._dependent = (
+            np.zeros(problem.d, bool) if correlation is None else (correlation != 0).sum(axis=0) > 1
+        )
         self._interrupted, n, d = False, problem.n, problem.d
         columns = d * (_COLUMN_SECONDS + n * _VALUE_SECONDS)
         left, room = seconds - _SETUP_STEPS * columns, _MOMENTS_PER_VALUE * problem.free * d - DEGREE * d
@@ -71,7 +84,7 @@ class Balanced(Restriction):
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers have no need of the factors, unless they refine."""
-        return vars(self) if self._travels else vars(self) | {"_axes": ()}
+        return vars(self) if self._travels else vars(self) | {"_axes": {}}
 
     def refined(self, problem: Problem, design: np.ndarray) -> np.ndarray:
         try:
@@ -82,7 +95,7 @@ class Balanced(Restriction):
 
     def _balanced(self, problem: Problem, design: np.ndarray) -> np.ndarray:
         fixed, design = len(problem.fixed), design.T.copy()
-        columns = {k: Column(a, design[k], fixed) for k, a in enumerate(self._axes) if not a.discrete}
+        columns = {k: Column(a, design[k], fixed) for k, a in self._axes.items()}
         still = Polynomials()
         t = np.array([columns[k].start if k in columns else still.variable(u) for k, u in enumerate(design)])
         ranks = {k: t[k, fixed:].argsort() for k in columns if self._keeps_ranks}
