@@ -75,7 +75,7 @@ class _OfValues(Polynomials):
         self._fit(values, _quadrature()[2])
 
     def _unscaled(self, u: np.ndarray) -> np.ndarray:
-        return self._axis.quantile(u)
+        return self._axis.quick_quantile(u)
 
     def _position(self, values: np.ndarray) -> np.ndarray:
         return self._axis.position(values)
@@ -105,7 +105,7 @@ def polynomials_of(axis: Axis) -> Polynomials:
         return Polynomials()
     scores, shares, weights = _quadrature()
     with np.errstate(all="ignore"):
-        values = axis.quantile(shares)
+        values = axis.quick_quantile(shares)
         mean = weights @ values
         sizes = abs(values - values[_NODES // 2])
         known = weights @ (sizes * (abs(scores) > _FAR)) < _NEGLIGIBLE * (weights @ sizes)
@@ -113,7 +113,7 @@ def polynomials_of(axis: Axis) -> Polynomials:
         if known and weights @ scaled**4 < _KURTOSIS * (weights @ scaled**2) ** 2:
             return _OfValues(axis, values)
         gaps = np.diff(
-            axis.quantile(np.array([0, _END, 2 * _END, 1 - 2 * _END, 1 - _END, 1]).clip(EDGE, 1 - EDGE))
+            axis.quick_quantile(np.array([0, _END, 2 * _END, 1 - 2 * _END, 1 - _END, 1]).clip(EDGE, 1 - EDGE))
         )
     if gaps[0] < _STEEP * gaps[1] and gaps[4] < _STEEP * gaps[3]:  # it has no tail, like a logarithmic range
         return Polynomials(float(mean))

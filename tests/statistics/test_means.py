@@ -220,3 +220,11 @@ def test_a_correlation_holds_with_balanced_distributions_and_ranges_stay_random(
     assert abs(stats.spearmanr(x).statistic[np.triu_indices(3, 1)] - [0.6, 0, 0]).max() <= 0.01
     assert abs(x[:, 0].std() - 1) < 2e-3 and abs(x[:, 1].mean() - factors[1].mean()) < 1e-3
     assert stats.kstest(x[:, 2] * 100 % 1, "uniform").pvalue > 0.001
+
+
+def test_a_quantile_with_no_formula_is_seldom_searched_for(monkeypatch):
+    law, counts = stats.exponnorm(1.5), []
+    search = law.ppf
+    monkeypatch.setattr(law, "ppf", lambda u: counts.append(np.size(u)) or search(u))
+    x = g.anneal(40, [law, (0, 1)], **QUICK).design[:, 0]
+    assert abs(x.mean() - law.mean()) < 1e-3 and sum(counts) < 300

@@ -42,6 +42,10 @@ class Axis(ABC):
     def allowed(self) -> str:
         """Completes "it must be ..."."""
 
+    def quick_quantile(self, u: np.ndarray) -> np.ndarray:
+        """Nearly `quantile`, for a continuous axis where that is slow."""
+        return self.quantile(u)
+
     def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The ends of the intervals of the levels at these positions. Only a discrete axis has levels."""
         index = cell_of(positions, self.levels)

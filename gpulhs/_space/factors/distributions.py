@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 from typing import Any
 
@@ -11,6 +12,7 @@ from ..pickling import Faithful
 from .axis import Axis, numbers_of
 from .tolerance import on_bounds
 
+_KNOT_SCORES, _BETWEEN_KNOTS = np.arange(-7, 8), 32  # give a quantile to about 1e-5 of the spread
 _PROBES = (np.arange(100) + 0.5) / 100
 _BESIDE = 1e-9  # of a level: nearer than any other level, and further than rounding
 _FEW, _TABULATED, _UNLIKELY = 4, 4096, 1e-9  # more values are looked up among so many levels, from this share
@@ -70,6 +72,31 @@ class Distribution(Axis):
             return values
         return np.asarray(self._inverse(u)).astype(np.int64 if self._whole else np.float64)
 
+    def quick_quantile(self, u: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtri
+
+        if self._curve is None:
+            return self.quantile(u)
+        return self._curve(np.clip(ndtri(u), *self._curve.x[[0, -1]]))
+
+    @functools.cached_property
+    def _curve(self) -> Any:
+        """From normal scores to values, where SciPy has no formula and would search for each value."""
+        from scipy import interpolate, special, stats
+
+        family = getattr(getattr(self._law, "whole", self._law), "dist", None)
+        if getattr(type(family), "_ppf", None) is not getattr(stats.rv_continuous, "_ppf"):  # noqa: B009
+            return None
+        knots = []
+        for share in special.ndtr(_KNOT_SCORES):
+            with contextlib.suppress(ValueError, RuntimeError):  # its search may fail far out
+                knots.append(float(self._inverse(share)))
+        values = np.unique(np.linspace(knots[:-1], knots[1:], _BETWEEN_KNOTS))
+        scores = special.ndtri(self._law.cdf(values))
+        finite = np.isfinite(scores)
+        scores, first = np.unique(np.maximum.accumulate(scores[finite]), return_index=True)
+        return interpolate.PchipInterpolator(scores, values[finite][first])
+
     @functools.cached_property
     def _likely_levels(self) -> tuple[np.ndarray, np.ndarray]:
         """Consecutive levels and the tops of their intervals. SciPy's ppf searches anew for every value."""
@@ -127,6 +154,10 @@ class Truncated:
         self._width = float(self._share(high)) - self._first
         if not abs(self._width) > 0:
             raise ValueError(f"the distribution has no values from {low:g} to {high:g}; widen truncate")
+
+    @property
+    def whole(self) -> Any:
+        return self._law
 
     def support(self) -> tuple[float, float]:
         return self._ends

@@ -63,10 +63,10 @@ class Column:
         (least, most), axis, mean = self._limits(), self._axis, self._polynomials.mean
         u = np.clip(self._polynomials.position(t), least, most)
         if mean is not None:
-            values = axis.quantile(np.clip(np.append(self._old, u), EDGE, 1 - EDGE))
+            values = axis.quick_quantile(np.clip(np.append(self._old, u), EDGE, 1 - EDGE))
             own = values[len(self._old) :]
             end = -1 if own[-1] - own[-2] > own[1] - own[0] else 0
-            ends = axis.quantile(np.array([least[end], most[end]]))
+            ends = axis.quick_quantile(np.array([least[end], most[end]]))
             wanted = np.clip(own[[end]] + self._n * (mean - values.mean()), *ends)
             u[end] = np.clip(axis.position(wanted)[0], least[end], most[end])
         return u
