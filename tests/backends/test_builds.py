@@ -23,6 +23,10 @@ def run(*command, cwd, **environment):
     return done.stdout + done.stderr
 
 
+def files_for(*topics):
+    return [next(ROOT.glob(f"tests/*/test_{topic}.py")).relative_to(ROOT) for topic in topics]
+
+
 @pytest.fixture
 def checkout(tmp_path):
     ignored = shutil.ignore_patterns(".*", "build", "dist", "*.so", "*.egg-info", "__pycache__", "venv")
@@ -42,7 +46,7 @@ def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
     ]
     chosen = "not numpy and not default_effort and not memory and not time_limit and not degenerate"
     topics = ("score", "monte_carlo", "anneal", "updates", "augment", "factors", "forces", "relax", "groups")
-    files = [f"tests/test_{topic}.py" for topic in topics]
+    files = files_for(*topics)
     run(
         sys.executable,
         "-m",
@@ -66,7 +70,7 @@ def test_the_scalar_build_for_compilers_without_vector_types(checkout):
         "#define GPULHS_LANES 1\n" + (ROOT / "kernels/cpu/portable.cpp").read_text()
     )
     run(sys.executable, "setup.py", "build_ext", "--inplace", cwd=checkout, GPULHS_CXXFLAGS="-O1")
-    files = [f"tests/test_{name}.py" for name in ("score", "monte_carlo", "updates", "forces")]
+    files = files_for("score", "monte_carlo", "updates", "forces")
     run(sys.executable, "-m", "pytest", "-xq", "-k", "portable", *files, cwd=checkout, CI="true")
 
 
