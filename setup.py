@@ -1,77 +1,159 @@
-"""Builds the CPU backend from kernels/. Without a C++ compiler the install still succeeds."""
+"""Builds the CPU backend from kernels/. Without a C++ compiler the install still succeeds.
 
+GPULHS_BUILDS names the instruction sets: "native" (the default) for this processor's best, "all" for a wheel
+that is to be shared, or some of "avx512,avx2,portable". GPULHS_CXXFLAGS adds to the compiler's flags.
+"""
+
+import copy
 import os
-import platform
 import re
+import shutil
+import subprocess
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError
 
-KERNELS = Path("kernels")
-AVX2 = "kernels/cpu/avx2.cpp"
+KERNELS = Path(__file__).parent / "kernels"
+# The kernels rely on overflow to infinity and on the order of sums, so no fast-math.
+FLAGS = ["-std=c++17", "-O2", "-g0", "-fno-wrapv", "-fno-math-errno", "-ffp-contract=fast"]
+FLAGS += ["-Wno-uninitialized"]  # GCC 12 mistakes its own AVX-512 header for that
+# For each instruction set, the quickest first: its lanes, and the features that it needs.
+BUILDS = {
+    "avx512": (16, ["avx2", "fma", "avx512f", "avx512dq", "avx512bw", "avx512vl"]),
+    "avx2": (8, ["avx2", "fma"]),
+    "portable": (4, []),
+}
+OLDEST_PYTHON = 3, 11  # one wheel serves it and all later ones
 
 
-def criteria_header() -> str:
-    """Every ``struct Name final`` in kernels/criteria is a criterion."""
-    files = sorted((KERNELS / "criteria").glob("*.h"))
-    names = [name for f in files for name in re.findall(r"^struct (\w+) final", f.read_text(), re.M)]
-    includes = "".join(f'#include "criteria/{f.name}"\n' for f in files)
-    return includes + "#define FOR_EACH_CRITERION(X) " + " ".join(f"X({n})" for n in names) + "\n"
+def chosen_builds(compiler: list[str]) -> list[str]:
+    """``compiler`` takes GCC's options. Its macros tell the target, and what this processor has."""
+
+    def macros(*flags: str) -> str:
+        command = [*compiler, *flags, "-x", "c++", "-dM", "-E", "-"]
+        return subprocess.run(command, input="", capture_output=True, text=True).stdout
+
+    asked = os.environ.get("GPULHS_BUILDS", "native").split(",")
+    if not set(asked) <= {"native", "all", *BUILDS}:
+        raise SystemExit(f"GPULHS_BUILDS must be native, all, or some of {','.join(BUILDS)}")
+    if compiler.count("-arch") > 1:  # a Mac's build for two kinds of processor at once
+        return ["avx2", "portable"]
+    if "__x86_64__" not in macros():
+        return ["portable"]
+    if "native" in asked:
+        here = macros("-march=native")
+        asked.append(next(b for b in BUILDS if all(f"__{f.upper()}__" in here for f in BUILDS[b][1])))
+    return [build for build in BUILDS if build in asked or "all" in asked]
 
 
-def avx2_flags() -> list[str]:
-    """Empty if nothing is built for x86-64. A Mac may build for that and for arm64 in one command."""
-    flags = ["-mavx2", "-mfma"]
-    architectures = re.findall(
-        r"-arch (\w+)", os.environ.get("ARCHFLAGS", sysconfig.get_config_var("CFLAGS") or "")
+def guarded(build: str, text: str) -> str:
+    return f"#if defined(__x86_64__)\n{text}#endif\n" if BUILDS[build][1] else text
+
+
+def write_units(folder: Path, builds: list[str]) -> dict[Path, list[str]]:
+    """Small sources, which compile side by side, and the flags that each needs beyond `FLAGS`.
+
+    Every ``struct Name final`` in kernels/criteria is a criterion.
+    """
+    criteria = {
+        name: path.name
+        for path in sorted((KERNELS / "criteria").glob("*.h"))
+        for name in re.findall(r"^struct (\w+) final", path.read_text(), re.M)
+    }
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "all_builds.h").write_text(
+        '#include "cpu/build.h"\n'
+        + "".join(f"extern const Build {build}_build;\n" for build in builds)
+        + "const Build* const all_builds[] = {\n"
+        + "".join(guarded(build, f"&{build}_build,\n") for build in builds)
+        + "};\n"
     )
-    if "x86_64" in architectures:
-        return [word for flag in flags for word in ("-Xarch_x86_64", flag)]
-    return flags if not architectures and platform.machine().lower() in ("x86_64", "amd64") else []
+    units = {}
+    for build in builds:
+        lanes, features = BUILDS[build]
+        texts = {
+            name: f'#include "cpu/criterion.h"\nnamespace {{\n#include "criteria/{file}"\n}}\n'
+            f'extern const CriterionKernels {build}_{name} = kernels_of<{name}>("{name}");\n'
+            for name, file in criteria.items()
+        }
+        texts["common"] = (
+            '#include "cpu/common.h"\n'
+            + "".join(f"extern const CriterionKernels {build}_{name};\n" for name in criteria)
+            + "const CriterionKernels* const criteria[] = {\n"
+            + "".join(f"&{build}_{name},\n" for name in criteria)
+            + "nullptr};\n"
+            + f'extern const Build {build}_build = make_build("{build}", criteria);\n'
+        )
+        for name, text in texts.items():
+            path = folder / f"{build}_{name}.cpp"
+            path.write_text(
+                guarded(build, f"#ifndef GPULHS_LANES\n#define GPULHS_LANES {lanes}\n#endif\n{text}")
+            )
+            units[path] = [f"-m{feature}" for feature in features]
+    return units
 
 
 class BuildKernels(build_ext):
     def build_extension(self, ext: Extension) -> None:
-        generated = Path(self.build_temp)
-        generated.mkdir(parents=True, exist_ok=True)
-        (generated / "all_criteria.h").write_text(criteria_header())
-        ext.include_dirs += [str(generated), str(KERNELS)]
-        if self.compiler.compiler_type == "msvc":
-            ext.extra_compile_args = ["/std:c++17", "/O2", "/EHsc"]
+        folder = Path(self.build_temp)
+        ext.include_dirs += [str(folder), str(KERNELS)]
+        flags = [*FLAGS, *os.environ.get("GPULHS_CXXFLAGS", "").split()]
+        if self.compiler.compiler_type != "msvc":
+            flags += ["-fPIC", "-fvisibility=hidden", "-pthread"]
+            ext.extra_link_args = flags
+            architectures = os.environ.get("ARCHFLAGS", sysconfig.get_config_var("CFLAGS") or "")
+            target = [word for name in re.findall(r"-arch (\w+)", architectures) for word in ("-arch", name)]
+            compiler = [*self.compiler.compiler_cxx, *target]
+        elif clang := shutil.which("clang++"):  # its objects link with those of Microsoft's compiler
+            flags += ["-fms-runtime-lib=dll"]
+            compiler = [clang]
+        else:  # which has no vector types
+            ext.sources += map(str, write_units(folder, ["portable"]))
+            ext.extra_compile_args = ["/std:c++17", "/O2", "/EHsc", "/DGPULHS_LANES=1"]
             return super().build_extension(ext)
 
-        # The kernels rely on overflow to infinity and on the order of sums, so no fast-math.
-        flags = ["-std=c++17", "-O3", "-g0", "-fno-wrapv", "-fno-math-errno", "-ffp-contract=fast"]
-        flags += ["-fvisibility=hidden", "-pthread", *os.environ.get("GPULHS_CXXFLAGS", "").split()]
-        builds = {"kernels/cpu/portable.cpp": flags}
-        if avx2 := avx2_flags():
-            builds[AVX2] = flags + avx2
-            ext.define_macros.append(("GPULHS_WITH_AVX2", "1"))
+        flags += [f"-I{path}" for path in (*ext.include_dirs, *self.include_dirs)]
+        flags += [f"-D{name}={value}" for name, value in ext.define_macros]
+        units = {Path(source): [] for source in ext.sources}
 
-        def compile_one(source: str) -> str:
-            return self.compiler.compile(
-                [source], self.build_temp, include_dirs=ext.include_dirs, extra_postargs=builds[source]
-            )[0]
+        def compile_one(source: Path) -> str:
+            made = str(folder / f"{source.stem}{self.compiler.obj_extension}")
+            only_x86 = ["-Xarch_x86_64"] * (compiler.count("-arch") > 1)
+            own = [word for flag in units[source] for word in (*only_x86, flag)]
+            subprocess.run([*compiler, *flags, *own, "-c", str(source), "-o", made], check=True)
+            return made
 
-        with ThreadPoolExecutor() as pool:
-            ext.extra_objects = list(pool.map(compile_one, builds))
-        ext.sources = [source for source in ext.sources if source not in builds]
-        ext.extra_compile_args = ext.extra_link_args = flags
-        return super().build_extension(ext)
+        try:
+            units |= write_units(folder, chosen_builds(compiler))
+            with ThreadPoolExecutor(os.cpu_count()) as pool:
+                ext.extra_objects = list(pool.map(compile_one, units))
+        except (OSError, subprocess.CalledProcessError) as error:
+            raise CompileError(error) from error
+        bare = copy.copy(ext)
+        bare.sources = []  # there is only the linking left
+        return super().build_extension(bare)
 
 
-setup(
-    ext_modules=[
-        Extension(
-            "gpulhs._native",
-            ["kernels/cpu/module.cpp", "kernels/cpu/portable.cpp"],
-            depends=[AVX2, *sorted(path.as_posix() for path in KERNELS.rglob("*.h"))],
-            language="c++",
-            optional=True,
-        )
-    ],
-    cmdclass={"build_ext": BuildKernels},
-)
+if __name__ == "__main__":
+    setup(
+        ext_modules=[
+            Extension(
+                "gpulhs._native",
+                ["kernels/cpu/module.cpp"],
+                depends=sorted(path.as_posix() for path in Path("kernels").rglob("*.h")),
+                define_macros=[("Py_LIMITED_API", "0x{:02X}{:02X}0000".format(*OLDEST_PYTHON))],
+                language="c++",
+                optional=True,
+                py_limited_api=True,
+            )
+        ],
+        cmdclass={"build_ext": BuildKernels},
+        options={
+            "build_ext": {"force": True},
+            "bdist_wheel": {"py_limited_api": "cp{}{}".format(*OLDEST_PYTHON)},
+        },
+    )

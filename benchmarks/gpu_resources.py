@@ -29,14 +29,15 @@ from gpulhs._backends.cuda.source import (
 CUPY_OPTIONS = ("--std=c++17", "--device-as-default-execution-space", "-ftz=true")
 STRUCTS = re.findall(r"^struct (\w+) final", source(), re.M)
 _FORCES = [struct for struct in STRUCTS if struct not in ("Phi10", "Phi50")]  # PhiP serves for those
+_REPULSIONS = re.findall(r"^struct (\w+) final : (?!Discrepancy)", source(), re.M)
 _GROUPED = [f"Grouped<{struct}>" for struct in STRUCTS]
 VARIANTS = {
-    "score": STRUCTS + _GROUPED,
+    "score": [f"{s}, double" for s in STRUCTS + _GROUPED] + [f"{s}, float" for s in _REPULSIONS],
     "monte_carlo": [memory_variant(s, shared) for s in STRUCTS for shared in (True, False)],
     "anneal": [memory_variant(s, shared) for s in STRUCTS + _GROUPED for shared in (True, False)],
     "force": [force_variant(struct, d) for struct in _FORCES for d in (10, MOST_HELD_COLUMNS, 1000)],
-    **dict.fromkeys(("move", "settle"), ("float",)),
-    **dict.fromkeys(("order_keys", "gather", "bound"), ("float", "double")),
+    **dict.fromkeys(("confine", "bands"), ("float",)),
+    **dict.fromkeys(("column", "order_keys", "gather", "bound"), ("float", "double")),
 }
 MOST_FORCE_INSTRUCTIONS = 50  # per ordered pair, for phi_p in ten columns
 # Per multiprocessor: threads, blocks, KiB of shared memory, and KiB of that reserved per block.
@@ -100,7 +101,7 @@ def compile_kernel(kernel: str, variant: str, architecture: int) -> Resources:
 
 
 def faults(kernel: str, variant: str, resources: Resources) -> list[str]:
-    wanted = kernel == "score" or variant == "double"
+    wanted = variant.endswith("double")
     return ["local memory"] * bool(resources.local_bytes) + ["float64"] * bool(
         resources.float64 and not wanted
     )

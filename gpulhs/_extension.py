@@ -6,9 +6,11 @@ import importlib
 from typing import Any
 
 native: Any = None
+builds: list[str] = []  # the instruction sets that it has and this processor can run, the quickest first
 absence = ""
 try:
     native = importlib.import_module("gpulhs._native")
+    builds = native.builds().split()
 except ImportError as error:
     absence = (
         f"the compiled extension is missing ({error}); install a C++17 compiler and reinstall gpulhs, "

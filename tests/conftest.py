@@ -61,15 +61,22 @@ def _backend(request):
         pytest.skip(f"no GPU: {_why_no_gpu()}")
     if request.param == "emulated":
         request.getfixturevalue("emulated")
-    if request.param in ("cpu", "portable"):
+    if request.param in ("cpu", "portable", "avx2"):
         request.getfixturevalue("native")
-    if request.param == "portable":
-        portable = functools.partial(choice.CpuBackend, build="portable")
-        request.getfixturevalue("monkeypatch").setattr(choice, "CpuBackend", portable)
-    return {"portable": "cpu", "emulated": "cuda", "gpu": "cuda"}.get(request.param, request.param)
+    if request.param in ("portable", "avx2"):
+        if request.param not in _extension.builds:
+            wanted = os.environ.get("CI") and request.param == "portable"
+            (pytest.fail if wanted else pytest.skip)(
+                f"no {request.param} kernels; install with GPULHS_BUILDS=all"
+            )
+        narrower = functools.partial(choice.CpuBackend, build=request.param)
+        request.getfixturevalue("monkeypatch").setattr(choice, "CpuBackend", narrower)
+        return "cpu"
+    return "cuda" if request.param in ("emulated", "gpu") else request.param
 
 
 _COMPILED = ["cpu", "portable", "emulated", pytest.param("gpu", marks=pytest.mark.gpu)]
+_COMPILED += [pytest.param("avx2", marks=pytest.mark.slow)]  # where "cpu" is AVX-512
 backend = pytest.fixture(_backend, params=["numpy", *_COMPILED], name="backend")
 compiled = pytest.fixture(_backend, params=_COMPILED, name="compiled")
 

@@ -11,7 +11,7 @@ from .._model import criteria
 from .._model.criteria import Custom
 from .._runtime.options import Options
 from .._search.brief import Brief
-from .._search.study import Study
+from .._search.study import study_of
 from .._space.correlation import warn_if_correlated
 from .._space.domain import Domain, as_list
 from .._space.factors.entries import to_plain
@@ -138,10 +138,14 @@ def augment(
     }
     settings |= {"centered": brief.centered} | domain.settings
     if measure is None or m == 0:
-        result = at_random(Study(brief), options, settings)
+        result = at_random(study_of(brief), options, settings)
     elif isinstance(measure, Custom):
         result = best_of(
-            Study(brief), request.steps and request.steps * (request.chains or 1), options, settings, "steps"
+            study_of(brief),
+            request.steps and request.steps * (request.chains or 1),
+            options,
+            settings,
+            "steps",
         )
     else:
         result = annealed(study_for(brief, options, plan), request, plan, options, settings)

@@ -22,7 +22,7 @@ from .._search.budget.division import plan_annealing
 from .._search.budget.effort import Machine, Request, check_memory
 from .._search.monte_carlo import MonteCarlo
 from .._search.plan import MAX_CHAINS, from_data
-from .._search.study import Study
+from .._search.study import Study, study_of
 from .._structure.moments.restriction import default_seconds
 from .result import Result
 
@@ -67,17 +67,18 @@ def checked_request(
 def study_for(brief: Brief, options: Options, plan: Any) -> Study:
     """The clock may cut the sample of a region short, or the balancing. A recorded plan says where it did."""
     clock, recorded = options.clock, plan if isinstance(plan, Mapping) else {}
-    balancing = default_seconds(
-        (brief.rows + len(brief.old.positions if brief.old else ())) * len(brief.domain.frame)
-    )
     if clock.timed:
-        balancing = _BALANCING_SHARE * clock.limit
-        study = Study(brief, lambda _: clock.elapsed() > _REGION_SHARE * clock.limit, balancing)
+        study = study_of(
+            brief, lambda _: clock.elapsed() > _REGION_SHARE * clock.limit, _BALANCING_SHARE * clock.limit
+        )
         clock.finding_region = clock.elapsed() * bool(study.region)
         return study
     points = recorded.get(_POINTS)
     suffices = points and functools.partial(operator.le, _checks.count(_POINTS, points))
-    return Study(brief, suffices, _checks.positive(_BALANCING, recorded.get(_BALANCING, balancing)))
+    if _BALANCING in recorded:
+        return study_of(brief, suffices, _checks.positive(_BALANCING, recorded[_BALANCING]))
+    rows = brief.rows + len(brief.old.positions if brief.old else ())
+    return study_of(brief, suffices, default_seconds(rows * len(brief.domain.frame)))
 
 
 def at_random(study: Study, options: Options, settings: dict[str, Any]) -> Result:

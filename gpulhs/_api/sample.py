@@ -9,7 +9,7 @@ import numpy as np
 from .. import _checks
 from .._model import random
 from .._search.brief import Brief
-from .._search.study import Study
+from .._search.study import study_of
 from .space import Space, domain_of
 from .types import Correlation, Factors, Seed
 
@@ -71,5 +71,5 @@ def sample(
 
 
 def sampled(brief: Brief) -> np.ndarray:
-    study = Study(brief)
+    study = study_of(brief)
     return brief.domain.frame.stack(study.design_of(study.at_random()).table)

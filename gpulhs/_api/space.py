@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 import os
 import re
 from typing import Any, Literal
@@ -203,7 +204,14 @@ def domain_of(factors: Any) -> Domain:
     """Of anything that `Space` takes."""
     if isinstance(factors, Space):
         return factors._domain  # noqa: SLF001
+    if type(factors) is int:
+        return _cube(factors)
     return factors if isinstance(factors, Domain) else Domain(Frame(factors))
+
+
+@functools.lru_cache(8)
+def _cube(d: int) -> Domain:
+    return Domain(Frame(d))
 
 
 def space_of(domain: Domain) -> Space:

@@ -69,19 +69,28 @@ def host_backend(workers: int | None) -> Backend:
 
 
 def select(
-    name: str, workers: int | None, criterion: Criterion | Custom | None, cpu_seconds: float = math.inf
+    name: str,
+    workers: int | None,
+    criterion: Criterion | Custom | None,
+    cpu_seconds: float = math.inf,
+    prepare: Callable[[Backend], None] = lambda _: None,
 ) -> Backend:
-    """The backend for a job that would take the cpu backend about ``cpu_seconds``."""
+    """The backend for a job that would take the cpu backend about ``cpu_seconds``.
+
+    Only a launch proves that a GPU works, so "auto" takes one only if it can ``prepare`` it for the job.
+    """
     if name == "numpy":
         return NumpyBackend()
-    built_in = criterion if isinstance(criterion, Criterion) else None
+    built_in = isinstance(criterion, Criterion)
     if name.startswith("cuda") or (
         name == "auto" and built_in and cpu_seconds > _GPU_WORTH and "gpu" not in _said
     ):
         from .cuda.devices import open_device
 
         try:
-            return open_device(int(name[5:]) if name[5:].isdigit() else None, built_in, host_backend(workers))
+            gpu = open_device(int(name[5:]) if name[5:].isdigit() else None, host_backend(workers))
+            prepare(gpu)
+            return gpu
         except DeviceError as error:
             if name != "auto":
                 raise

@@ -6,17 +6,20 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from .._model.criteria import Criterion, Discrepancy, Energy
+from .._model.criteria import Criterion, Energy
 from .._model.problem import Problem, Starts
-from .._model.relaxation import Field, Motion
+from .._model.relaxation import Field, Motion, Steps, Walls
 from .._model.schedule import Ramp, Rules
 
 # Fitted for near_rows. The widths are in sides of one row's share of the cube.
 _TILE_FACTOR, _TILE_WIDTH, _REACH_WIDTH = 24, 1.0, 1.0
+
+
+Work = Literal["scores", "candidates", "swaps", "relaxation"]
 
 
 class DeviceError(RuntimeError):
@@ -37,6 +40,9 @@ class Costs(NamedTuple):
     relax_call: float  # what a step costs beside that, however many designs take it
     rebuild: float  # what one chain needs before its first move
     lanes: int  # chains that advance in the time of one
+    check: float  # one check of one cloud
+    check_steps: int = 16  # the fewest between two checks. It decides the design, so no card may change it
+    cloud_lanes: float = math.inf  # of those `lanes`, how many one cloud can keep busy
 
 
 def near_rows(n: int, d: int, margin: float) -> float:
@@ -87,6 +93,7 @@ class CloudSetup(NamedTuple):
     points: np.ndarray  # (clouds, d, free rows): where the free rows start
     slots: np.ndarray  # the same values, with each column in rising order
     scale: float  # a guess at the gap from a row to its nearest
+    walls: Walls | None = None
 
     @property
     def attraction(self) -> float:
@@ -96,7 +103,10 @@ class CloudSetup(NamedTuple):
 
 
 class Clouds(ABC):
-    """Designs that relax together. A step is `push` over all rows, and then `move`."""
+    """Designs that relax together. A step is `push` over all rows, and then `move`.
+
+    A call may return before its work is done, unless it has an answer to give.
+    """
 
     most_parts: float = math.inf  # of a step; smaller ones would leave some of the processor idle
 
@@ -105,7 +115,21 @@ class Clouds(ABC):
         """Find the forces on a part of the rows. The parts of a step run from 0 to 1, in order."""
 
     @abstractmethod
-    def move(self, motion: Motion) -> None: ...
+    def move(self, motion: Motion) -> None:
+        """With no pull, the values are not ranked."""
+
+    def steps(self, steps: Steps) -> None:
+        """Make whole steps."""
+        for field, motion in steps.each():
+            self.push(field, 0, 1)
+            self.move(motion)
+
+    def wait(self) -> None:  # noqa: B027
+        """Until the work is done."""
+
+    @abstractmethod
+    def points(self) -> np.ndarray:
+        """(clouds, d, free rows): where they are."""
 
     @abstractmethod
     def set_heat(self, heat: np.ndarray) -> None:
@@ -121,7 +145,18 @@ class Clouds(ABC):
 
     @abstractmethod
     def ranks(self) -> np.ndarray:
-        """(clouds, d, free rows): each value's rank in its column. Call it straight after `move`."""
+        """(clouds, d, free rows): each value's rank in its column. Call it straight after a step.
+
+        The next step may overwrite it.
+        """
+
+    @abstractmethod
+    def energies(self) -> Energy:
+        """Those of the designs with each value in the slot of its rank, to five digits or more."""
+
+    @abstractmethod
+    def widest_gaps(self) -> np.ndarray:
+        """Their `bands.widest_gap`, where no row is fixed."""
 
     @abstractmethod
     def forces(self) -> np.ndarray:
@@ -150,9 +185,7 @@ class Backend(ABC):
         leave out all the pairs that a search does, and is good to about eight digits.
         """
         if criterion.reference is None:
-            return self.sum_terms(
-                designs, criterion, 0 if isinstance(criterion, Discrepancy) else first_row, rough
-            )
+            return self.sum_terms(designs, criterion, criterion.first_scored(first_row), rough)
         totals = criterion.reference.totals(
             designs, criterion, functools.partial(self.sum_terms, rough=rough)
         )
@@ -174,8 +207,8 @@ class Backend(ABC):
         """Candidates that `screen` takes in the time of one."""
         return 1
 
-    def prepare_relaxation(self, n: int, d: int, criterion: Criterion) -> None:  # noqa: B027
-        """Do now what would otherwise hold up the first step, such as compiling."""
+    def prepare(self, work: Work, n: int, d: int, criterion: Criterion) -> None:  # noqa: B027
+        """Do now what would otherwise hold up the first of this work, such as compiling."""
 
     def release(self) -> None:  # noqa: B027
         """Give back the memory that finished work has left in a pool."""

@@ -14,7 +14,7 @@ from .._backends.choice import select
 from .._backends.cpu.backend import available_cores
 from .._backends.cuda import devices
 from .._backends.interface import DeviceError, NoGpu
-from .._backends.self_check import check_relaxation, self_check
+from .._backends.self_check import CHECKS, self_check
 from .._model import criteria
 from .._version import __version__
 from .speeds import timings
@@ -30,9 +30,7 @@ def doctor(args: Namespace) -> int:
     print(f"gpulhs {__version__}, Python {platform.python_version()}, {platform.platform()}")
     print(", ".join(f"{name} {importlib.metadata.version(name)}" for name in packages))
     print("numpy: usable; it is the reference for the self-check")
-    details = (
-        f" ({_extension.native.instruction_set()}, {available_cores()} cores)" if _extension.native else ""
-    )
+    details = f" ({_extension.builds[0]}, {available_cores()} cores)" if _extension.native else ""
     # Compiling for every criterion would leave a benchmark no time on a new GPU.
     checkup = _Checkup(_TIMED_CRITERIA if args.benchmark else list(criteria.BY_NAME))
     checkup.report(f"cpu{details}", functools.partial(checkup.check, "cpu"))
@@ -63,8 +61,8 @@ class _Checkup:
     def check(self, name: str) -> str:
         for criterion in map(_criterion, self._criteria):
             backend = select(name, None, criterion)
-            self_check(backend, criterion)
-            check_relaxation(backend, criterion)
+            for work in CHECKS:
+                self_check(backend, criterion, work)
         self.usable.append(name)
         covered = (
             "every criterion"

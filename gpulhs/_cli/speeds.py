@@ -33,7 +33,6 @@ class Timing(NamedTuple):
 def timings(backend: Backend, n: int, d: int, criterion: Criterion, seconds: float) -> Iterator[Timing]:
     """Each takes about ``seconds``, after as long again to warm up."""
     goal = Goal(Problem.grid(n, d), criterion, 0)
-    backend.prepare_relaxation(n, d, criterion)
     costs = backend.costs(n, d, criterion)
     candidates = Candidates(goal.problem, criterion, 0, backend, range(_ENDLESS), None)
     batcher = Batcher(costs.candidate, candidates.wave)

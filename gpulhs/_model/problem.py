@@ -6,6 +6,7 @@ Centred and randomised designs, a user's start, discrete factors and growth diff
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -14,6 +15,7 @@ import numpy as np
 from numpy.random import Generator
 
 from . import random
+from .relaxation import Walls
 
 _MISSED_PRICE = 10  # a design that misses 1 % of a restriction counts as about this many % worse
 
@@ -32,7 +34,17 @@ def starts_at(points: np.ndarray, ties: np.ndarray | None = None) -> Starts:
 
 
 def points_at(starts: Starts) -> np.ndarray:
-    return np.take_along_axis(starts.values, starts.slots, axis=-1)
+    return starts.values.take(flat_slots(starts))
+
+
+def flat_slots(starts: Starts) -> np.ndarray:
+    """As indices of the flattened values. Those are quicker to follow than NumPy's along an axis."""
+    return starts.slots + _column_offsets(starts.values.shape)
+
+
+@functools.lru_cache(4)
+def _column_offsets(shape: tuple[int, ...]) -> np.ndarray:
+    return np.arange(0, math.prod(shape), shape[-1]).reshape(*shape[:-1], 1)
 
 
 class Grip(Protocol):
@@ -71,6 +83,7 @@ class Restriction:
     block = slice_rows = 0
     on_host = False  # or else the host must make the swaps, and ask `allows` about each
     nudges = False
+    walls: Walls | None = None  # with these, a backend can do what its `grip` would do at every step
     allows_relaxation = True  # which needs a `mend` or a `grip`, if it would break the restriction
     # Estimates for the plan: one step of a `grip`, one call of `allows`, one design's `mend`, and so on.
     grip_seconds = test_seconds = mend_seconds = refine_seconds = finish_seconds = 0.0
@@ -146,46 +159,52 @@ class Problem:
         """A new randomised design in the unit cube."""
         return cls(np.empty((0, d)), n, np.tile(np.arange(n) / n, (d, 1)), np.full(d, 1 / n), np.full(d, n))
 
-    @property
+    @functools.cached_property
     def n(self) -> int:
         return len(self.fixed) + self.free
 
-    @property
+    @functools.cached_property
     def d(self) -> int:
         return len(self.base)
 
-    @property
+    @functools.cached_property
     def block(self) -> int:
         return max((restriction.block for restriction in self.restrictions), default=0)
 
-    @property
+    @functools.cached_property
     def slice_rows(self) -> int:
         return max((restriction.slice_rows for restriction in self.restrictions), default=0)
 
-    @property
+    @functools.cached_property
     def vetted(self) -> bool:
         """Whether a restriction may forbid a swap."""
         return any(restriction.on_host for restriction in self.restrictions)
 
-    @property
+    @functools.cached_property
     def on_host(self) -> bool:
         return bool(self.attracting) or self.vetted
 
-    @property
+    @functools.cached_property
     def allows_relaxation(self) -> bool:
         return all(restriction.allows_relaxation for restriction in self.restrictions)
+
+    @functools.cached_property
+    def walls(self) -> Walls | None:
+        if any(restriction.nudges for restriction in self.restrictions):
+            return None
+        return next((restriction.walls for restriction in self.restrictions if restriction.walls), None)
 
     @property
     def stepped(self) -> bool:
         return any(restriction.stepped for restriction in self.restrictions)
 
-    @property
+    @functools.cached_property
     def trivial(self) -> bool:
         """Whether every arrangement gives the same set of points."""
         one_slot = self.n == 1 or (self.base.shape[1] == 1 and not self.on_host)
         return one_slot or (self.d == 1 and self.counts[0] == self.free and not self.labelled)
 
-    @property
+    @functools.cached_property
     def whole_grid(self) -> bool:
         """Whether this is a new design, with one value in each of n cells of the cube."""
         return not len(self.fixed) and self.initial is None and not self.on_host
@@ -196,7 +215,7 @@ class Problem:
         offsets = np.delete(self.base, self.discrete, axis=0) * self.n % 1
         return self.whole_grid and not self.width.any() and bool(np.allclose(offsets, 0.5))
 
-    @property
+    @functools.cached_property
     def evenly_filled(self) -> bool:
         """Whether every row is free, and every column's slots lie one in each cell."""
         if len(self.fixed) or self.discrete:
@@ -246,19 +265,25 @@ class Problem:
 
     def designs(self, slots: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The (batch, n, d) designs in which the free rows take these slots."""
-        batch, d, size = values.shape
-        offsets = np.arange(0, values.size, size).reshape(batch, d, 1)
-        columns = values.take(slots[:, :, : self.free] + offsets)
+        batch, d, _ = values.shape
+        columns = points_at(Starts(slots[:, :, : self.free], values))
         if len(self.fixed):
             columns = np.concatenate(
                 [np.broadcast_to(self.fixed.T, (batch, d, len(self.fixed))), columns], -1
             )
         return columns.transpose(0, 2, 1)
 
+    @functools.cached_property
+    def column_table(self) -> np.ndarray:
+        """For each column, a `Column` of kernels/shared/jobs.h."""
+        return np.array([self.counts, self.narrowest_windows, self.repeats_levels], np.int32).T.copy()
+
+    @functools.cached_property
     def repeats_levels(self) -> np.ndarray:
         """Per column, whether some of its slots have one value."""
-        return self.narrowest_windows() > 2
+        return self.narrowest_windows > 2
 
+    @functools.cached_property
     def narrowest_windows(self) -> np.ndarray:
         """Per column, a distance in slots that reaches past any run of equal values."""
         windows = np.ones(self.d, np.int32)

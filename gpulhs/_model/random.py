@@ -97,5 +97,5 @@ def candidates(seed: int, indices: np.ndarray, n: int, d: int) -> tuple[np.ndarr
     if native is None:
         return reference_candidates(seed, indices, n, d)
     cells, jitter = np.empty((len(indices), d, n), np.int32), np.empty((len(indices), d, n))
-    native.candidates(seed, n, d, indices, np.empty(4 * d, np.uint32), cells, jitter)
+    native.candidates(seed, n, d, indices, cells, jitter)
     return cells, jitter

@@ -60,7 +60,7 @@ def _on_their_card(designs: Any, criterion: Criterion, name: str) -> np.ndarray:
     card = card_of(designs)
     if name not in ("auto", "cuda", "cuda:all", f"cuda:{card}"):
         raise ValueError(f"designs is on GPU {card}, but backend is {name!r}; use backend='cuda'")
-    gpu = open_device(card, criterion, host_backend(None))
+    gpu = open_device(card, host_backend(None))
     return _values(gpu, gpu.adopt(designs), criterion)
 
 

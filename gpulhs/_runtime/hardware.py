@@ -8,14 +8,14 @@ import sys
 from .._backends.choice import host_backend, select
 from .._backends.cpu.backend import available_cores
 from .._backends.cpu.costs import cpu_costs
-from .._backends.interface import Backend
+from .._backends.interface import Backend, Work
 from .._model.criteria import Criterion, Custom
 from .._model.problem import Problem
-from .._search.budget.division import GPU_CHAINS, may_relax, plan_annealing
+from .._search.budget.division import GPU_CHAINS, plan_annealing
 from .._search.budget.effort import Machine, Request, default_seconds
-from .._search.stages.relax import Relaxation
+from .._search.plan import Plan
 
-_GPU_STEP_SECONDS = 1e-3  # a step of relaxation that takes the CPU less would be mostly launches on a GPU
+_GPU_STEP_SECONDS = 2e-4  # a step of relaxation that takes the CPU less would be mostly launches on a GPU
 _SHORTEST_FIRST_USE = 10.0  # seconds of a time limit that can spare importing CuPy and compiling
 
 
@@ -32,13 +32,14 @@ def seconds_for_a_gpu(
     if not request.anneals:
         unasked = request.time_limit or default_seconds(problem.n, problem.d)
         return min(request.candidates * costs.candidate if request.candidates else unasked, limit)
-    plan = plan_annealing(problem, criterion, request, Machine("cpu", costs, threads))
-    slowness = costs.lanes / threads
-    seconds = plan.chains * costs.score * slowness
-    if (step := Relaxation.seconds_per_step(problem, costs, 1) * slowness) > _GPU_STEP_SECONDS:
-        seconds += plan.relax * step
-    if (request.chains or 0) >= GPU_CHAINS:
-        seconds += plan.chains * plan.steps * costs.move / threads
+    slowness, many = costs.lanes / threads, (request.chains or 0) >= GPU_CHAINS
+    seconds, step = (request.chains or threads) * costs.score * slowness, costs.relax * slowness
+    if many or step > _GPU_STEP_SECONDS:
+        plan = plan_annealing(problem, criterion, request, Machine("cpu", costs, threads))
+        seconds += (
+            plan.relax * step * (step > _GPU_STEP_SECONDS)
+            + many * plan.chains * plan.steps * costs.move / threads
+        )
     return min(seconds, limit)
 
 
@@ -47,19 +48,32 @@ def backend_for(
 ) -> tuple[Backend, Machine]:
     threads = workers or available_cores()
     seconds = seconds_for_a_gpu(problem, criterion, request, threads) if name == "auto" else math.inf
-    backend = select(name, workers, criterion, seconds)
 
-    if request.anneals and isinstance(criterion, Criterion) and may_relax(problem, criterion, request):
-        backend.prepare_relaxation(problem.n, problem.d, criterion)
-
-    def machine_of(backend: Backend) -> Machine:
+    def alone(backend: Backend) -> Machine:
         costs = None if isinstance(criterion, Custom) else backend.costs(problem.n, problem.d, criterion)
         return Machine(backend.name, costs, threads if backend.name == "cpu" else costs.lanes if costs else 1)
 
-    machine = machine_of(backend)
-    if name == "auto" and backend.name != "cpu" and backend.host.name == "cpu":
-        machine = machine._replace(host=machine_of(backend.host))
-    return backend, machine
+    def machine_of(backend: Backend) -> Machine:
+        beside_cpu = name == "auto" and backend.name != "cpu" and backend.host.name == "cpu"
+        return alone(backend)._replace(host=alone(backend.host)) if beside_cpu else alone(backend)
+
+    def prepare(gpu: Backend) -> None:
+        if isinstance(criterion, Criterion):
+            plan = plan_annealing(problem, criterion, request, machine_of(gpu)) if request.anneals else None
+            prepare_for(gpu, problem, criterion, plan)
+
+    backend = select(name, workers, criterion, seconds, prepare)
+    return backend, machine_of(backend)
+
+
+def prepare_for(gpu: Backend, problem: Problem, criterion: Criterion, plan: Plan | None) -> None:
+    """Have it compile what this plan, or else a Monte Carlo search, will use there."""
+    wanted: dict[Work, object] = {"scores": True, "candidates": True}
+    if plan:
+        swaps = plan.steps and not (plan.swaps_on_host or problem.on_host)
+        wanted = {"scores": not plan.scores_on_host, "swaps": swaps, "relaxation": plan.relax}
+    for work in filter(wanted.__getitem__, wanted):
+        gpu.prepare(work, problem.n, problem.d, criterion.plain if work == "relaxation" else criterion)
 
 
 def score_seconds(backend: Backend, n: int, d: int, criterion: Criterion) -> float:
@@ -70,6 +84,7 @@ def score_seconds(backend: Backend, n: int, d: int, criterion: Criterion) -> flo
 
 def scorer_for(name: str, count: int, n: int, d: int, criterion: Criterion) -> Backend:
     """Many cores can beat a GPU in float64, which most cards do slowly."""
-    backend = select(name, None, criterion, count * score_seconds(host_backend(None), n, d, criterion))
+    seconds = count * score_seconds(host_backend(None), n, d, criterion)
+    backend = select(name, None, criterion, seconds, lambda gpu: gpu.prepare("scores", n, d, criterion))
     options = (backend.host, backend) if name == "auto" else (backend,)
     return min(options, key=lambda option: score_seconds(option, n, d, criterion))

@@ -132,7 +132,7 @@ class Pace(Runner):
 
     def _keep(self, designs: Designs) -> None:
         self.keep(functools.partial(designs.outcome, self._problem))
-        self._monitor.saw(float(designs.losses.min()))
+        self._monitor.saw(min(designs.losses.tolist()))
 
     def _tick(self, share: float, progress: float) -> None:
         self._monitor.tick(self._done + (1 - self._done) * share * progress)

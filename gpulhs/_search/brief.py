@@ -50,6 +50,8 @@ class Brief:
     classic: tuple[str, ...] = ()  # the keywords of the classic method that are in use
 
     def __post_init__(self) -> None:
+        if self.is_plain:
+            return
         domain = self.domain
         used = {
             "constraints": domain.rules,
@@ -74,6 +76,13 @@ class Brief:
         check_slices(self.rows, self.slices or 1)
         if self.initial and (found := domain.breaches(self.initial.table)):
             raise ValueError(f"initial does not go with constraints that it breaks: {found}")
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it asks only for a new design over ranges, so that only the search needs the seed."""
+        domain, shaped = self.domain, self.slices or self.strength == 2
+        free = not (self.old or self.initial or shaped or domain.rules) and domain.correlation is None
+        return free and domain.frame.all_ranges and isinstance(self.criterion, Criterion)
 
     @property
     def may_balance(self) -> bool:

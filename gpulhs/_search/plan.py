@@ -34,6 +34,7 @@ class Plan:
     steps: int  # the swaps of one chain, likewise
     swaps_on_host: bool = False  # whether they leave a GPU for the CPU
     scores_on_host: bool = False
+    hurried: bool = False  # whether a lattice is better than what it could make of a random start
     refines: bool = False  # whether every chain's design is refined before it is scored
     relax_share: float = 0.0  # of the estimated time of relaxation and swaps
     elastic: tuple[str, ...] = ()  # the stages to which a clock may add steps, as well as take them away
@@ -82,6 +83,7 @@ def from_data(data: Any, call: list[Any]) -> Plan | None:
             relax_share=_checks.real("relax_share", data["relax_share"]),
             swaps_on_host=_checks.flag("swaps_on_host", data["swaps_on_host"]),
             scores_on_host=_checks.flag("scores_on_host", data["scores_on_host"]),
+            hurried=_checks.flag("hurried", data["hurried"]),
             refines=_checks.flag("refines", data["refines"]),
             start_steps={
                 name: _checks.count(name, steps, low=0) for name, steps in data["start_steps"].items()

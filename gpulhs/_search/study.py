@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from .._model.criteria import Criterion, Custom, Discrepancy
 from .._model.problem import Problem, Restriction
 from .._model.random import Stream
 from .._space.compression import reference_for
+from .._space.domain import Domain
 from .._space.frame import Frame, Table
 from .._structure.apart import Apart
 from .._structure.correlated import Correlated
@@ -28,6 +30,8 @@ from .brief import Brief
 from .outcome import Outcome, unsearched
 from .settled import Settled
 from .slots import slots_at, slots_in_cells
+
+_KEPT_VALUES = 20_000  # in a larger design, making the study takes no time that anyone would notice
 
 
 class Design(NamedTuple):
@@ -48,7 +52,6 @@ class Study:
         """``suffices`` says if a region's sample is large enough. ``balancing`` is in estimated seconds."""
         self.brief, self._frame = brief, brief.domain.still
         old = brief.old.positions if brief.old else np.empty((0, len(self._frame)))
-        self._frame.warn_if_narrow(len(old) + brief.rows)
         self.region = brief.domain.region(brief.rows, suffices)
         self.cells = brief.domain.cells(self.region)
         self._reference = None
@@ -120,9 +123,9 @@ class Study:
                 rng = Stream.EDGES.of(brief.seed) if self._reference else None
                 cells = RegionCells(region, self._slots.places[moved], problem.n, brief.centered, rng)
                 restrictions.append(Confined(cells, settled.labels, old, brief.seed))
-        held = bool(restrictions)
+        held, own = bool(restrictions), Frame([frame.axes[k] for k in moved]) if moved else frame
         if (target := brief.domain.correlation) is not None and moved:
-            own, target = Frame([frame.axes[k] for k in moved]), target[np.ix_(moved, moved)]
+            target = target[np.ix_(moved, moved)]
             criterion = self.criterion if isinstance(self.criterion, Criterion) else None
             if region or self._reference:
                 measure = criterion if isinstance(criterion, Discrepancy) else None
@@ -146,7 +149,7 @@ class Study:
                 Apart(reference.low + reference.span * reference.points, problem.n, target is not None)
             )
         if self.balancing:
-            own, blocked = Frame([frame.axes[k] for k in moved]), bool(brief.slices) or brief.strength == 2
+            blocked = bool(brief.slices) or brief.strength == 2
             restrictions.append(Balanced(problem, own, target, blocked, self.balancing))
         return replace(problem, restrictions=tuple(restrictions))
 
@@ -159,7 +162,8 @@ class Study:
         )
         for restriction in self.problem.restrictions:
             slots, design = restriction.finish(self.problem, slots, design)
-        if brief.slices or self._rough or not np.array_equal(design, outcome.design):
+        changed = design is not outcome.design and not np.array_equal(design, outcome.design)
+        if brief.slices or self._rough or changed:
             outcome = outcome.unscored()  # the value is that of the whole
         positions, slots = self._settled.design(design), self._settled.slots(slots)
         unit = np.array(positions, order="C")
@@ -178,3 +182,19 @@ class Study:
 
     def at_random(self) -> Outcome:
         return unsearched(self.problem, self.brief.seed, seconds=math.inf)
+
+
+def study_of(brief: Brief, suffices: Callable[[int], bool] | None = None, balancing: float = 0.0) -> Study:
+    """A loop over seeds makes the same small plain study again and again, so that is kept."""
+    frame = brief.domain.still
+    frame.warn_if_narrow(brief.rows + (len(brief.old.positions) if brief.old else 0))
+    if not brief.is_plain or brief.may_balance or brief.rows * len(frame) > _KEPT_VALUES:
+        return Study(brief, suffices, balancing)
+    study = copy.copy(_kept_study(brief.domain, brief.rows, brief.criterion, brief.centered))
+    study.brief = brief
+    return study
+
+
+@functools.lru_cache(4)
+def _kept_study(domain: Domain, rows: int, criterion: Criterion, centered: bool) -> Study:
+    return Study(Brief(domain, rows, criterion, centered, seed=0))

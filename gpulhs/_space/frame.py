@@ -113,6 +113,14 @@ class Frame:
         """The columns that a search arranges. Unordered ones only put the rows in groups."""
         return [k for k, axis in enumerate(self.axes) if axis.ordered and not axis.constant]
 
+    @functools.cached_property
+    def all_ranges(self) -> bool:
+        return all(axis.even and not axis.discrete for axis in self.axes)
+
+    @functools.cached_property
+    def is_cube(self) -> bool:
+        return all(axis is _UNIT for axis in self.axes)
+
     @property
     def graded(self) -> list[int]:
         """The columns that a grade counts."""
@@ -120,8 +128,8 @@ class Frame:
 
     def warn_if_narrow(self, cells: int) -> None:
         """Of a range in which float64 has too few numbers for so many cells."""
-        for name, axis in self.axis.items():
-            if axis.discrete or axis is _UNIT:
+        for name, axis in () if self.is_cube else self.axis.items():
+            if axis.discrete:
                 continue
             low, high = axis.quantile(_QUARTILES)
             if 2 * (high - low) / cells < _FLOATS_PER_CELL * np.spacing(max(abs(low), abs(high))):
@@ -131,12 +139,13 @@ class Frame:
                 )
 
     def table(self, unit: np.ndarray) -> Table:
-        return {
-            name: column.copy() if axis is _UNIT else axis.quantile(column)
-            for name, axis, column in zip(self.names, self.axes, unit.T, strict=True)
-        }
+        if self.is_cube:
+            return dict(zip(self.names, unit.T.copy(), strict=True))
+        return {name: axis.quantile(x) for name, axis, x in zip(self.names, self.axes, unit.T, strict=True)}
 
     def stack(self, table: Table) -> np.ndarray:
+        if self.all_ranges:
+            return np.array(list(table.values()), np.float64).T.copy()
         numeric = all(axis.numeric for axis in self.axes)
         design = np.empty((len(table[self.names[0]]), len(self)), np.float64 if numeric else object)
         for k, column in enumerate(table.values()):

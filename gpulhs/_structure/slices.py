@@ -57,7 +57,7 @@ class Slices(Restriction):
     def __init__(self, problem: Problem, slices: int, seed: int) -> None:
         self.block, self.slice_rows = slices, problem.free // slices
         self.mend_seconds = _VALUE_SECONDS * problem.base.size
-        rng, repeating = Stream.SLICES.of(seed), np.flatnonzero(problem.repeats_levels()).tolist()
+        rng, repeating = Stream.SLICES.of(seed), np.flatnonzero(problem.repeats_levels).tolist()
         self._dealt = {
             k: _dealt_slots(problem.base[k], slices, rng) for k in repeating if problem.initial is None
         }

@@ -51,7 +51,7 @@ struct DiscrepancyChain {
             const int row[1] = {move.spare ? move.a : move.b};
             sweep_rows<C>(team, chain.design(), move.k, row, [&](int j, const Floats (&rest)[1]) {
                 Others o = others_of(chain, move, j, count_from<Ints>(j), load<Floats>(relay + j), rest[0]);
-                o.rest_a = quotient(C::fold(o.rest_a, at_a, load<Floats>(left_out + j), gain), C::pair(x_a, o.y, gain));
+                o.rest_a = finite_quotient(C::fold(o.rest_a, at_a, load<Floats>(left_out + j), gain), C::pair(x_a, o.y, gain));
                 store(relay + j, rest[0]);
                 visit(o);
             });

@@ -74,7 +74,7 @@ struct RepulsionChain {
         Floats share{}, owned{};
         for (int j = lane_of(team); j < n; j += span_of(team)) {
             const Floats gap = load<Floats>(gaps_of(chain, i) + j);
-            if (!any_lane(gap < reach)) continue;
+            if (!any_below(gap, reach)) continue;
             const Floats term = gap < reach ? repel<C>(gap, nearest, chain.job.constants.exponent) : Floats{};
             share += term;
             owned += count_from<Ints>(j) < i ? term : Floats{};
@@ -147,7 +147,7 @@ struct RepulsionChain {
                 sum_b += unless(o.idle, repel<C>(gap_b, scale, exponent));
             }, [&] { return any_lane((move.spare ? sum_a : sum_a + sum_b) > allowed); });
         };
-        if (is_sparse(chain)) sweep([&](Floats gap) { return !any_lane(gap < reach); });
+        if (is_sparse(chain)) sweep([&](Floats gap) { return !any_below(gap, reach); });
         else sweep([](Floats) { return false; });
         const float sum = team.sum(lane_sum(move.spare ? sum_a : sum_a + sum_b));
         return sum > allowed ? 2 * kFar : sum - old;
@@ -175,7 +175,7 @@ struct RepulsionChain {
             least_b = lesser(least_b, new_b);
             const Floats bound = load<Floats>(nearest + o.j), closest = lesser(new_a, new_b);
             store(nearest + o.j, count_from<Ints>(o.j) >= fixed ? lesser(bound, closest) : bound);
-            if (is_sparse(chain) && !any_lane(lesser(closest, lesser(old_a, old_b)) < reach)) return;
+            if (is_sparse(chain) && !any_below(lesser(closest, lesser(old_a, old_b)), reach)) return;
             const Floats term_a = unless(o.idle, repel<C>(new_a, scale, exponent));
             const Floats term_b = unless(idle_b, repel<C>(new_b, scale, exponent));
             const Floats step = unless(o.idle, term_a - repel<C>(old_a, scale, exponent)) +
@@ -250,7 +250,8 @@ struct RepulsionChain {
 
 private:
     // In a large design most packs hold no close pair, and a branch costs less than their terms.
-    static KERNEL_FN bool is_sparse(const Chain& chain) { return !chain.job.pitch && chain.job.n >= 1500; }
+    static constexpr int kSparseRows = GPULHS_LANES > 8 ? 6000 : 1500;
+    static KERNEL_FN bool is_sparse(const Chain& chain) { return !chain.job.pitch && chain.job.n >= kSparseRows; }
 
     static KERNEL_FN float reach_of(const Chain& chain) {
         return lesser(chain.s.scale * chain.job.constants.margin, kFar);

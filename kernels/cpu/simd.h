@@ -26,7 +26,15 @@ KERNEL_FN Index count_from(int first) {
 
 template <class T, class Combine>
 KERNEL_FN auto fold_lanes(T a, Combine combine) {
-#if GPULHS_LANES == 8
+#if GPULHS_LANES == 16
+    if constexpr (lanes_of<T> == 16) {
+        __m512 v = (__m512)a;
+        v = (__m512)combine((T)v, (T)_mm512_shuffle_f32x4(v, v, 0x4e));
+        v = (__m512)combine((T)v, (T)_mm512_shuffle_f32x4(v, v, 0xb1));
+        v = (__m512)combine((T)v, (T)_mm512_permute_ps(v, 0x4e));
+        return combine((T)v, (T)_mm512_permute_ps(v, 0xb1))[0] + 0;
+    }
+#elif GPULHS_LANES == 8
     if constexpr (lanes_of<T> == 8) {
         __m256 v = (__m256)a;
         v = (__m256)combine((T)v, (T)_mm256_permute2f128_ps(v, v, 1));
@@ -45,7 +53,9 @@ KERNEL_FN auto lane_min(T a) { return fold_lanes(a, [](auto x, auto y) { return 
 
 template <class Mask>
 KERNEL_FN bool any_lane(Mask mask) {
-#if GPULHS_LANES == 8
+#if GPULHS_LANES == 16
+    return _mm512_movepi32_mask((__m512i)mask) != 0;
+#elif GPULHS_LANES == 8
     return _mm256_movemask_ps((__m256)mask) != 0;
 #else
     const WideInts halves = (WideInts)mask;
@@ -53,7 +63,9 @@ KERNEL_FN bool any_lane(Mask mask) {
 #endif
 }
 
-KERNEL_FN Floats unless(Mask mask, Floats value) { return (Floats)(~mask & (Ints)value); }
+KERNEL_FN Floats unless(Mask mask, Floats value) {
+    return GPULHS_LANES == 16 ? (mask ? Floats{} : value) : (Floats)(~mask & (Ints)value);
+}
 KERNEL_FN Floats to_floats(Words a) { return __builtin_convertvector((Ints)a, Floats); }
 KERNEL_FN Words to_words(Floats a) { return (Words) __builtin_convertvector(a, Ints); }
 KERNEL_FN u32 first_lane(Words a) { return a[0]; }
@@ -72,7 +84,21 @@ KERNEL_FN Floats gather(const float* table, Words index) {
     return result;
 }
 
-#if GPULHS_LANES == 8
+#if GPULHS_LANES == 16
+KERNEL_FN Floats lesser(Floats a, Floats b) { return _mm512_min_ps(a, b); }
+KERNEL_FN Floats greater(Floats a, Floats b) { return _mm512_max_ps(a, b); }
+KERNEL_FN Doubles lesser(Doubles a, Doubles b) { return _mm512_min_pd(a, b); }
+KERNEL_FN Doubles greater(Doubles a, Doubles b) { return _mm512_max_pd(a, b); }
+KERNEL_FN u32 lanes_below(Floats a, Floats b) { return _mm512_cmp_ps_mask(a, b, _CMP_LT_OQ); }
+KERNEL_FN u32 lanes_below(Doubles a, Doubles b) { return _mm512_cmp_pd_mask(a, b, _CMP_LT_OQ); }
+
+// The divider is no wider than with eight lanes, so it would set the pace.
+KERNEL_FN Floats rough_quotient(Floats a, Floats b) { return a * _mm512_rcp14_ps(b); }
+KERNEL_FN Floats finite_quotient(Floats a, Floats b) {
+    const Floats inverse = _mm512_rcp14_ps(b), rough = a * inverse;
+    return rough + inverse * (a - rough * b);
+}
+#elif GPULHS_LANES == 8
 KERNEL_FN Floats lesser(Floats a, Floats b) { return _mm256_min_ps(a, b); }
 KERNEL_FN Floats greater(Floats a, Floats b) { return _mm256_max_ps(a, b); }
 KERNEL_FN Doubles lesser(Doubles a, Doubles b) { return _mm256_min_pd(a, b); }
@@ -85,7 +111,12 @@ KERNEL_FN Floats clamp_positive(Floats value, Floats low, Floats high) {
 #endif
 
 KERNEL_FN Words multiply_high(Words a, u32 b) {
-#if GPULHS_LANES == 8
+#if GPULHS_LANES == 16
+    const __m512i factor = _mm512_set1_epi32(int(b));
+    const __m512i even = _mm512_srli_epi64(_mm512_mul_epu32((__m512i)a, factor), 32);
+    const __m512i odd = _mm512_mul_epu32(_mm512_srli_epi64((__m512i)a, 32), factor);
+    return (Words)_mm512_mask_blend_epi32(0xaaaa, even, odd);
+#elif GPULHS_LANES == 8
     const __m256i factor = _mm256_set1_epi32(int(b));
     const __m256i even = _mm256_srli_epi64(_mm256_mul_epu32((__m256i)a, factor), 32);
     const __m256i odd = _mm256_mul_epu32(_mm256_srli_epi64((__m256i)a, 32), factor);

@@ -27,7 +27,7 @@ struct MaxPro final : Repulsion {
     }
 
     static KERNEL_FN void add_push(Floats& push, Floats& stiffness, Floats weight, Floats x, Floats y, Floats soft) {
-        const Floats spring = quotient(weight, soft_square(x, y, soft));
+        const Floats spring = rough_quotient(weight, soft_square(x, y, soft));
         push += spring * (x - y);
         stiffness += spring;
     }

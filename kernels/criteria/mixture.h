@@ -14,7 +14,7 @@ struct Mixture final : Discrepancy<Mixture> {
 
     static KERNEL_FN Floats log_slope(Floats x, Floats y, Floats soft) {
         const Floats slope = (x - y) - with_sign(splat<Floats>(0.25f), x) - 0.75f * side(x, y, soft);
-        return quotient(slope, pair(x, y, splat<Floats>(1.f)));
+        return rough_quotient(slope, pair(x, y, splat<Floats>(1.f)));
     }
 
     static KERNEL_FN Floats single_slope(Floats x) { return -with_sign(splat<Floats>(0.25f), x) - 0.5f * x; }

@@ -32,13 +32,15 @@ struct PhiP final : Euclidean {
     static KERNEL_FN T raise(T ratio, Real exponent) { return real_power(ratio, exponent); }
 };
 
-// The two usual values of p need only multiplications.
+// The two usual values of p need only multiplications. PhiP's force serves for them.
 struct Phi10 final : Euclidean {
+    static constexpr bool has_force = false;
     template <class T, class Real>
     static KERNEL_FN T raise(T ratio, Real) { return fifth_power(ratio); }
 };
 
 struct Phi50 final : Euclidean {
+    static constexpr bool has_force = false;
     template <class T, class Real>
     static KERNEL_FN T raise(T ratio, Real) { return fifth_power(fifth_power(ratio)); }
 };

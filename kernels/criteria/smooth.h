@@ -16,7 +16,7 @@ struct Smooth final : Discrepancy<Smooth> {
 
     static KERNEL_FN Floats log_slope(Floats x, Floats y, Floats soft) {
         const Floats slope = 0.5f * y + 4.f * x * bowl(y) + 0.25f * (x - y) - 0.125f * side(x, y, soft);
-        return quotient(slope, pair(x, y, splat<Floats>(1.f)));
+        return rough_quotient(slope, pair(x, y, splat<Floats>(1.f)));
     }
 
     static KERNEL_FN Floats single_slope(Floats) { return Floats{}; }

@@ -14,7 +14,7 @@ struct WrapAround final : Discrepancy<WrapAround> {
     static KERNEL_FN T single(T) { return (T{} + 4) / 3; }
 
     static KERNEL_FN Floats log_slope(Floats x, Floats y, Floats soft) {
-        return quotient(2.f * (x - y) - side(x, y, soft), pair(x, y, splat<Floats>(1.f)));
+        return rough_quotient(2.f * (x - y) - side(x, y, soft), pair(x, y, splat<Floats>(1.f)));
     }
 
     static KERNEL_FN Floats single_slope(Floats) { return Floats{}; }

@@ -4,15 +4,17 @@
 #pragma once
 #include "../anneal/anneal.h"
 #include "../monte_carlo/monte_carlo.h"
+#include "../relax/bands.h"
+#include "../relax/column.h"
 #include "../relax/force.h"
-#include "../relax/move.h"
+#include "../relax/walls.h"
 #include "../score/score.h"
 #include "team.h"
 
-template <class C>
+template <class C, class Real>
 __global__ void __launch_bounds__(kLargestBlock, 1)
-    score_kernel(ScoreJob job, int team_size, int, const double* designs, const double* boxes,
-                 const double* groups, double* out) {
+    score_kernel(ScoreJob job, int team_size, int, const Real* designs, const Real* boxes, const Real* groups,
+                 Real* out) {
     const CudaTeam team(team_size);
     // Later units have more pairs, so they start first.
     for (i64 item = job.count - 1 - team.index; item >= 0; item -= team.count)
@@ -57,24 +59,29 @@ __global__ void __launch_bounds__(kLargestBlock, 1)
     force_item<C, (D <= most_held ? D : 0)>(team, job, job.first + team.index, clouds, scales, boxes, sums);
 }
 
-// The rest are the same for every criterion, and a team is a block. They are templates so that each is
-// compiled only when used.
+// The rest are the same for every criterion. They are templates so that each is compiled only when used.
+// A team is a warp in the first two, and a block in the others.
 template <class Real>
 __global__ void __launch_bounds__(kLargestBlock, 1)
-    move_kernel(MoveJob job, int, int, const Real* clouds, const Real* sums, ColumnState* columns,
-                Real* scales, i64* keys) {
-    const CudaTeam team(blockDim.x);
-    for (i64 item = team.index; item < job.count; item += team.count)
-        move_column(team, job, item, clouds, sums, columns, scales, keys);
+    confine_kernel(WallJob job, int, int, const Real* walls, Real* clouds, Real* debts) {
+    const CudaTeam team(kWarp);
+    if (team.index < job.count) confine_rows(team, job, team.index, walls, clouds, debts);
 }
 
 template <class Real>
 __global__ void __launch_bounds__(kLargestBlock, 1)
-    settle_kernel(MoveJob job, int, int, const i64* keys, const Real* slots, const ColumnState* columns,
-                  Real* clouds) {
-    const CudaTeam team(blockDim.x);
-    for (i64 item = team.index; item < job.count; item += team.count)
-        settle_column(team, job, item, keys, slots, columns, clouds);
+    bands_kernel(BandJob job, int, int, const int* ranks, const int* orders, const Real* probes, Real* out) {
+    const CudaTeam team(kWarp);
+    if (team.index < job.count) measure_bands(team, job, team.index, ranks, orders, probes, out);
+}
+
+template <class Recorded>
+__global__ void __launch_bounds__(kLargestBlock, 1)
+    column_kernel(ColumnJob job, int, int, float* clouds, const float* sums, ColumnState* columns, Tally* tallies,
+                  float* scales, i64* keys, const float* slots, float* debts, int* ranks, int* orders,
+                  Recorded* recorded) {
+    const ColumnArrays<Recorded> arrays{clouds, sums, columns, tallies, scales, keys, slots, debts, ranks, orders, recorded};
+    step_column(CudaTeam(blockDim.x), job, blockIdx.x, arrays);
 }
 
 template <class Real>

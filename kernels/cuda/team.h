@@ -37,6 +37,30 @@ struct CudaTeam {
     KERNEL_FN T min(T value) const { return reduce(value, [](T a, T b) { return lesser(a, b); }); }
     KERNEL_FN u32 join_bits(u32 bits) const { return reduce(bits, [](u32 a, u32 b) { return a | b; }); }
 
+    // Sort up to kSortedKeys keys, in shared memory for as many as the next power of two. This is Batcher's
+    // bitonic network, so it has no use for a guess at their order.
+    template <class Guess>
+    KERNEL_FN void sort(i64* keys, int keys_count, Guess) const {
+        i64* held = reinterpret_cast<i64*>(scratch(0));
+        const int padded = 2 << highest_bit(greater(keys_count - 1, 1));
+        for (int i = rank; i < padded; i += size) held[i] = i < keys_count ? keys[i] : 0x7fffffffffffffffll;
+        sync();  // for the copy
+        NO_UNROLL for (int run = 2; run <= padded; run *= 2) {
+            NO_UNROLL for (int gap = run / 2; gap > 0; gap /= 2) {
+                NO_UNROLL for (int pair = rank; pair < padded / 2; pair += size) {
+                    const int low = 2 * pair - (pair & (gap - 1)), high = low + gap;
+                    const i64 a = held[low], b = held[high];
+                    const bool kept = (a < b) == !(low & run);
+                    held[low] = kept ? a : b;
+                    held[high] = kept ? b : a;
+                }
+                sync();  // for this stage
+            }
+        }
+        for (int i = rank; i < keys_count; i += size) keys[i] = held[i];
+        sync();  // for the sorted keys
+    }
+
 private:
     template <class T, class Combine>
     KERNEL_FN T reduce(T value, Combine combine) const {

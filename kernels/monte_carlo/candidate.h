@@ -4,9 +4,8 @@
 // number, repeated while the result is n or more. Unlike a shuffle it has no serial step, so every
 // lane computes its own row, and the rows of a dropped candidate are never made.
 #pragma once
+#include "../shared/jobs.h"
 #include "../shared/philox.h"
-
-constexpr int kKeyWords = 4;
 
 struct Key { u32 word[kKeyWords]; };
 
@@ -25,26 +24,45 @@ struct Shuffler {
         rounds = rows <= 16 ? 12 : rows <= 64 ? 6 : 3;  // short digits mix slowly
     }
 
-    KERNEL_FN Words permute(Words value, const Key& key) const {
+    // Several columns at once, since each is one long chain of multiplications.
+    template <int Count>
+    KERNEL_FN void permute(Words (&values)[Count], const Key (&keys)[Count]) const {
         const u32 low_mask = (1u << low_bits) - 1;
-        Words low = value & low_mask, high = value >> low_bits;
-        u32 k0 = key.word[0], k1 = key.word[1];
-        NO_UNROLL for (int round = 0; round < rounds; ++round) {
-            low = (low + (scramble(high, k0) >> (32 - low_bits))) & low_mask;
-            high += ((scramble(low, k1) >> 12) * radix) >> 20;
-            high = lesser(high, high - radix);
-            k0 += key.word[2];
-            k1 += k0;
+        Words low[Count], high[Count];
+        u32 k0[Count], k1[Count];
+        UNROLL for (int c = 0; c < Count; ++c) {
+            low[c] = values[c] & low_mask;
+            high[c] = values[c] >> low_bits;
+            k0[c] = keys[c].word[0];
+            k1[c] = keys[c].word[1];
         }
-        return (high << low_bits) | low;
+        NO_UNROLL for (int round = 0; round < rounds; ++round) {
+            UNROLL for (int c = 0; c < Count; ++c) low[c] = (low[c] + (scramble(high[c], k0[c]) >> (32 - low_bits))) & low_mask;
+            UNROLL for (int c = 0; c < Count; ++c) {
+                high[c] += ((scramble(low[c], k1[c]) >> 12) * radix) >> 20;
+                high[c] = lesser(high[c], high[c] - radix);
+                k0[c] += keys[c].word[2];
+                k1[c] += k0[c];
+            }
+        }
+        UNROLL for (int c = 0; c < Count; ++c) values[c] = (high[c] << low_bits) | low[c];
     }
 
     // Rows past the end get row 0's cell.
-    KERNEL_FN Words cell(int first_row, const Key& key) const {
+    template <int Count>
+    KERNEL_FN void cells(int first_row, const Key (&keys)[Count], Words (&found)[Count]) const {
         const Words row = count_from<Words>(first_row);
-        Words cell = permute(row < n ? row : Words{}, key);
-        while (any_lane(cell >= n)) cell = cell >= n ? permute(cell, key) : cell;
-        return cell;
+        UNROLL for (int c = 0; c < Count; ++c) found[c] = row < n ? row : Words{};
+        for (bool first = true, outside = true; outside; first = false) {
+            Words next[Count], largest{};
+            UNROLL for (int c = 0; c < Count; ++c) next[c] = found[c];
+            permute(next, keys);
+            UNROLL for (int c = 0; c < Count; ++c) {
+                found[c] = found[c] >= (first ? 0 : n) ? next[c] : found[c];
+                largest = greater(largest, found[c]);
+            }
+            outside = any_lane(largest >= n);
+        }
     }
 };
 

@@ -6,6 +6,9 @@
 #include "../shared/discrepancy.h"
 #include "../shared/repulsion.h"
 
+// A core needs several chains of multiplications to be busy. A GPU has other warps to turn to.
+constexpr int kColumnsAtOnce = GPULHS_LANES > 1 ? 4 : 1;
+
 KERNEL_FN i64 candidate_words(const MonteCarloJob& job) { return i64(job.d) * (job.stride + kKeyWords); }
 
 // `levels`, if the job has any, holds the value for each cell of a discrete column, and -1 elsewhere.
@@ -14,13 +17,19 @@ KERNEL_FN void make_rows(const Team& team, const MonteCarloJob& job, const Shuff
                          const float* levels, int first, int last, float* x) {
     const float width = quotient(1.f, float(job.n)), origin = C::repulsive ? 0.f : 0.5f;
     last = (last + kTileRows - 1) / kTileRows * kTileRows;
-    NO_UNROLL for (int k = 0; k < job.d; ++k) {
-        const Key key = key_of(keys, k);
+    NO_UNROLL for (int k = 0; k < job.d; k += kColumnsAtOnce) {
+        Key key[kColumnsAtOnce];
+        int columns[kColumnsAtOnce];  // the last may come twice
+        UNROLL for (int c = 0; c < kColumnsAtOnce; ++c) key[c] = key_of(keys, columns[c] = lesser(k + c, job.d - 1));
         NO_UNROLL for (int j = first + lane_of(team); j < last; j += span_of(team)) {
-            const Words cell = shuffler.cell(j, key);
-            Floats value = (to_floats(cell) + (job.centered ? splat<Floats>(0.5f) : jitter(cell, key))) * width;
-            if (job.has_levels && levels[i64(k) * job.n] >= 0) value = gather(levels + i64(k) * job.n, cell);
-            store(x + i64(k) * job.stride + j, value - origin);
+            Words cells[kColumnsAtOnce];
+            shuffler.cells(j, key, cells);
+            UNROLL for (int c = 0; c < kColumnsAtOnce; ++c) {
+                const float* listed = levels + i64(columns[c]) * job.n;
+                Floats value = (to_floats(cells[c]) + (job.centered ? splat<Floats>(0.5f) : jitter(cells[c], key[c]))) * width;
+                if (job.has_levels && listed[0] >= 0) value = gather(listed, cells[c]);
+                store(x + i64(columns[c]) * job.stride + j, value - origin);
+            }
         }
     }
 }
@@ -34,7 +43,7 @@ KERNEL_FN float add_repulsion(const Team& team, const MonteCarloJob& job, const 
     sweep_triangle<C>(team, design, first, last, kFar, [&](const Floats (&gaps)[kTileRows]) {
         const Floats least = smallest_of(gaps);
         smallest = lesser(smallest, least);
-        if (job.maximin || !any_lane(least < reach)) return;
+        if (job.maximin || !any_below(least, reach)) return;
         UNROLL for (int r = 0; r < kTileRows; ++r)
             sum += gaps[r] < reach ? repel<C>(gaps[r], job.scale, job.constants.exponent) : Floats{};
     });

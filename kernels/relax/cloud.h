@@ -3,6 +3,7 @@
 #include "../shared/pairs.h"
 
 constexpr float kLeastNearest = 0.01f;  // of the scale: a row's nearest gap counts as at least this
+constexpr float kInterest = 0.3f;       // the share of a value's distance from its cell that a step adds to its debt
 
 // Values are centred on zero. The rows may be in any order, so each place says which row it holds.
 template <class Word>

@@ -5,7 +5,7 @@
 // is met twice, but nobody adds to another's sum, and the order of each sum is fixed.
 //
 // An item is kForceRows rows against one part of the others. A GPU needs several parts to be filled by
-// a design of a few thousand rows; move.h adds them up.
+// a design of a few thousand rows; column.h adds them up.
 #pragma once
 #include "../shared/discrepancy.h"
 #include "../shared/near.h"
@@ -39,7 +39,12 @@ KERNEL_FN void each_column(int d, Body body) {
     }
 }
 
-template <class C, int D>
+// A squared distance is |x|^2 + |y|^2 - 2 x.y, and a push is x times the weights less the weighted y. Those
+// Expanded forms take half the arithmetic, but lose the digits of a gap that is far below this.
+constexpr float kLeastExpandedScale = 0.01f, kLeastExpandedGap = 1e-7f;
+constexpr int kFewestExpandedColumns = 5;  // in fewer, they save nothing
+
+template <class C, int D, bool Expanded>
 struct RowForce {
     // Most pairs of a local criterion are out of reach. With SIMD lanes it pays to collect the packs that
     // are not, and weigh a tile of those at a time. A GPU thread has no room for such a queue.
@@ -58,18 +63,42 @@ struct RowForce {
     Floats weight, nearest;
     Queue* queue;
     int queued;
+    Floats own_square{};  // if Expanded
+
+    template <class Other>
+    KERNEL_FN void fold(Floats (&pairs)[kTileRows], int j, Other other) {
+        if constexpr (Expanded) {
+            constexpr int packs = (kTileRows - 1) / GPULHS_LANES + 1;
+            const int before = j % GPULHS_LANES;  // a pack that straddled two cache lines would be slow
+            Floats squares[packs] = {};           // of the tile's rows, one to a lane
+            UNROLL for (int r = 0; r < kTileRows; ++r) pairs[r] = own_square;
+            each_column<D>(job.d, [&](int k) {
+                const Floats twice = 2.f * own.get(k);
+                UNROLL for (int p = 0; p < packs; ++p) {
+                    const Floats theirs = load<Floats>(x + (j - before) + i64(k) * job.stride + p * GPULHS_LANES);
+                    squares[p] += theirs * theirs;
+                }
+                UNROLL for (int r = 0; r < kTileRows; ++r) pairs[r] -= twice * other(k, r);
+            });
+            float each[packs * GPULHS_LANES];
+            UNROLL for (int p = 0; p < packs; ++p) store(each + p * GPULHS_LANES, squares[p]);
+            UNROLL for (int r = 0; r < kTileRows; ++r) pairs[r] += each[before + r];
+        } else {
+            const Floats gain = splat<Floats>(job.constants.gain), soft = splat<Floats>(job.soft);
+            UNROLL for (int r = 0; r < kTileRows; ++r) pairs[r] = splat<Floats>(float(C::empty));
+            each_column<D>(job.d, [&](int k) {
+                const Floats mine = own.get(k);
+                UNROLL for (int r = 0; r < kTileRows; ++r) pairs[r] = C::soft_fold(pairs[r], mine, other(k, r), gain, soft);
+            });
+        }
+    }
 
     // Add the pairs with the tile of rows from j. Only an Edge tile holds padding or the row itself.
     template <bool Edge>
     KERNEL_FN void add_tile(int j) {
-        const Floats gain = splat<Floats>(job.constants.gain), soft = splat<Floats>(job.soft);
         const auto other = [&](int k, int r) { return splat<Floats>(aligned(x + j + i64(k) * job.stride)[r]); };
         Floats pairs[kTileRows];
-        UNROLL for (int r = 0; r < kTileRows; ++r) pairs[r] = splat<Floats>(float(C::empty));
-        each_column<D>(job.d, [&](int k) {
-            const Floats mine = own.get(k);
-            UNROLL for (int r = 0; r < kTileRows; ++r) pairs[r] = C::soft_fold(pairs[r], mine, other(k, r), gain, soft);
-        });
+        fold(pairs, j, other);
         if constexpr (Edge) {
             UNROLL for (int r = 0; r < kTileRows; ++r) {
                 if constexpr (C::repulsive) pairs[r] = count_from<Ints>(i) == j + r ? splat<Floats>(kFar) : pairs[r];
@@ -86,10 +115,10 @@ struct RowForce {
             UNROLL for (int r = 0; r < kTileRows; ++r) {
                 queue->gaps[queued] = pairs[r];
                 queue->rows[queued] = j + r;
-                queued += any_lane(pairs[r] < reach);
+                queued += any_below(pairs[r], reach);
             }
             if (queued >= kTileRows) add_queued();
-        } else if (!C::repulsive || any_lane(smallest_of(pairs) < reach)) {
+        } else if (!C::repulsive || any_below(smallest_of(pairs), reach)) {
             add_pushes(pairs, other);
         }
     }
@@ -111,13 +140,24 @@ struct RowForce {
     // A discrepancy's products are its weights. A repulsion's gaps give (scale / gap)^exponent.
     template <class Other>
     KERNEL_FN void add_pushes(Floats (&pairs)[kTileRows], Other other) {
+        if constexpr (Expanded) {
+            UNROLL for (int r = 0; r < kTileRows; ++r) pairs[r] = greater(pairs[r], splat<Floats>(kLeastExpandedGap));
+        }
         if constexpr (C::repulsive) {
             nearest = lesser(nearest, smallest_of(pairs));
             Floats powers[kTileRows];
             capped_powers(powers, scale, pairs, job.cap, job.constants.exponent);
             UNROLL for (int r = 0; r < kTileRows; ++r) pairs[r] = pairs[r] < reach ? powers[r] : Floats{};
         }
-        weight += sum_of(pairs);
+        const Floats added = sum_of(pairs);
+        weight += added;
+        if constexpr (Expanded) {
+            return each_column<D>(job.d, [&](int k) {
+                Floats halves[2] = {force.get(k), added * own.get(k)};
+                UNROLL for (int r = 0; r < kTileRows; ++r) halves[r % 2] -= pairs[r] * other(k, r);
+                force.set(k, halves[0] + halves[1]);
+            });
+        }
         const Floats soft = splat<Floats>(job.soft);
         each_column<D>(job.d, [&](int k) {
             const Floats mine = own.get(k);
@@ -139,7 +179,7 @@ struct RowForce {
 };
 
 // The forces on the team's rows from `first`, of design `which`, from one part of the other rows.
-template <class C, int D, class Team>
+template <class C, int D, bool Expanded, class Team>
 KERNEL_FN void add_forces(const Team& team, const ForceJob& job, u32 which, int first, u32 part, const float* clouds,
                           const float* scales, const float* boxes, float* sums) {
     const int span = span_of(team), i = first + lane_of(team);
@@ -148,13 +188,14 @@ KERNEL_FN void add_forces(const Team& team, const ForceJob& job, u32 which, int 
 
     const Sums<float> out(sums, i64(which) * job.parts + part, job.d, job.stride, C::stiff_by_value);
     const float scale = scales[which], reach = lesser(scale * job.constants.margin, kFar);
-    typename RowForce<C, D>::Queue queue{};
-    RowForce<C, D> row{job, cloud.x(0), i, scale, reach, {cloud.x(0) + i, job.stride},
+    typename RowForce<C, D, Expanded>::Queue queue{};
+    RowForce<C, D, Expanded> row{job, cloud.x(0), i, scale, reach, {cloud.x(0) + i, job.stride},
                        {out.force(0) + i, job.stride}, {out.stiffness(0) + i, job.stride},
                        Floats{}, splat<Floats>(reach), &queue, 0};
     row.own.fetch();
     const bool resumed = job.slice > 0;
     each_column<D>(job.d, [&](int k) {
+        if constexpr (Expanded) row.own_square += row.own.get(k) * row.own.get(k);
         row.force.set(k, resumed ? row.force.at_home(k) : Floats{});
         if constexpr (C::stiff_by_value) row.stiffness.set(k, resumed ? row.stiffness.at_home(k) : Floats{});
     });
@@ -176,7 +217,7 @@ KERNEL_FN void add_forces(const Team& team, const ForceJob& job, u32 which, int 
         NO_UNROLL for (int tile = top - 1; tile >= last; --tile) add(tile * kTileRows);
     }
 
-    if constexpr (RowForce<C, D>::queues) row.add_queued();
+    if constexpr (row.queues) row.add_queued();
     if constexpr (!C::repulsive) {
         if (part == 0 && job.slice == job.slices - 1 && !job.attracting) row.add_single();
     }
@@ -193,6 +234,11 @@ KERNEL_FN void force_item(const Team& team, const ForceJob& job, i64 item, const
                           const float* boxes, float* sums) {
     const u32 bands = job.stride / kForceRows, band = u32(item) / job.parts;
     const int first = int(band % bands) * kForceRows;
-    NO_UNROLL for (int row = first; row < first + kForceRows; row += span_of(team))
-        add_forces<C, D>(team, job, band / bands, row, u32(item) % job.parts, clouds, scales, boxes, sums);
+    const u32 which = band / bands, part = u32(item) % job.parts;
+    constexpr bool may_expand = C::local && GPULHS_LANES > 1;
+    NO_UNROLL for (int row = first; row < first + kForceRows; row += span_of(team)) {
+        if (may_expand && job.d >= kFewestExpandedColumns && scales[which] > kLeastExpandedScale)
+            add_forces<C, D, may_expand>(team, job, which, row, part, clouds, scales, boxes, sums);
+        else add_forces<C, D, false>(team, job, which, row, part, clouds, scales, boxes, sums);
+    }
 }

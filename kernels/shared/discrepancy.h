@@ -13,7 +13,7 @@
 
 template <class C>
 struct Discrepancy {
-    static constexpr bool repulsive = false, local = false, stiff_by_value = false;
+    static constexpr bool repulsive = false, local = false, stiff_by_value = false, has_force = true;
     static constexpr int empty = 1;
 
     template <class T>
@@ -36,7 +36,7 @@ struct Discrepancy {
     // Take one column out of the products of rows a and b with the rows y, with one division.
     static KERNEL_FN void unfold(Floats& with_a, Floats& with_b, Floats a, Floats b, Floats y, Floats gain) {
         const Floats factor_a = C::pair(a, y, gain), factor_b = C::pair(b, y, gain);
-        const Floats inverse = quotient(splat<Floats>(1.f), factor_a * factor_b);
+        const Floats inverse = finite_quotient(splat<Floats>(1.f), factor_a * factor_b);
         with_a *= factor_b * inverse;
         with_b *= factor_a * inverse;
     }

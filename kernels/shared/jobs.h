@@ -10,6 +10,10 @@ constexpr int kTileRows = 8;     // rows that a full score holds in registers at
 constexpr int kGuardRows = 32;
 constexpr int kForceRows = 32;    // rows whose forces are one item of work: a warp's
 constexpr int kOrderRows = 4096;  // places that are one item of ordering
+constexpr int kBoundLevels = 3;   // of the tree of boxes, which one item of those places can bound
+constexpr int kSortedKeys = 4096;  // the most that one team sorts: 32 KiB of a GPU's shared memory
+constexpr int kKeyWords = 4;       // that key one column of a candidate
+constexpr int kLineProbes = 32;    // on one line of relax/bands.h: a warp's
 
 // The numbers that a criterion's Python class hands to its kernel file.
 template <class Real>
@@ -38,7 +42,7 @@ struct OrderJob {
     int column, slab_bits;  // the next sort orders each 2^slab_bits places by this column
     int fresh;              // whether it is the first
     int divide;             // no row crosses this place
-    int box_stride;
+    int box_stride, level;  // the lowest level to bound
 };
 
 struct ForceJob {
@@ -53,24 +57,52 @@ struct ForceJob {
     int slice, slices;  // a part that is too long for one launch is met in slices, which changes no sum
 };
 
-struct MoveJob {
-    u64 seed;
-    i64 first;  // the first cloud's index
-    i64 count;  // columns of all clouds
-    i64 step;
+struct Motion {
     float rate, cushion;  // a push is rate * force / (stiffness + cushion * the mean stiffness)
     float longest;        // push
     float momentum, noise;
     float pull;  // the share of the way to its slot that a value goes
+};
+
+enum Phase { kMeasure = 1, kMove = 2, kSort = 4, kSettle = 8, kRecord = 16 };
+
+struct ColumnJob {
+    u64 seed;
+    i64 first;  // the first cloud's index
+    i64 count;  // pieces of the columns of all clouds
+    i64 step;
+    Motion motion;
+    int phases;
     int n, d, stride;
     int fixed, parts, stiff_by_value;
+    int piece_rows, pieces;  // of one column
+    int row_bits;            // of a key
+    int walled;
+    int unused;
 };
 
 struct ColumnState {
-    float mean, spread;     // of its slots
-    float centre, stretch;  // what maps its moved values back to that mean and spread
-    float trust;            // multiplies the rate
-    float heat;             // multiplies the noise, and every push after its limit
+    float mean, spread;  // of its slots
+    float trust;         // multiplies the rate
+    float heat;          // multiplies the noise, and every push after its limit
+};
+
+// Sums over the free rows of one piece of a column.
+enum { kStiffness, kLogNearest, kDrift, kSquares, kRebound, kLimited, kTallies };
+struct Tally {
+    float sums[kTallies];
+};
+
+struct WallJob {
+    i64 first, count;  // items, from 0: by cloud, and then by kForceRows rows
+    int n, d, stride;
+    int fixed, faces, planes;
+};
+
+struct BandJob {
+    i64 first, count;  // items, from 0: by design, then by pair of columns, then by line
+    int n, d, stride;
+    int lines;
 };
 
 struct MonteCarloJob {

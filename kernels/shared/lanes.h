@@ -69,6 +69,9 @@ KERNEL_FN float binary_exp(float a) { return exp2f(a); }
 KERNEL_FN float real_power(float base, float exponent) { return binary_exp(exponent * binary_log(base)); }
 KERNEL_FN double real_power(double base, double exponent) { return pow(base, exponent); }
 template <class T> KERNEL_FN T quotient(T a, T b) { return a / b; }
+// For a divisor that is finite and not zero. The first is good to four digits, which is enough for a force.
+template <class T> KERNEL_FN T rough_quotient(T a, T b) { return quotient(a, b); }
+template <class T> KERNEL_FN T finite_quotient(T a, T b) { return quotient(a, b); }
 
 #if GPULHS_LANES > 1
 #include "../cpu/simd.h"
@@ -86,8 +89,17 @@ KERNEL_FN u32 first_lane(u32 a) { return a; }
 KERNEL_FN float gather(const float* table, u32 index) { return table[index]; }
 #endif
 
+template <class T, class Bound>
+KERNEL_FN bool any_below(T values, Bound bound) {
+#if GPULHS_LANES == 16
+    return lanes_below(values, splat<T>(bound)) != 0;  // spares making a pack of the mask
+#else
+    return any_lane(values < bound);
+#endif
+}
+
 // powers = min(top / bottoms, cap)^exponent. A GPU has instructions for the logarithm and the exponential.
-// A CPU does better by squaring, where the exponent is whole.
+// A CPU does better by squaring, where the exponent is whole. A quotient that is no number gives the cap.
 template <int Count>
 KERNEL_FN void capped_powers(Floats (&powers)[Count], float top, const Floats (&bottoms)[Count], float cap,
                              float exponent) {
@@ -97,7 +109,7 @@ KERNEL_FN void capped_powers(Floats (&powers)[Count], float top, const Floats (&
         powers[r] = binary_exp(lesser(log_top - exponent * binary_log(bottoms[r]), log_cap));
 #else
     Floats ratios[Count];
-    UNROLL for (int r = 0; r < Count; ++r) powers[r] = ratios[r] = lesser(top / bottoms[r], splat<Floats>(cap));
+    UNROLL for (int r = 0; r < Count; ++r) powers[r] = ratios[r] = lesser(finite_quotient(splat<Floats>(top), bottoms[r]), splat<Floats>(cap));
     const u32 whole = u32(exponent);
     if (float(whole) != exponent) {
         UNROLL for (int r = 0; r < Count; ++r) powers[r] = real_power(ratios[r], exponent);

@@ -26,7 +26,7 @@ KERNEL_FN u32 boxes_in_reach(const Team& team, const Design<Real>& design, const
         }
     }
     u32 bits = 0;
-    UNROLL for (int r = 0; r < kTileRows; ++r) bits |= u32(any_lane(gaps[r] < reach)) << r;
+    UNROLL for (int r = 0; r < kTileRows; ++r) bits |= u32(any_below(gaps[r], reach)) << r;
     return team.join_bits(bits);
 }
 

@@ -57,22 +57,23 @@ KERNEL_FN void gather_rows(const Team& team, const OrderJob& job, i64 item, cons
 KERNEL_FN int boxes_at(int n, int level) { return ((n - 1) >> (3 * level + 3)) + 1; }
 KERNEL_FN int level_words(int n, int level) { return boxes_at(n, level + 1) * kTileRows; }
 
-// A team bounds one column of one design.
+// A team bounds kBoundLevels levels from job.level, above kOrderRows rows or boxes of one column of one design.
+// Two launches reach the top of any tree.
 template <class Team, class Real>
 KERNEL_FN void bound_boxes(const Team& team, const OrderJob& job, i64 item, const Real* arrays, Real* boxes) {
     static_assert(kTileRows == 8, "boxes_at shifts by three bits a level");
-    const Real* inner_low = arrays + (i64(u32(item) / u32(job.d)) * job.arrays + u32(item) % u32(job.d)) * job.stride;
+    const u32 pieces = job.level ? 1 : (job.n - 1) / kOrderRows + 1, column = u32(item) / pieces;
+    const Real* inner_low = arrays + (i64(column / u32(job.d)) * job.arrays + column % u32(job.d)) * job.stride;
     const Real* inner_high = inner_low;
-    Real* low = boxes + 2 * item * job.box_stride;
-    for (int level = 0, inner = job.n; level == 0 || inner > kTileRows; inner = boxes_at(job.n, level++)) {
+    Real* low = boxes + 2 * i64(column) * job.box_stride;
+    int inner = job.n;
+    for (int level = 0; level < job.level + kBoundLevels && (level == 0 || inner > kTileRows); ++level) {
         Real* high = low + job.box_stride;
-        for (int box = team.rank; box < level_words(job.n, level); box += team.size) {
-            Real least = inner_low[inner - 1], most = inner_high[inner - 1];
-            if (box * kTileRows + kTileRows <= inner) {
-                least = inner_low[box * kTileRows];
-                most = inner_high[box * kTileRows];
-            }
-            UNROLL for (int r = 0; r < kTileRows; ++r) {
+        const int each = level < job.level ? 0 : kOrderRows >> 3 * (level - job.level + 1);
+        const int first = int(u32(item) % pieces) * each, last = lesser(first + each, level_words(job.n, level));
+        for (int box = first + team.rank; box < last; box += team.size) {
+            Real least = inner_low[lesser(box * kTileRows, inner - 1)], most = inner_high[lesser(box * kTileRows, inner - 1)];
+            UNROLL for (int r = 1; r < kTileRows; ++r) {
                 least = lesser(least, inner_low[lesser(box * kTileRows + r, inner - 1)]);
                 most = greater(most, inner_high[lesser(box * kTileRows + r, inner - 1)]);
             }
@@ -82,6 +83,7 @@ KERNEL_FN void bound_boxes(const Team& team, const OrderJob& job, i64 item, cons
         team.sync();  // for this level's boxes
         inner_low = low;
         inner_high = high;
+        inner = boxes_at(job.n, level);
         low += level_words(job.n, level);
     }
 }

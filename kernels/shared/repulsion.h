@@ -13,7 +13,7 @@
 #include "pairs.h"
 
 struct Repulsion {
-    static constexpr bool repulsive = true;
+    static constexpr bool repulsive = true, has_force = true;
 };
 
 // The search counts equal rows as this close, so that it can tell one such pair from two.
@@ -21,7 +21,9 @@ constexpr float kTouching = 1e-30f;
 
 template <class C, class T>
 KERNEL_FN T repel(T gap, float scale, float exponent) {
-    return C::raise(quotient(splat<T>(scale), greater(gap, splat<T>(kTouching))), exponent);
+    gap = greater(gap, splat<T>(kTouching));
+    constexpr bool finite = C::empty == 0;  // a sum of squares is, but a product may overflow
+    return C::raise(finite ? finite_quotient(splat<T>(scale), gap) : quotient(splat<T>(scale), gap), exponent);
 }
 
 template <class Pack>
@@ -31,34 +33,35 @@ KERNEL_FN Pack smallest_of(const Pack (&gaps)[kTileRows]) {
                   lesser(lesser(gaps[4], gaps[5]), lesser(gaps[6], gaps[7])));
 }
 
-// A sum of terms in float64, scaled by the smallest gap so far. It is rescaled when it meets a smaller
-// one, so one pass is enough.
-template <class C>
+// A sum of terms, scaled by the smallest gap so far. It is rescaled when it meets a smaller one, so one pass
+// is enough.
+template <class C, class Real>
 struct ScaledSum {
-    static constexpr double none = 1e308;  // the gap of a lane that holds no pair
-    const double exponent, margin;
-    double scale = none, reach = none;
-    Doubles sum{};
+    typedef typename Lanes<Real>::Pack Pack;
+    static constexpr Real none = Real(sizeof(Real) == sizeof(float) ? kFar : 1e308);  // the gap of no pair
+    const Real exponent, margin;
+    Real scale = none, reach = none;
+    Pack sum{};
 
-    KERNEL_FN void add(const Doubles (&gaps)[kTileRows]) {
-        const Doubles least = smallest_of(gaps);
-        if (!any_lane(least < reach)) return;
-        if (any_lane(least < scale)) {
-            const double closer = lane_min(least);
-            sum *= C::raise(closer / scale, exponent);
+    KERNEL_FN void add(const Pack (&gaps)[kTileRows]) {
+        const Pack least = smallest_of(gaps);
+        if (!any_below(least, reach)) return;
+        if (any_below(least, scale)) {
+            const Real closer = lane_min(least);
+            sum *= C::raise(quotient(closer, scale), exponent);
             scale = closer;
-            reach = lesser(scale * margin, double(none));
+            reach = lesser(scale * margin, Real(none));
         }
         UNROLL for (int r = 0; r < kTileRows; ++r) {
-            if (!any_lane(gaps[r] < reach)) continue;
-            sum += gaps[r] < reach ? C::raise(scale / gaps[r], exponent) : Doubles{};
+            if (!any_below(gaps[r], reach)) continue;
+            sum += gaps[r] < reach ? C::raise(quotient(splat<Pack>(scale), gaps[r]), exponent) : Pack{};
         }
     }
 
     // The whole team's sum, and the gap that it is scaled by.
     template <class Team>
-    KERNEL_FN double total(const Team& team, double& smallest) const {
+    KERNEL_FN Real total(const Team& team, Real& smallest) const {
         smallest = team.min(scale);
-        return team.sum(scale > 0 ? lane_sum(sum) * C::raise(smallest / scale, exponent) : 0.0);
+        return team.sum(scale > 0 ? lane_sum(sum) * C::raise(quotient(smallest, scale), exponent) : Real(0));
     }
 };

@@ -34,6 +34,19 @@ def test_a_seed_holds_in_a_new_process_and_after_fork(native):
     assert run_python(code).split() == [eval(SEEDED, {"gpulhs": gpulhs})] * 2
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_threads_outlive_a_narrow_loop_and_end_when_idle(native):
+    code = """import gpulhs, os, time
+def threads(): return set(os.listdir("/proc/self/task"))
+def search(workers): gpulhs.monte_carlo(30, 3, candidates=2000, workers=workers, backend="cpu")
+before = threads()
+search(6); wide = threads() - before
+search(2); search(6); again = threads() - before
+for _ in range(100): threads() - before and time.sleep(0.1)
+print(len(wide), again == wide, threads() == before)"""
+    assert run_python(code) == "5 True True\n"
+
+
 def test_calls_from_several_threads(native):
     def design(seed):
         return anneal(30, 5, steps=20_000, rng=seed, backend="cpu").design.tolist()

@@ -1,6 +1,7 @@
 """Other builds of the project: with sanitizers, as installed packages, and with no compiler."""
 
 import os
+import platform
 import runpy
 import shutil
 import subprocess
@@ -9,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import setuptools
 from oracles import assert_latin
 
 ROOT = Path(__file__).parents[2]
@@ -36,7 +36,8 @@ def checkout(tmp_path):
 @pytest.mark.slow
 def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
     flags = {
-        "GPULHS_CXXFLAGS": "-O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all"
+        "GPULHS_BUILDS": "native",
+        "GPULHS_CXXFLAGS": "-O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all",
     }
     run(sys.executable, "setup.py", "build_ext", "--inplace", cwd=checkout, **flags)
     assert b"__asan_report" in next(checkout.glob("gpulhs/_native*.so")).read_bytes()
@@ -44,7 +45,7 @@ def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
         run("g++", f"-print-file-name={name}", cwd=checkout).strip()
         for name in ("libasan.so", "libstdc++.so")
     ]
-    chosen = "not numpy and not default_effort and not memory and not time_limit and not degenerate"
+    chosen = "not (numpy or portable or default_effort or memory or time_limit or degenerate)"
     topics = ("score", "monte_carlo", "anneal", "updates", "augment", "factors", "forces", "relax", "groups")
     files = files_for(*topics)
     run(
@@ -66,10 +67,8 @@ def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
 
 @pytest.mark.slow
 def test_the_scalar_build_for_compilers_without_vector_types(checkout):
-    (checkout / "kernels/cpu/portable.cpp").write_text(
-        "#define GPULHS_LANES 1\n" + (ROOT / "kernels/cpu/portable.cpp").read_text()
-    )
-    run(sys.executable, "setup.py", "build_ext", "--inplace", cwd=checkout, GPULHS_CXXFLAGS="-O1")
+    flags = {"GPULHS_BUILDS": "portable", "GPULHS_CXXFLAGS": "-O1 -DGPULHS_LANES=1"}
+    run(sys.executable, "setup.py", "build_ext", "--inplace", cwd=checkout, **flags)
     files = files_for("score", "monte_carlo", "updates", "forces")
     run(sys.executable, "-m", "pytest", "-xq", "-k", "portable", *files, cwd=checkout, CI="true")
 
@@ -115,11 +114,21 @@ def test_installed_outside_the_checkout(checkout, tmp_path, source):
 
 
 @pytest.mark.parametrize(
-    ("architectures", "flags"),
-    [("-arch arm64 -arch x86_64", "-Xarch_x86_64 -mavx2 -Xarch_x86_64 -mfma"), ("-arch arm64", "")],
+    ("compiler", "asked", "builds"),
+    [
+        ("g++", "portable,avx2", ["avx2", "portable"]),
+        ("g++", "all", ["avx512", "avx2", "portable"]),
+        ("g++ -U__x86_64__", "all", ["portable"]),
+        ("g++ -U__AVX512BW__ -U__FMA__", "native", ["portable"]),
+        ("clang++ -arch arm64 -arch x86_64", "native", ["avx2", "portable"]),
+    ],
 )
-def test_a_universal_mac_build_keeps_avx2_to_x86(monkeypatch, architectures, flags):
-    monkeypatch.setattr(setuptools, "setup", lambda **_: None)
-    monkeypatch.setenv("ARCHFLAGS", architectures)
-    assert runpy.run_path(str(ROOT / "setup.py"))["avx2_flags"]() == flags.split()
-    assert not run("g++", "-E", "-P", "-nostdinc", "-U__x86_64__", "kernels/cpu/avx2.cpp", cwd=ROOT).strip()
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the compiler must be for x86-64")
+def test_the_instruction_sets_suit_the_target(monkeypatch, compiler, asked, builds):
+    monkeypatch.setenv("GPULHS_BUILDS", asked)
+    assert runpy.run_path(str(ROOT / "setup.py"))["chosen_builds"](compiler.split()) == builds
+
+
+def test_a_universal_mac_build_keeps_avx2_to_x86(tmp_path):
+    for unit in runpy.run_path(str(ROOT / "setup.py"))["write_units"](tmp_path, ["avx2"]):
+        assert not run("g++", "-E", "-P", "-nostdinc", "-U__x86_64__", unit, cwd=ROOT).strip()

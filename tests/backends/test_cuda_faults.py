@@ -50,8 +50,8 @@ def wrong_forces(name, arguments):
 
 
 def no_move(name, arguments):
-    if name.startswith("move"):
-        arguments[-3]._data[..., 3] = 0.5  # the stretch
+    if name.startswith("column"):
+        arguments[3]._data[:, 0] *= 0.5  # the first column
 
 
 def compiling(error):
@@ -173,7 +173,7 @@ def test_a_device_lost_in_mid_run(unchecked, native, search, effort):
     def lose(name, arguments):
         unchecked.lost = sum(launch.name.startswith(search.__name__) for launch in unchecked.launches) >= 3
 
-    score(P, "c2", backend="cuda")
+    search(20, 6, criterion="c2", backend="cuda", **dict.fromkeys(effort, 2))  # the self-check
     unchecked.launches, unchecked.after_launch = [], lose
     with pytest.raises(RuntimeError, match=r"GPU 0 failed.*restart Python") as caught:
         search(20, 6, criterion="c2", rng=0, backend="cuda", **effort)

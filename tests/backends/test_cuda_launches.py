@@ -42,7 +42,7 @@ def test_the_order_of_lanes_and_the_rubbish_in_memory_change_nothing(emulated, n
 def test_no_races_conflicts_or_scattered_reads(emulated, monkeypatch, n, d, criterion):
     monkeypatch.setattr(batches, "LAUNCH_SECONDS", 100)  # in a short launch, only one chain may have work
     monkeypatch.setattr(batches.Batcher.begin, "__defaults__", (100,))
-    score(P, criterion, backend="cuda")  # the self-check need not be watched
+    searches(9 + 2, d, criterion)  # the self-check need not be watched
     devices._devices.clear()
     emulated.watched, emulated.launches = True, []
     searches(n, d, criterion)  # a race raises
@@ -101,12 +101,12 @@ def test_relaxation_has_no_races_and_its_forces_no_scattered_reads(emulated, ord
     emulated.watched, emulated.launches = True, []
     relaxations(criterion)  # a race raises
     kernels = {launch.name.split("_kernel")[0] for launch in emulated.launches}
-    assert kernels >= {"force", "move", "settle"} | (
+    assert kernels >= {"force", "column"} | (
         {"order_keys", "gather", "bound"} if criterion == "mindist" else set()
     )
     for launch in emulated.launches:
         # The watcher cannot match up the reads of lanes that leave out different tiles or rows.
-        if criterion == "maxpro" and launch.name.startswith(("force", "move")):
+        if criterion == "maxpro" and launch.name.startswith("force"):
             assert (launch.counts["global_reads"] > 0, launch.counts["scattered_reads"]) == (True, 0), launch
 
 
@@ -123,13 +123,13 @@ def test_one_design_of_1000_rows_fills_a_large_card_and_stays_on_it(emulated):
 
 
 def test_auto_gives_the_gpu_the_forces_and_the_cpu_the_swaps(emulated, native, monkeypatch):
-    monkeypatch.setattr(choice, "_GPU_WORTH", 1e-4)
+    monkeypatch.setattr(choice, "_GPU_WORTH", 1e-5)
     assert anneal(40, 3, steps=10**5, workers=2).backend == "cpu"
     monkeypatch.setattr(placing, "_GPU_STEP_SECONDS", 0)
     anneal(9, 3, relax=1, steps=0, backend="cuda")  # the self-check
     emulated.launches = []
     result = anneal(100, 3, relax=10, steps=1000, workers=2)
-    assert {launch.name.split("_kernel")[0] for launch in emulated.launches} == {"force", "move", "settle"}
+    assert {launch.name.split("_kernel")[0] for launch in emulated.launches} == {"force", "column", "score"}
     assert (result.backend, result.history.step[-1]) == ("cuda", 1010)
     assert (anneal(100, 3, **result.settings).design == result.design).all()
     anneal(100, 3, relax=10, steps=100, backend="cuda")

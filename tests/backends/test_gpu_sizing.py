@@ -94,7 +94,7 @@ def test_a_short_limit_gets_no_more_chains_than_the_host_can_prepare(card):
 @pytest.mark.parametrize(("n", "d"), [(3000, 10), (20_000, 5), (10**6, 5)])
 def test_auto_plans_no_less_work_than_the_cpu_would_do(card, monkeypatch, n, d):
     monkeypatch.setattr(placing, "select", lambda name, *_: card if name == "auto" else card.host)
-    monkeypatch.setattr(card, "prepare_relaxation", lambda *_: None)
+    monkeypatch.setattr(card, "prepare", lambda *_: None)
     problem, criterion, request = problem_of(n, d), resolve("phi_p"), Request(None, True)
     auto, cpu = (
         plan_annealing(
@@ -103,7 +103,23 @@ def test_auto_plans_no_less_work_than_the_cpu_would_do(card, monkeypatch, n, d):
         for name in ("auto", "cpu")
     )
     assert auto.swaps_on_host
-    assert (auto.relax > cpu.relax, auto.steps >= 0.5 * cpu.steps) == (True, True)
+    assert auto.relax > cpu.relax
+    assert auto.relax_share > 0.97  # the card hardly waits for the host's swaps
+
+
+@pytest.mark.parametrize("name", ["c2", "phi_p", "mindist"])
+@pytest.mark.parametrize(("n", "d"), [(700, 6), (10_000, 10), (60_000, 4), (10**6, 5)])
+def test_a_better_card_is_never_planned_to_finish_later(card, n, d, name):
+    problem, criterion, request = problem_of(n, d), resolve(name), Request(None, True)
+    host = Machine("cpu", card.host.costs(n, d, criterion), 16)
+    ends, steps = [], []
+    for card.attributes["MultiProcessorCount"] in (20, 46, 84, 128, 170):
+        estimates = card.costs(n, d, criterion)
+        machine = Machine("cuda", estimates, estimates.lanes, host=host)
+        plan = plan_annealing(problem, criterion, request, machine)
+        ends.append(estimated_seconds(problem, plan, machine))
+        steps.append(estimates.relax + estimates.relax_call)
+    assert (np.diff(ends) <= np.array(steps[:-1])).all()  # but for the rounding to whole steps
 
 
 def test_auto_leaves_a_score_to_cores_that_are_quicker(card, monkeypatch):
@@ -128,7 +144,7 @@ def test_batches_never_shrink_below_a_wave(monkeypatch):
 
 
 def test_every_launch_of_a_search_but_the_first_and_last_is_whole_waves(emulated, monkeypatch):
-    score(P, "c2", backend="cuda")
+    monte_carlo(10, 3, criterion="c2", candidates=2, backend="cuda")  # the self-check
     monkeypatch.setattr(batches, "LAUNCH_SECONDS", 1e-9)
     counts = []
     emulated.after_launch = lambda name, arguments: (

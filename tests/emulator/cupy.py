@@ -63,6 +63,10 @@ class State:
     pooled: int = 0  # freed, and kept for the next allocation
     contexts: set = field(default_factory=set)  # the cards on which memory is taken
     downloaded: int = 0
+    uploaded: int = 0
+    waits: int = 0  # times that the host has waited for the card
+    sorts: int = 0
+    compiled: list = field(default_factory=list)  # our kernels' names, and "cupy" for any of its own
     launches: list = field(default_factory=list)
 
 
@@ -75,6 +79,11 @@ def _current():
     if state.lost:
         raise CUDARuntimeError("cudaErrorLaunchFailure: unspecified launch failure")
     return getattr(_thread, "device", 0)
+
+
+def _wait():
+    _current()
+    state.waits += 1
 
 
 def _device_count():
@@ -110,11 +119,11 @@ class Device:
 
 cuda = SimpleNamespace(
     Device=Device,
-    get_current_stream=lambda: SimpleNamespace(synchronize=_current),
+    get_current_stream=lambda: SimpleNamespace(synchronize=_wait),
     runtime=SimpleNamespace(
         getDeviceCount=_device_count,
         getDevice=_current,
-        deviceSynchronize=_current,
+        deviceSynchronize=_wait,
         pointerGetAttributes=lambda pointer: SimpleNamespace(device=_exported[pointer].device.id),
         getDeviceProperties=lambda index: {"name": b"Emulated GPU"},
         driverGetVersion=lambda: state.driver,
@@ -150,6 +159,7 @@ class ndarray:
         """The data, for one of CuPy's own kernels, which it compiles on first use."""
         if state.compile_error:
             raise state.compile_error
+        state.compiled += ["cupy"] * ("cupy" not in state.compiled)
         return self._here()
 
     def _view(self, data):
@@ -169,6 +179,10 @@ class ndarray:
             raise KernelFault("a host array was assigned to a device array")
         self._computed()[index] = value._here() if isinstance(value, ndarray) else value
 
+    def __iadd__(self, other):
+        self._computed()[...] += other._here()
+        return self
+
     def __isub__(self, number):
         self._computed()[...] -= float(number)
         return self
@@ -179,8 +193,12 @@ class ndarray:
     def transpose(self, *axes):
         return self._view(self._data.transpose(*axes))
 
-    def sort(self, axis):
-        self._here().sort(axis)
+    def sort(self):
+        if self.ndim != 1 or not self._data.flags.c_contiguous:
+            raise KernelFault("CuPy has a radix sort only for a contiguous array of one dimension")
+        self._here().sort()
+        state.sorts += 1
+        _wait()
 
     def min(self):
         return self._view(self._computed().min())
@@ -189,7 +207,9 @@ class ndarray:
         return self._view(self._computed().max())
 
     def get(self):
-        _current()
+        _wait()
+        if not self._data.flags.c_contiguous:
+            self._computed()
         state.downloaded += self._data.nbytes
         return self._data.copy()
 
@@ -245,6 +265,7 @@ def asarray(values):
     if values.flags.f_contiguous and not values.flags.c_contiguous:  # CuPy keeps this order
         array = array._view(array._data.reshape(values.shape[::-1]).T)
     array._data[...] = values
+    state.uploaded += values.nbytes
     return array
 
 
@@ -330,4 +351,5 @@ class RawModule:
             raise state.compile_error or state.load_error
         if name not in self._names:
             raise CompileException(f"{name} is not among the name expressions")
+        state.compiled.append(name)
         return RawKernel(self._code, name)

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 import warnings
 
 import numpy as np
@@ -10,8 +11,19 @@ from oracles import CRITERIA, NAMES, P, assert_close, assert_latin, expected, lo
 
 from gpulhs import Integers, PhiP, Space, anneal, augment, monte_carlo, sample, score
 from gpulhs._backends import batches
+from gpulhs._backends.choice import select
+from gpulhs._backends.compiled.ordering import Ordering
+from gpulhs._backends.cpu.costs import cpu_costs
+from gpulhs._backends.interface import CloudSetup
+from gpulhs._model.criteria import resolve
+from gpulhs._model.problem import Problem, points_at
+from gpulhs._model.relaxation import Field, Motion, Steps
 from gpulhs._runtime import progress as monitor
+from gpulhs._search.budget.division import plan_annealing
+from gpulhs._search.budget.effort import Machine, Request
+from gpulhs._search.projections import has_sound_projections
 from gpulhs._search.stages import recipe, relax
+from gpulhs._search.starts import torus
 
 
 @pytest.mark.parametrize("criterion", CRITERIA, ids=str)
@@ -221,3 +233,42 @@ def test_a_short_job_says_nothing():
         anneal(200, 5, steps=1000)
         anneal(30, 3, steps=10**12, time_limit=0.3, backend="numpy")
         score(P, "c2")
+
+
+@pytest.mark.parametrize(("n", "d"), [(30_000, 9), (20_011, 13)])
+@pytest.mark.parametrize("criterion", ["mindist", "phi_p"])
+def test_a_limit_too_short_to_relax_gives_a_lattice(native, criterion, n, d):
+    result = anneal(n, d, criterion=criterion, time_limit=0.6, rng=0, backend="cpu", workers=1)
+    assert_latin(result.design)
+    assert score(result.unit, "mindist") > 1.5 * score(sample(n, d, rng=0), "mindist")
+    assert criterion == "mindist" or has_sound_projections((result.unit.T * n).astype(int))
+    assert (anneal(n, d, **json.loads(json.dumps(result.settings))).design == result.design).all()
+
+
+@pytest.mark.parametrize("n", [60, 61, 64])
+def test_the_sound_lattices_of_a_plane_by_enumeration(n):
+    rows = np.arange(1, n)
+    cells = rows * np.arange(n)[:, None] % n
+    shortest = (np.minimum(rows, n - rows) ** 2 + np.minimum(cells, n - cells) ** 2).min(axis=1)
+    assert (torus._sound_ratios(n) == (shortest > int(torus._BANDED_GAP * n))).all()
+
+
+@pytest.mark.parametrize(("n", "clouds"), [(100, 64), (1000, 3), (5000, 1)])
+def test_under_a_limit_idle_cores_get_clouds_of_their_own(n, clouds):
+    criterion = resolve("phi_p")
+    machine = Machine("cpu", cpu_costs(n, 10, criterion), 64)
+    plan = plan_annealing(Problem.grid(n, 10), criterion, Request(5.0, True), machine)
+    assert math.ceil(plan.chains / plan.sharing) == clouds
+
+
+def test_a_cloud_that_restarts_is_ordered_before_its_next_step(native, monkeypatch):
+    criterion, orderings, order = resolve("phi_p"), [], Ordering.order
+    monkeypatch.setattr(Ordering, "order", lambda *arguments: orderings.append(order(*arguments)))
+    starts = (problem := Problem.grid(2000, 3)).starts(0, np.arange(1))
+    clouds = select("cpu", 1, None).clouds(
+        CloudSetup(problem, criterion, 0, 0, points_at(starts), starts.values, 1e-3)
+    )
+    for _ in range(2):
+        clouds.steps(Steps.of(Field(exponent=8, margin=2), Motion(0.3, 1, 0.01, 0.5, 0, 0.5), 1))
+        clouds.restart(0, points_at(starts)[0])
+    assert len(orderings) == 2

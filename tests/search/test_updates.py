@@ -20,7 +20,7 @@ def present_designs(chains, problem, values):
     if hasattr(chains, "_slot"):
         return problem.designs(chains._slot, values)
     work = chains._backend.to_host(chains._work).view(np.int32)
-    stride = chains._fields["stride"]
+    stride = int(chains._job["stride"][0])
     slots = work[:, problem.d * stride : 2 * problem.d * stride].reshape(len(work), problem.d, stride)
     return problem.designs(slots[:, :, len(problem.fixed) :], values)
 

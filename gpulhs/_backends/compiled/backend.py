@@ -9,16 +9,15 @@ import numpy as np
 from ..._model.criteria import Criterion, Discrepancy, Energy
 from ..._model.criteria.repulsion import TOUCHING
 from ..._model.problem import Problem
-from ..batches import LAUNCH_SECONDS, Batcher
+from ..batches import LAUNCH_SECONDS
 from ..interface import Chains, ChainSetup, Clouds, CloudSetup
 from . import jobs
 from .chains import CompiledChains
 from .clouds import CompiledClouds
 from .device import Device
-from .ordering import Ordering
+from .scores import score_columns
 
 _STAGED_VALUES = 2**22  # values of a batch that are copied for scoring at a time
-_LARGEST_MARGIN = 1e4  # a hundred times the smallest distance; with a longer reach, few tiles are skipped
 
 
 class CompiledBackend(Device):
@@ -47,43 +46,12 @@ class CompiledBackend(Device):
 
     def _score(self, designs: Any, criterion: Criterion, first_row: int, rough: bool) -> Energy:
         batch, n, d = designs.shape
-        stride = jobs.round_up(n)
-        columns = self.empty((batch, d, stride), np.float64)
-        columns[:, :, :n] = self.xp.asarray(designs).transpose(0, 2, 1)
-        columns[:, :, n:] = 0.5
-        if isinstance(criterion, Discrepancy):
-            columns -= 0.5
-        constants = criterion.constants(n, d, False)
-        if rough:
-            constants = constants._replace(margin=criterion.margin(n, d, rough))
-        boxes, box_stride = self.xp.empty(0), 0
-        if criterion.skips_far_pairs and constants.margin < _LARGEST_MARGIN and self.orders_rows(n, d):
-            ordering, scattered = Ordering(self, columns, n, d, 0.0), columns
-            columns = self.empty(scattered.shape, np.float64)
-            columns[:, :, n:] = 0.5
-            ordering.order(scattered, columns, first_row)
-            boxes, box_stride = ordering.boxes(columns), ordering.box_stride
-        rows = self.unit_rows(n, d, bool(box_stride))
-        units = -(-(n - first_row) // rows)
-        out = self.xp.empty((batch, units, 2), np.float64)
-        packed, groupings = jobs.pack_groups(criterion.weights, n, stride, np.float64)
-        groups = self.xp.asarray(packed)
-        sizes = (n, d, stride, first_row, rows, units, box_stride, groupings)
-        # From the last unit down, so that within a design a launch is no slower than the one before.
-        left = batch * units
-        batcher = Batcher(
-            2 * self.costs(n, d, criterion).score * min(1, rows / n), self.wave("score", criterion, n, d)
-        )
-        while left:
-            count = batcher.begin(left)
-            left -= count
-            job = np.array([(left, count, *constants, *sizes)], jobs.SCORE)
-            self.launch("score", criterion.variant, job, columns, boxes, groups, out)
-            batcher.end(count)
-        parts = self.to_host(out)
-        if units == 1:
-            return Energy(parts[:, 0, 0], parts[:, 0, 1])
-        return criterion.add(Energy(parts[..., 0], parts[..., 1]))
+        origin = 0.5 if isinstance(criterion, Discrepancy) else 0.0
+        columns = self.zeros_beside(designs, (batch, d, jobs.round_up(n)), np.float64)
+        columns[:, :, :n] = designs.transpose(0, 2, 1)
+        if origin:
+            columns -= origin
+        return score_columns(self, self.xp.asarray(columns), n, criterion, first_row, rough, origin)
 
     def _screens(self, problem: Problem, criterion: Criterion) -> bool:
         """A team takes a whole candidate, which may be too long for a launch. A score can be split."""

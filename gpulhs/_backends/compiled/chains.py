@@ -7,23 +7,25 @@ import math
 import numpy as np
 
 from ..._model.criteria import Discrepancy, Energy
+from ..._model.problem import flat_slots
 from ..._model.schedule import TRACE, TRACE_ROWS, Ramp
 from ..interface import Chains, ChainSetup
 from . import jobs
 from .device import Device
 
 
-def _working_memory(setup: ChainSetup, stride: int) -> np.ndarray:
+def _working_memory(device: Device, setup: ChainSetup, stride: int) -> np.ndarray:
     """Each chain's x, slot and order, and its row arrays."""
     problem, (slots, values) = setup.problem, setup.starts
     count, d, size = slots.shape
     fixed, cells = len(problem.fixed), d * stride
-    work = np.zeros((count, jobs.team_words("anneal", stride, d)), np.float32)
+    work = device.zeros_beside(slots, (count, jobs.team_words("anneal", stride, d)), np.float32)
     x = work[:, :cells].reshape(count, d, stride)
     maps = work[:, cells : 3 * cells].view(np.int32).reshape(count, 2, d, stride)
     origin = 0.5 if isinstance(setup.criterion, Discrepancy) else 0.0
-    flat = slots + np.arange(0, slots.size, size).reshape(count, d, 1)
-    x[:, :, :fixed] = problem.fixed.T - origin
+    flat = flat_slots(setup.starts)
+    if fixed:
+        x[:, :, :fixed] = problem.fixed.T - origin
     x[:, :, fixed : fixed + size] = values.take(flat) - origin
     maps[:, 0, :, fixed : fixed + size] = slots
     order = np.empty(slots.size, np.int32)
@@ -52,22 +54,22 @@ class CompiledChains(Chains):
         states = _FIRST_STATE.repeat(count)
         states["cursor"], states["head_start"] = fixed, setup.head_start
         states["temperature"] = rules.temperature
-        states["window"] = np.where(setup.head_start > 0, rules.narrowest, size)
+        states["window"] = [rules.narrowest if share else size for share in setup.head_start.tolist()]
         if isinstance(criterion, Discrepancy):
             total = backend.energies(problem.designs(*setup.starts), criterion).total * constants.gain**d
             states["total"] = states["best"] = states["best_here"] = total
         self._host_states = states
         self._states = xp.asarray(states.view(np.int64))
 
-        self._work = backend.upload(_working_memory(setup, stride))
-        columns = [problem.counts, problem.narrowest_windows(), problem.repeats_levels()]
-        self._columns = xp.asarray(np.array(columns, np.int32).T.copy())
+        self._work = xp.asarray(_working_memory(backend, setup, stride))
+        self._columns = xp.asarray(problem.column_table)
         groups, groupings = jobs.pack_groups(criterion.weights, n, stride, np.float32)
         self._groups = xp.asarray(groups)
         self._pairs = backend.empty((count, problem.free + jobs.GUARD_ROWS, pitch), np.float32)
         self._best = xp.empty((count, d, stride), np.int32)
         self._traces = xp.zeros((count, TRACE_ROWS * TRACE.itemsize // 8), np.int64)
-        self._fields = dict(
+        self._job = jobs.pack(
+            jobs.ANNEAL,
             **constants._asdict(),
             **rules._asdict(),
             **units._asdict(),
@@ -87,20 +89,19 @@ class CompiledChains(Chains):
         )
 
     def advance(self, ramp: Ramp, stop: int, last: int, budget: int) -> int:
-        job = jobs.pack(
-            jobs.ANNEAL,
-            **self._fields,
-            **ramp._asdict(),
-            response=ramp.response(self._setup.rules),
-            stop=stop,
-            last=last,
-            budget=budget,
+        job = self._job
+        job["origin"], job["progress"], job["slope"] = ramp
+        job["response"], job["stop"], job["last"], job["budget"] = (
+            ramp.response(self._setup.rules),
+            stop,
+            last,
+            budget,
         )
         arrays = self._columns, self._groups, self._states, self._work, self._pairs, self._best, self._traces
         with self._backend.on_device():
             self._backend.launch("anneal", self._setup.criterion.variant, job, *arrays)
             self._host_states = self._backend.to_host(self._states).view(jobs.STATE)
-        return int(self._host_states["closed"].min())
+        return min(self._host_states["closed"].tolist())
 
     def best_energies(self) -> Energy:
         return Energy(self._host_states["best"].astype(float), self._host_states["best_scale"].astype(float))
@@ -119,15 +120,5 @@ class CompiledChains(Chains):
 
 
 _FIRST_STATE = jobs.pack(
-    jobs.STATE,
-    **dict.fromkeys(jobs.STATE.names or (), 0)
-    | {
-        "closed": -1,
-        "scale": 1,
-        "best_scale": 1,
-        "reach": jobs.FAR,
-        "at_best": 1,
-        "witness_a": -1,
-        "relay_row": -1,
-    },
+    jobs.STATE, closed=-1, scale=1, best_scale=1, reach=jobs.FAR, at_best=1, witness_a=-1, relay_row=-1
 )

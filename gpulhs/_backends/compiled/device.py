@@ -4,21 +4,44 @@ from __future__ import annotations
 
 import contextlib
 from abc import abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._model.criteria import Criterion
 from ..._model.problem import Problem
 from ..interface import Backend
+from .jobs import SORTED_KEYS
+
+
+class Launch(NamedTuple):
+    kernel: str
+    variant: str  # a criterion's struct, or "float" or "double"
+    jobs: np.ndarray  # one for each round. They have the same sizes
+    arrays: tuple[Any, ...]
 
 
 class Device(Backend):
     xp: Any  # the array module: NumPy or CuPy
+    sorted_keys = SORTED_KEYS  # a longer column is moved in pieces, and sorted by `sort`
+    piece_rows: int  # in one of those
 
     @abstractmethod
+    def run(self, launches: list[Launch], designs: int = 1) -> None:
+        """Make these launches in turn, round after round. It may return before they end.
+
+        Each launch's items are those of so many designs, one after the other, which share nothing.
+        """
+
     def launch(self, kernel: str, variant: str, job: np.ndarray, *arrays: Any) -> None:
-        """Run one kernel to its end. ``variant`` is a criterion's struct, or "float" or "double"."""
+        self.run([Launch(kernel, variant, job, arrays)])
+
+    def wait(self) -> None:
+        """Until all launches have ended."""
+
+    def check_type(self, criterion: Criterion, d: int) -> type:
+        """The type in which a cloud is scored."""
+        return np.float64
 
     @abstractmethod
     def sort(self, keys: Any, run: int) -> None:
@@ -62,6 +85,14 @@ class Device(Backend):
     @abstractmethod
     def candidate_seconds(self, n: int, d: int, criterion: Criterion) -> float:
         """The estimated time of one wave of candidates, which is the shortest Monte Carlo launch."""
+
+    @abstractmethod
+    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Any:
+        """Likewise."""
+
+    def zeros_beside(self, array: Any, shape: tuple[int, ...], dtype: Any) -> Any:
+        """On the host if ``array`` is."""
+        return self.zeros(shape, dtype)
 
     def upload(self, array: np.ndarray) -> Any:
         """A copy that starts on a cache line."""

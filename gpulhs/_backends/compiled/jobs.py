@@ -12,7 +12,12 @@ TILE_ROWS = 8
 GUARD_ROWS = 32
 FORCE_ROWS = 32
 ORDER_ROWS = 4096
+BOUND_LEVELS = 3
+SORTED_KEYS = 4096
 KEY_WORDS = 4
+TALLIES = 6
+MEASURE, MOVE, SORT, SETTLE, RECORD = 1, 2, 4, 8, 16  # the phases of a column
+WHOLE_STEP = MEASURE | MOVE | SORT | SETTLE
 ROW_ARRAYS = 4
 NEAREST = 1  # the row array kNearest of kernels/anneal/repulsion_chain.h
 FAR = 1e37
@@ -31,20 +36,22 @@ SCORE = _struct(
 ORDER = _struct(
     ("i8", "first count"),
     ("f4", "origin"),
-    ("i4", "n d stride arrays column slab_bits fresh divide box_stride"),
+    ("i4", "n d stride arrays column slab_bits fresh divide box_stride level"),
 )
 FORCE = _struct(
     ("i8", "first count"),
     ("f4", f"{_CONSTANTS} cap soft attraction"),
     ("i4", "attracting n d stride fixed parts box_stride slice slices"),
 )
-MOVE = _struct(
+COLUMN = _struct(
     ("u8", "seed"),
     ("i8", "first count step"),
-    ("f4", "rate cushion longest momentum noise pull"),
-    ("i4", "n d stride fixed parts stiff_by_value"),
+    ("6f4", "motion"),
+    ("i4", "phases n d stride fixed parts stiff_by_value piece_rows pieces row_bits walled unused"),
 )
-COLUMN_STATE = _struct(("f4", "mean spread centre stretch trust heat"))
+COLUMN_STATE = _struct(("f4", "mean spread trust heat"))
+WALL = _struct(("i8", "first count"), ("i4", "n d stride fixed faces planes"))
+BAND = _struct(("i8", "first count"), ("i4", "n d stride lines"))
 MONTE_CARLO = _struct(
     ("u8", "seed"),
     ("i8", "first count"),
@@ -71,8 +78,12 @@ STATE = _struct(
 
 
 def pack(struct: np.dtype, **fields: Any) -> np.ndarray:
-    """A job as an array of size 1, which CuPy passes by value. Other fields than its own are ignored."""
-    return np.array([tuple([fields[name] for name in struct.names or ()])], struct)
+    """A job as an array of size 1, which CuPy passes by value. Fields that are not given are 0."""
+    return np.array([tuple([fields.get(name, 0) for name in struct.names or ()])], struct)
+
+
+def real_name(array: Any) -> str:
+    return "double" if array.dtype == np.float64 else "float"
 
 
 def pack_groups(weights: Weights | None, n: int, stride: int, dtype: Any) -> tuple[np.ndarray, int]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from . import jobs
-from .device import Device
+from .device import Device, Launch
 
 _TILE_BITS = 3  # a tile has 2^3 rows
 _WHOLE = 30  # bits of a slab that holds every row
@@ -36,18 +36,11 @@ class Ordering:
     def __init__(self, device: Device, like: Any, n: int, d: int, origin: float) -> None:
         self._device, self._n, self._d = device, n, d
         self._designs, arrays, stride = like.shape
-        self._real = "double" if like.dtype == np.float64 else "float"
+        self._real = jobs.real_name(like)
         self.box_stride = box_stride(n)
-        self._boxes = device.empty((self._designs, d, 2, self.box_stride), like.dtype)
+        self.boxes = device.empty((self._designs, d, 2, self.box_stride), like.dtype)
         self._job = jobs.pack(
-            jobs.ORDER,
-            **dict.fromkeys(("first", "count", "column", "slab_bits", "fresh", "divide"), 0),
-            origin=origin,
-            n=n,
-            d=d,
-            stride=stride,
-            arrays=arrays,
-            box_stride=self.box_stride,
+            jobs.ORDER, origin=origin, n=n, d=d, stride=stride, arrays=arrays, box_stride=self.box_stride
         )
 
     def order(self, arrays: Any, ordered: Any, divide: int = 0) -> None:
@@ -61,7 +54,11 @@ class Ordering:
             device.sort(keys, 1 << bits)
         device.launch("gather", self._real, job, arrays, keys, ordered)
 
-    def boxes(self, arrays: Any) -> Any:
-        self._job["count"] = self._designs * self._d
-        self._device.launch("bound", self._real, self._job, arrays, self._boxes)
-        return self._boxes
+    def bounding(self, arrays: Any, rounds: int = 1) -> list[Launch]:
+        """The launches that renew `boxes`: the lower levels in pieces, and then any that are above those."""
+        launches, pieces = [], -(-self._n // jobs.ORDER_ROWS)
+        for level, each in [(0, pieces), (jobs.BOUND_LEVELS, 1)][: 1 + (pieces > 1)]:
+            packed = self._job.repeat(rounds)
+            packed["count"], packed["level"] = self._designs * self._d * each, level
+            launches.append(Launch("bound", self._real, packed, (arrays, self.boxes)))
+        return launches

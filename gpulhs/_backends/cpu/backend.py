@@ -9,23 +9,31 @@ from typing import Any
 
 import numpy as np
 
-from ..._extension import native
+from ..._extension import builds, native
 from ..._model.criteria import Criterion
 from ..compiled import jobs
 from ..compiled.backend import CompiledBackend
+from ..compiled.device import Launch
 from ..interface import Costs
 from .costs import cpu_costs, orders_rows, stores_pairs
 
-_THREAD_WORTH = 5e-5  # seconds of work that repay calling on another thread
+# Seconds of work that repay another thread: to share one launch with it, and to call on it at all.
+_SHARING_WORTH, _CALLING_WORTH = 4e-6, 3e-5
+_EVEN_ENOUGH = 0.75  # threads take whole designs if that keeps this share of them busy
 _SORTED_PER_THREAD, _SORTED_AT_ONCE = 20_000, 8192  # keys; threads that sort must take turns at the GIL
 _TERM_SECONDS, _VALUE_SECONDS = 1e-10, 1.5e-9  # one column of one pair, and one value moved
 # The seconds for one item of each kernel that may be too brief to share.
 _ITEM_WORK: dict[str, Callable[[dict[str, int]], float]] = {
     "score": lambda job: _TERM_SECONDS * job["unit_rows"] * job["n"] * job["d"],
     "force": lambda job: _TERM_SECONDS * jobs.FORCE_ROWS * job["n"] * job["d"],
-    **dict.fromkeys(("move", "settle", "bound"), lambda job: _VALUE_SECONDS * job["n"]),
-    **dict.fromkeys(("order_keys", "gather"), lambda job: _VALUE_SECONDS * min(job["n"], jobs.ORDER_ROWS)),
+    "column": lambda job: _VALUE_SECONDS * job["piece_rows"] * job["phases"].bit_count(),
+    "confine": lambda job: _TERM_SECONDS * jobs.FORCE_ROWS * job["d"] * job["faces"],
+    "bands": lambda job: _VALUE_SECONDS * 8 * math.sqrt(job["n"]),
+    **dict.fromkeys(
+        ("order_keys", "gather", "bound"), lambda job: _VALUE_SECONDS * min(job["n"], jobs.ORDER_ROWS)
+    ),
 }
+_PADDING = 16  # items of four bytes or more, which fill a cache line
 _MOST_THREADS = 1024  # bounds the scratch memory, whatever `workers` says
 
 
@@ -33,23 +41,44 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _on_cache_line(make: Callable[..., np.ndarray], shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    raw = make(math.prod(shape) + _PADDING, dtype)
+    return np.ndarray(shape, dtype, raw, native.to_cache_line(raw))
+
+
 class CpuBackend(CompiledBackend):
     name = "cpu"
     xp = np
+    piece_rows = 4096
 
-    def __init__(self, workers: int | None = None, build: str = "best") -> None:
+    def __init__(self, workers: int | None = None, build: str | None = None) -> None:
         self.threads = min(workers or available_cores(), _MOST_THREADS)
-        self._build = build
+        self._build = build or builds[0]
 
     def costs(self, n: int, d: int, criterion: Criterion) -> Costs:
         return cpu_costs(n, d, criterion)
 
+    def run(self, launches: list[Launch], designs: int = 1) -> None:
+        threads = [self._threads_for(launch.kernel, launch.jobs) for launch in launches]
+        most = max(threads)
+        apart = designs > 1 and designs >= _EVEN_ENOUGH * most * math.ceil(designs / most)
+        if apart:
+            threads = [self.threads] * len(launches)
+        program = [
+            (kernel, variant, count, packed, arrays)
+            for (kernel, variant, packed, arrays), count in zip(launches, threads, strict=True)
+        ]
+        native.run(self._build, program, designs if apart else 0)
+
     def launch(self, kernel: str, variant: str, job: np.ndarray, *arrays: Any) -> None:
-        threads = self.threads
-        if threads > 1 and kernel in _ITEM_WORK and job["count"][0] > 1:
-            fields = dict(zip(job.dtype.names or (), job.item(), strict=True))
-            threads = min(threads, 1 + int(fields["count"] * _ITEM_WORK[kernel](fields) / _THREAD_WORTH))
-        getattr(native, kernel)(self._build, variant, threads, job, *arrays)
+        native.run(self._build, [(kernel, variant, self._threads_for(kernel, job), job, arrays)], 0)
+
+    def _threads_for(self, kernel: str, packed: np.ndarray) -> int:
+        if self.threads == 1 or kernel not in _ITEM_WORK:
+            return self.threads
+        job = dict(zip(packed.dtype.names or (), packed.item(0), strict=True))
+        seconds = job["count"] * _ITEM_WORK[kernel](job)
+        return min(self.threads, 1 + int(seconds / max(_SHARING_WORTH, _CALLING_WORTH / len(packed))))
 
     def sort(self, keys: np.ndarray, run: int) -> None:
         blocks, whole = [keys], keys.shape[1] // run * run
@@ -78,8 +107,10 @@ class CpuBackend(CompiledBackend):
         return array
 
     def empty(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
-        raw = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
-        return np.ndarray(shape, dtype, raw, native.to_cache_line(raw))
+        return _on_cache_line(np.empty, shape, dtype)
+
+    def zeros(self, shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+        return _on_cache_line(np.zeros, shape, dtype)
 
     def scratch_words(self, criterion: Criterion, job: np.ndarray) -> int:
         return self.threads * jobs.round_up(

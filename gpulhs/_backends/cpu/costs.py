@@ -9,6 +9,7 @@ import functools
 import math
 
 from ..._model.criteria import Criterion, Discrepancy
+from ..compiled.jobs import FORCE_ROWS, SORTED_KEYS
 from ..interface import Costs, near_rows
 
 _CORES = 2
@@ -27,9 +28,18 @@ _NEAR_PAIR, _NEAR_COLUMN = 0.06e-9, 0.03e-9  # a score's pair of ordered rows, a
 _BOX_OVERHEAD = 1.6  # for finding the near tiles, as a factor on visiting them
 _GROUPING_COLUMNS = 2  # folding a label costs as much as this many columns
 # Relaxation.
-_RELAX_STEP, _RELAXED_VALUE = 28e-6, 11e-9  # Python's part of a step; moving and sorting one value
+_SHORT_STEP, _LONG_STEP = 1e-6, 40e-6  # Python's part of a step, where the kernels sort and where NumPy does
+_RELAXED_COLUMN, _RELAXED_VALUE = 0.15e-6, 8e-9  # moving and sorting one column, and each value in it
+_THREAD_SHARE = 25e-6  # the least of one cloud's step that is worth a thread of its own
+_CHECK, _CHECKED_VALUE = (
+    40e-6,
+    8e-9,
+)  # Python's part of checking one cloud; each value, with the test for bands
+_STEPS_PER_CHECK, _CHECK_PATIENCE = (
+    (16, 128),
+    8,
+)  # between these, checks leave the steps this many times their time
 _CACHED_VALUES, _SPILLED_VALUE = 150_000, 35e-9  # each doubling of a larger cloud adds this to a value
-_SHARING = 30e-6  # to share a launch between threads
 _PRODUCT_FORCE = 0.22e-9  # one column of one pair, for a discrepancy or MaxPro
 _FORCE_PAIR, _FORCE_COLUMN = 0.14e-9, 0.03e-9  # measuring a pair's distance
 _PUSH_PAIR, _PUSH_COLUMN = 0.2e-9, 0.045e-9  # and adding its push, if it is in reach
@@ -42,7 +52,7 @@ _L2_COLUMNS, _L3_COLUMNS, _MEMORY_COLUMNS = 4, 8, 30
 # A short run takes a third of its moves, and each of those writes a column of the stored pairs.
 _SHORT_STEPS_PER_ROW, _SHORT_COLUMNS = 200, 20
 # Tiles are out of reach of each other only once every column has been cut a few times.
-_FEWEST_ORDERED_ROWS, _ORDERED_ROWS_PER_CORNER = 500, 16
+_FEWEST_ORDERED_ROWS, _ORDERED_ROWS_PER_CORNER = 500, 24
 
 
 def pairs_pay(n: int, d: int) -> bool:
@@ -82,8 +92,18 @@ def _costs(n: int, d: int, criterion: Criterion, groupings: int | None) -> Costs
     score = _near_score(n, d, criterion, dense) if plain and criterion.local and orders_rows(n, d) else dense
     # A repulsion's chain meets every pair from both sides, in float32. A discrepancy's needs a score.
     rebuild = n * n * (_REBUILT_PAIR + 2 * fold * d) if criterion.local else 2 * dense
+    relax, check = _relax(n, d, criterion), _CHECK + _CHECKED_VALUE * n * d + score / _CORES
     return Costs(
-        move, candidate / _CORES, score / _CORES, _relax(n, d, criterion), _RELAX_STEP, rebuild, lanes=_CORES
+        move=move,
+        candidate=candidate / _CORES,
+        score=score / _CORES,
+        relax=relax / _CORES,
+        relax_call=_SHORT_STEP if n <= SORTED_KEYS else _LONG_STEP,
+        rebuild=rebuild,
+        lanes=_CORES,
+        check=check,
+        check_steps=int(min(max(_CHECK_PATIENCE * check / relax, _STEPS_PER_CHECK[0]), _STEPS_PER_CHECK[1])),
+        cloud_lanes=min(max(relax / _THREAD_SHARE, 1), math.ceil(n / FORCE_ROWS)),
     )
 
 
@@ -102,6 +122,5 @@ def _relax(n: int, d: int, criterion: Criterion) -> float:
             n, 8 * (_NEIGHBOURS_PER_COLUMN * min(margin, 1e6) ** 0.5) ** min(d, 20)
         )  # in packs of eight
         forces = n * (met * (_FORCE_PAIR + _FORCE_COLUMN * d) + pushed * (_PUSH_PAIR + _PUSH_COLUMN * d))
-    shared = forces / _CORES + _SHARING if forces > 2 * _SHARING else forces
     spilled = _SPILLED_VALUE * max(0.0, math.log2(n * d / _CACHED_VALUES))
-    return (_RELAXED_VALUE + spilled) * n * d + shared
+    return _RELAXED_COLUMN * d + (_RELAXED_VALUE + _CORES * spilled) * n * d + forces

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import math
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -15,27 +17,31 @@ from ..._model.problem import Problem
 from ..batches import LAUNCH_SECONDS
 from ..compiled import jobs
 from ..compiled.backend import CompiledBackend
-from ..interface import Backend, Costs, DeviceError
-from ..self_check import check_relaxation
+from ..compiled.device import Launch
+from ..interface import Backend, Chains, ChainSetup, Clouds, CloudSetup, Costs, DeviceError, Work
+from ..self_check import self_check
 from . import costs
 from .faults import diagnose
-from .shape import WARP, Shape, shape_for, team_size, warps_shape
+from .shape import WARP, Shape, column_shape, shape_for, team_size, warps_shape
 from .source import force_variant, memory_variant, name_expression, source
 
 _FORCE_TEAMS = 1024  # for one design: enough to give each multiprocessor of any card several
 _FORCE_WAVE = 8  # warps on a multiprocessor, which is all that fit with a row in registers
-_USUAL_REGISTERS = 128  # for choosing a kernel's memory space, which comes before compiling it
+_USUAL_REGISTERS = 128  # for plans, and for choosing a kernel's memory space, which come before compiling
 _STORED_COLUMNS = 32  # stored pairs live in global memory, so they must save a chain this many columns
 _LONGEST_TEAM_SECONDS = 0.5  # a unit of scoring that would take longer must not meet a display's watchdog
 _KEPT_BYTES = 2**26  # CuPy's pool may keep this much after a call, which spares the next one allocating
 
 
 class CudaBackend(CompiledBackend):
-    def __init__(self, cupy: Any, index: int) -> None:
+    piece_rows = 1024  # four for each thread, and 100 blocks at 10,000 x 10
+
+    def __init__(self, cupy: Any, index: int, checked: set[tuple[Any, ...]]) -> None:
+        """``checked`` lists the work that has passed the self-check on this card."""
         self.xp, self.index, self.name = cupy, index, "cuda"
         self.attributes = dict(cupy.cuda.Device(index).attributes)
         self._kernels: dict[str, Any] = {}
-        self._checked_forces: set[tuple[str, bool]] = set()
+        self._checked, self._checking = checked, threading.Lock()
         self.beside: Backend = self  # whoever opens the device says what runs on the host
 
     @property
@@ -62,15 +68,39 @@ class CudaBackend(CompiledBackend):
             self._kernels[name] = function
         return self._kernels[name]
 
-    def prepare_relaxation(self, n: int, d: int, criterion: Criterion) -> None:
-        variant = force_variant(criterion.force_kernel, d), criterion.reference is None
-        if variant not in self._checked_forces:
-            check_relaxation(self, criterion, d)
-            self._checked_forces.add(variant)
-        if criterion.local and self.orders_rows(n, d):
+    def prepare(self, work: Work, n: int, d: int, criterion: Criterion) -> None:
+        """Compile the kernels of this work and no others, and check them, once in a process."""
+        relaxes, long = work == "relaxation", n > self.sorted_keys
+        details = (force_variant("", d), criterion.reference is None, long) if relaxes else ()
+        with self._checking:
+            if (key := (self.index, work, criterion.variant, *details)) not in self._checked:
+                twin = copy.copy(self)
+                if relaxes and long:  # so that the check's short columns are moved as long ones are
+                    twin.sorted_keys, twin.piece_rows = 0, jobs.FORCE_ROWS
+                twin.prepare = lambda *_: None  # type: ignore[method-assign]
+                try:
+                    self_check(twin, criterion, work, d)
+                except MemoryError as error:  # nothing smaller can be tried
+                    raise diagnose(self.index, error) from error
+                self._checked.add(key)
+        if relaxes and criterion.local and self.orders_rows(n, d):
             for kernel in ("order_keys", "gather", "bound"):
                 self.kernel(kernel, "float")
-                self.kernel(kernel, "double")
+
+    def chains(self, setup: ChainSetup) -> Chains:
+        self.prepare("swaps", setup.problem.n, setup.problem.d, setup.criterion)
+        return super().chains(setup)
+
+    def clouds(self, setup: CloudSetup) -> Clouds:
+        self.prepare("relaxation", setup.problem.n, setup.problem.d, setup.criterion)
+        return super().clouds(setup)
+
+    def screen(
+        self, problem: Problem, criterion: Criterion, seed: int, first: int, count: int, incumbent: Energy
+    ) -> np.ndarray:
+        if self._screens(problem, criterion):
+            self.prepare("candidates", problem.n, problem.d, criterion)
+        return super().screen(problem, criterion, seed, first, count, incumbent)
 
     def _team_shape(self, kernel: str, struct: str, n: int, d: int, stride: int) -> tuple[str, Shape]:
         """The variant and the shape of a search kernel, whose teams have working memory."""
@@ -83,10 +113,13 @@ class CudaBackend(CompiledBackend):
 
     def _grid(self, kernel: str, variant: str, job: np.ndarray) -> tuple[str, Shape, int]:
         n, d, stride, teams = (int(job[name][0]) for name in ("n", "d", "stride", "count"))
+        small_score = kernel == "score" and (job["box_stride"][0] or team_size(n) == WARP)
         if kernel in ("monte_carlo", "anneal"):
             variant, shape = self._team_shape(kernel, variant, n, d, stride)
-        elif kernel == "force" or (kernel == "score" and (job["box_stride"][0] or team_size(n) == WARP)):
+        elif kernel in ("force", "confine", "bands") or small_score:
             shape = warps_shape(self.attributes, teams)
+        elif kernel == "column":
+            shape = column_shape(n, sorts=bool(job["phases"][0] & jobs.SORT))
         else:
             shape = Shape(team_size(n), 1, 0, 0)
         if kernel == "monte_carlo":  # each team takes one candidate after another
@@ -95,12 +128,26 @@ class CudaBackend(CompiledBackend):
             variant = force_variant(variant, d)
         return variant, shape, math.ceil(teams / shape.teams_per_block)
 
-    def launch(self, kernel: str, variant: str, job: np.ndarray, *arrays: Any) -> None:
-        variant, shape, blocks = self._grid(kernel, variant, job)
-        arguments = (job, np.int32(shape.team_size), np.int32(shape.team_words), *arrays)
-        self.kernel(kernel, variant)((blocks,), (shape.block,), arguments, shared_mem=shape.shared_bytes)
-        # Queued launches would share the watchdog's limit, and hide their time from the batcher.
+    def run(self, launches: list[Launch], designs: int = 1) -> None:
+        ready = []
+        for kernel, variant, packed, arrays in launches:
+            if kernel == "score":
+                variant = f"{variant}, {jobs.real_name(arrays[0])}"
+            variant, shape, blocks = self._grid(kernel, variant, packed)
+            others = (np.int32(shape.team_size), np.int32(shape.team_words), *arrays)
+            ready.append(
+                (self.kernel(kernel, variant), (blocks,), (shape.block,), packed, others, shape.shared_bytes)
+            )
+        for i in range(len(launches[0].jobs)):
+            for function, grid, block, packed, others, shared_bytes in ready:
+                function(grid, block, (packed[i : i + 1], *others), shared_mem=shared_bytes)
+
+    def wait(self) -> None:
+        """Queued launches share the watchdog's limit, so a caller waits after each `LAUNCH_SECONDS`."""
         self.xp.cuda.get_current_stream().synchronize()
+
+    def check_type(self, criterion: Criterion, d: int) -> type:
+        return np.float32 if costs.checks_in_float32(criterion, d) else np.float64
 
     def wave(self, kernel: str, criterion: Criterion, n: int, d: int) -> int:
         if kernel == "monte_carlo":
@@ -119,6 +166,7 @@ class CudaBackend(CompiledBackend):
         )
         if too_long and self.host is not self:
             return self.host.sum_terms(_checks.floats("designs", designs), criterion, first_row, rough)
+        self.prepare("scores", n, d, criterion)
         return super().sum_terms(designs, criterion, first_row, rough)
 
     def adopt(self, array: Any) -> Any:
@@ -141,7 +189,8 @@ class CudaBackend(CompiledBackend):
                 self.xp.get_default_pinned_memory_pool().free_all_blocks()
 
     def sort(self, keys: Any, run: int) -> None:
-        keys.sort(axis=-1)
+        for i in range(len(keys)):  # CuPy has a radix sort for one dimension only
+            keys[i].sort()
 
     def orders_rows(self, n: int, d: int) -> bool:
         return costs.orders_rows(n, d)
@@ -161,6 +210,13 @@ class CudaBackend(CompiledBackend):
     def empty(self, shape: tuple[int, ...], dtype: Any) -> Any:
         return self.xp.empty(shape, dtype)
 
+    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Any:
+        return self.xp.zeros(shape, dtype)
+
+    def zeros_beside(self, array: Any, shape: tuple[int, ...], dtype: Any) -> Any:
+        """Copying on the card would compile CuPy's own kernels."""
+        return (np if isinstance(array, np.ndarray) else self.xp).zeros(shape, dtype)
+
     def upload(self, array: np.ndarray) -> Any:
         return self.xp.asarray(array)
 
@@ -178,17 +234,23 @@ class CudaBackend(CompiledBackend):
         return d >= _STORED_COLUMNS and team_size(n) == WARP
 
     def costs(self, n: int, d: int, criterion: Criterion) -> Costs:
-        chain = self._team_shape("anneal", criterion.variant, n, d, jobs.round_up(n))[1]
+        words, hot = (count("anneal", jobs.round_up(n), d) for count in (jobs.team_words, jobs.hot_words))
+        chain = shape_for(self.attributes, _USUAL_REGISTERS, n, words, hot)
         return costs.cuda_costs(self.attributes, chain, n, d, criterion)
 
     def check_slots(self, slots: np.ndarray, problem: Problem) -> None:
-        ordered = np.sort(slots, axis=-1)
-        if (
-            (ordered[..., 0] < 0).any()
-            or (ordered[..., -1] >= problem.counts).any()
-            or not np.diff(ordered).all()
-        ):
+        highest = slots.view(np.uint32).max(axis=-1)  # so that a negative one counts as too high
+        if (highest >= problem.counts).any() or _has_repeats(slots, int(highest.max()) + 1):
             raise DeviceError(
                 f"GPU {self.index} returned a design that is not a permutation of its columns; use "
                 "backend='cpu', and report the output of `gpulhs doctor`"
             )
+
+
+def _has_repeats(slots: np.ndarray, size: int) -> bool:
+    """Within any column. Marking takes less time than sorting."""
+    columns = slots.reshape(-1, slots.shape[-1])
+    marks = np.zeros((len(columns), size), bool)
+    for marked, column in zip(marks, columns, strict=True):
+        marked[column] = True
+    return np.count_nonzero(marks) != slots.size

@@ -24,7 +24,13 @@ _WAITING_CYCLES = 8  # between two instructions of one warp, on a full multiproc
 _FLOAT32_LANES, _USUAL_FLOAT64_RATIO = 64, 64  # on a multiprocessor; how much slower float64 is
 
 _WARP_REACH = 3  # a warp's 32 rows reach this many times the tiles that a CPU's 8 do
-_RELAX_SECONDS, _SORT_SECONDS = 3e-4, 2e-9  # the launches of one step; sorting one value
+# A step's launches, where a block sorts each column and where CuPy does; sorting one value.
+_SHORT_STEP_SECONDS, _LONG_STEP_SECONDS, _SORT_SECONDS = 6e-5, 3e-4, 2e-9
+# The host's part of a check: its launches and waits; fetching, testing and keeping one rank.
+_CHECK_SECONDS, _CHECKED_VALUE_SECONDS = 5e-4, 5e-9
+# Steps between checks, at least, where a step is brief; where it is not; and where a check is in float64.
+_BRIEF_CHECK_STEPS, _LONG_CHECK_STEPS, _FLOAT64_CHECK_STEPS = 128, 32, 256
+_FLOAT32_PRODUCTS = 100  # columns; MaxPro's gaps in more may leave the range of float32
 _CHAIN_CELLS = 2**23  # values in all default chains together; the host prepares each one
 # A tree gives one warp to 32 rows, so fewer rows than this would leave a card idle.
 _FEWEST_ORDERED_ROWS, _ORDERED_ROWS_PER_CORNER = 32768, 64
@@ -32,6 +38,11 @@ _FEWEST_ORDERED_ROWS, _ORDERED_ROWS_PER_CORNER = 32768, 64
 
 def orders_rows(n: int, d: int) -> bool:
     return n >= max(_FEWEST_ORDERED_ROWS, _ORDERED_ROWS_PER_CORNER * 2**d)
+
+
+def checks_in_float32(criterion: Criterion, d: int) -> bool:
+    """A discrepancy is a tiny difference of large sums, which float32 cannot resolve."""
+    return not isinstance(criterion, Discrepancy) and (criterion.local or d <= _FLOAT32_PRODUCTS)
 
 
 def _fold(criterion: Criterion, d: int) -> float:
@@ -62,12 +73,20 @@ def cuda_costs(device: Mapping[str, int], chain: Shape, n: int, d: int, criterio
     if criterion.skips_far_pairs and orders_rows(n, d):
         scored = min(1, _WARP_REACH * near_rows(n, d, criterion.margin(n, d, False)) / n)
     forces = pushed * n * n * (_FORCE_FOLDS * fold + _PAIR_INSTRUCTIONS) / (_FORCE_ISSUE * rate)
+    score, brief = float64_seconds(device, scored * pairs, d, criterion) / units, n <= jobs.SORTED_KEYS
+    if checks_in_float32(criterion, d):
+        scoring = scored * pairs * (fold + _PAIR_INSTRUCTIONS) / rate
+        check_steps = _BRIEF_CHECK_STEPS if brief else _LONG_CHECK_STEPS
+    else:
+        scoring, check_steps = score, _FLOAT64_CHECK_STEPS
     return Costs(
         move=(_MOVE_CYCLES + sweep) * slowness,
         candidate=(pairs * (fold + _PAIR_INSTRUCTIONS) + _VALUE_INSTRUCTIONS * stride * d) / rate,
-        score=float64_seconds(device, scored * pairs, d, criterion) / units,
+        score=score,
         relax=_SORT_SECONDS * n * d + forces,
-        relax_call=_RELAX_SECONDS,
+        relax_call=_SHORT_STEP_SECONDS if brief else _LONG_STEP_SECONDS,
         rebuild=n * (_MOVE_CYCLES + sweep) / 2 * slowness,
         lanes=max(1, min(chain.resident_teams(device), _CHAIN_CELLS // (stride * d))),
+        check=scoring + _CHECK_SECONDS + _CHECKED_VALUE_SECONDS * n * d,
+        check_steps=check_steps,
     )

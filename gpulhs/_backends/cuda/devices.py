@@ -9,9 +9,7 @@ import threading
 from typing import Any, cast
 
 from ... import _checks, _gpu_arrays
-from ..._model.criteria import Criterion
 from ..interface import Backend, DeviceError, NoGpu
-from ..self_check import self_check
 from .backend import CudaBackend
 from .faults import diagnose
 from .threads import OnThread, card_threads
@@ -20,7 +18,7 @@ _EXTRAS = "install gpulhs with its cuda13 extra, or cuda12 for an older driver o
 _CACHING_CUPY = (14, 2)
 _lock = threading.Lock()
 _devices: dict[int, CudaBackend] = {}
-_checked: set[tuple[int, str]] = set()
+_checked: set[tuple[Any, ...]] = set()
 
 
 def cupy_distributions() -> list[str]:
@@ -89,18 +87,18 @@ def card_of(array: Any) -> int:
         raise diagnose(None, error) from error
 
 
-def open_device(index: int | None, criterion: Criterion | None, host: Backend) -> CudaBackend:
-    """The backend for a GPU, or for this thread's current one, checked with this criterion."""
+def open_device(index: int | None, host: Backend) -> CudaBackend:
+    """The backend for a GPU, or for this thread's current one. It checks each kernel on its first use."""
     cupy, count = load_cupy()
     if index is not None and index >= count:
         raise ValueError(f"backend='cuda:{index}' names no GPU; this machine has {count}, numbered from 0")
     try:
         if index is None or index == cupy.cuda.runtime.getDevice():
-            backend = _open_current(cupy, criterion)
+            backend = _open_current(cupy)
             thread = None
         else:
             thread = card_threads(cupy, range(index, index + 1))
-            backend = thread.submit(_open_current, cupy, criterion).result()
+            backend = thread.submit(_open_current, cupy).result()
     except DeviceError:
         raise
     except Exception as error:
@@ -109,7 +107,7 @@ def open_device(index: int | None, criterion: Criterion | None, host: Backend) -
     return backend if thread is None else cast(CudaBackend, OnThread(backend, thread))
 
 
-def _open_current(cupy: Any, criterion: Criterion | None) -> CudaBackend:
+def _open_current(cupy: Any) -> CudaBackend:
     with _lock:
         device = cupy.cuda.runtime.getDevice()
         if not _devices and tuple(map(int, re.findall(r"\d+", cupy.__version__)[:2])) < _CACHING_CUPY:
@@ -117,13 +115,8 @@ def _open_current(cupy: Any, criterion: Criterion | None) -> CudaBackend:
                 f"CuPy {cupy.__version__} compiles gpulhs's kernels anew in every process; upgrade it to 14.2"
             )
         if device not in _devices:
-            _devices[device] = CudaBackend(cupy, device)
-        backend = copy.copy(_devices[device])
-        for each in () if criterion is None else (criterion.plain, criterion):
-            if (device, each.variant) not in _checked:
-                self_check(backend, each)
-                _checked.add((device, each.variant))
-    return backend
+            _devices[device] = CudaBackend(cupy, device, _checked)
+        return copy.copy(_devices[device])
 
 
 def device_name(cupy: Any, index: int) -> str:

@@ -85,3 +85,10 @@ def warps_shape(device: Mapping[str, int], teams: int) -> Shape:
     """For teams that are warps and need no memory. Blocks are small until every multiprocessor has two."""
     per_block = next((size for size in (4, 2) if teams >= 2 * size * device["MultiProcessorCount"]), 1)
     return Shape(WARP, per_block, 0, 0)
+
+
+def column_shape(n: int, sorts: bool) -> Shape:
+    """For a piece of a column. To sort it, the team needs two words for each key, up to a power of two."""
+    return Shape(
+        min(LARGEST_BLOCK, round_up(n, 4 * WARP) // 4), 1, sorts * 2 * max(2, 1 << (n - 1).bit_length()), 0
+    )

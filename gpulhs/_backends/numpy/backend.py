@@ -92,7 +92,7 @@ class NumpyBackend(Backend):
                     score = min(dense, n * (_TREE_ROW_SECONDS + found))
             relax = n * d * (met * _DISTANCE_SECONDS + pushed * _PUSH_SECONDS)
         relax += _RELAXED_VALUE_SECONDS * n * d
-        return Costs(move, score + _VALUE_SECONDS * n * d, score, relax, _RELAX_SECONDS, 4 * dense, lanes=2)
+        return Costs(move, score + _VALUE_SECONDS * n * d, score, relax, _RELAX_SECONDS, 4 * dense, 2, score)
 
     def sum_terms(self, designs: Any, criterion: Criterion, first_row: int, rough: bool) -> Energy:
         batch, n, d = designs.shape
@@ -117,7 +117,7 @@ class NumpyBackend(Backend):
         return np.arange(first, first + count)  # there is no cheaper test than the score itself
 
     def clouds(self, setup: CloudSetup) -> Clouds:
-        return NumpyClouds(setup)
+        return NumpyClouds(self, setup)
 
     def chains(self, setup: ChainSetup) -> Chains:
         return NumpyChains(self, setup)

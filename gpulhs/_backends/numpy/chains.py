@@ -22,8 +22,8 @@ class NumpyChains(Chains):
         self._x = np.concatenate([old, np.take_along_axis(values, slots, axis=-1)], axis=-1)
         self._slot = slots.copy()  # of the rows from `fixed`
         self._order = np.argsort(slots, axis=-1) + fixed
-        self._narrowest = problem.narrowest_windows()
-        self._dealt = problem.repeats_levels()
+        self._narrowest = problem.narrowest_windows
+        self._dealt = problem.repeats_levels
         self._units = criterion.units(problem.n, d, criterion.constants(problem.n, d, True).gain)
         self._terms: DiscrepancyTerms | RepulsionTerms
         if isinstance(criterion, Discrepancy):

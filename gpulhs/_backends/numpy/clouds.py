@@ -1,4 +1,4 @@
-"""Relaxation in NumPy: kernels/relax/force.h and kernels/relax/move.h."""
+"""Relaxation in NumPy: the reference for kernels/relax."""
 
 from __future__ import annotations
 
@@ -6,27 +6,27 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..._model import random
+from ..._model import bands, random
 from ..._model import relaxation as limits
-from ..._model.criteria import Discrepancy, Repulsion
+from ..._model.criteria import Discrepancy, Energy, Repulsion
 from ..._model.relaxation import Field, Motion
-from ..interface import Clouds, CloudSetup
+from ..interface import Backend, Clouds, CloudSetup
 from .near import NearPairs
 
 _BLOCK_TERMS = 2**17  # small enough for the temporaries to stay in cache
 
 
 class NumpyClouds(Clouds):
-    def __init__(self, setup: CloudSetup) -> None:
+    def __init__(self, backend: Backend, setup: CloudSetup) -> None:
         count, d, free = setup.points.shape
-        self._setup, self._fixed = setup, len(setup.problem.fixed)
+        self._backend, self._setup, self._fixed = backend, setup, len(setup.problem.fixed)
         old = np.broadcast_to(setup.problem.fixed.T, (count, d, self._fixed))
         self._x = np.concatenate([old, setup.points], axis=-1) - 0.5
         self._slots = setup.slots - 0.5
-        self._velocity, self._force, self._stiffness = np.zeros((3, count, d, free))
+        self._velocity, self._force, self._stiffness, self._debts = np.zeros((4, count, d, free))
         self._nearest, self._scale = np.ones((count, free)), np.full(count, setup.scale)
         self._trust, self._heat, self._step = np.ones((count, d, 1)), np.ones((count, 1, 1)), 0
-        self._order = np.empty((count, d, free), int)
+        self._order = setup.points.argsort(axis=-1)
         self._near: list[NearPairs] = []
 
     def push(self, field: Field, first: float, last: float) -> None:
@@ -97,17 +97,29 @@ class NumpyClouds(Clouds):
         self._trust = np.clip(self._trust, limits.LEAST_TRUST, 1)
 
         z -= z.mean(axis=-1, keepdims=True)
-        self._order = z.argsort(axis=-1)
+        self._order = (z + self._debts).argsort(axis=-1)
         z *= self._slots.std(axis=-1, keepdims=True) / np.maximum(
             z.std(axis=-1, keepdims=True), limits.LEAST_SCALE
         )
         z += self._slots.mean(axis=-1, keepdims=True)
-        slots = np.empty_like(z)
-        np.put_along_axis(slots, self._order, self._slots, axis=-1)
-        z += motion.pull * (slots - z)
+        if walls := self._setup.walls:
+            aims = np.clip(z + self._debts, *(self._by_rank(ends - 0.5) for ends in walls.aims))
+            z += motion.pull * (aims - self._debts - z)
+            for goal, old in zip(z, x, strict=True):
+                slid = walls.slide(goal + 0.5)
+                goal[:] = np.where((walls.normals @ slid < walls.limits).all(axis=0), slid - 0.5, old)
+            self._debts += limits.INTEREST * (z - aims)
+        else:
+            z += motion.pull * (self._by_rank(self._slots) - z)
         self._velocity = z - x
         x[:] = z
         self._step += 1
+
+    def _by_rank(self, rising: np.ndarray) -> np.ndarray:
+        """For each value, the one of these that has its rank."""
+        placed = np.empty(self._order.shape)
+        np.put_along_axis(placed, self._order, rising, axis=-1)
+        return placed
 
     def _noise(self) -> np.ndarray:
         count, d, n = self._x.shape
@@ -124,6 +136,9 @@ class NumpyClouds(Clouds):
     def restart(self, which: int, points: np.ndarray) -> None:
         self._x[which, :, self._fixed :], self._velocity[which] = points - 0.5, 0
 
+    def points(self) -> np.ndarray:
+        return self._x[:, :, self._fixed :] + 0.5
+
     def revise(self, revised: Callable[[np.ndarray], np.ndarray]) -> None:
         x = self._x[:, :, self._fixed :]
         change = revised(x + 0.5) - 0.5 - x
@@ -132,6 +147,13 @@ class NumpyClouds(Clouds):
 
     def ranks(self) -> np.ndarray:
         return self._order.argsort(axis=-1).astype(np.int32)
+
+    def energies(self) -> Energy:
+        designs = self._setup.problem.designs(self.ranks(), self._setup.slots)
+        return self._backend.energies(designs, self._setup.criterion, self._fixed, rough=True)
+
+    def widest_gaps(self) -> np.ndarray:
+        return np.array([bands.widest_gap(cells) for cells in self.ranks()])
 
     def forces(self) -> np.ndarray:
         return self._force.copy()

@@ -54,6 +54,7 @@ class Criterion(ABC):
     weight: ClassVar[float] = 1.0  # the cost of a pair term beside C2's, for the default effort
     weights: Weights | None = None  # see `grouped`
     reference: Reference | None = None  # see `against`
+    _plain: Criterion | None = None
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -91,7 +92,7 @@ class Criterion(ABC):
 
     @property
     def plain(self) -> Criterion:
-        return vars(self).get("_plain", self)
+        return self._plain or self
 
     @abstractmethod
     def weights_for(self, groups: Groups) -> Weights: ...
@@ -128,6 +129,10 @@ class Criterion(ABC):
     def torus_factor(self, t: np.ndarray) -> np.ndarray:
         """One column's factor for two rows t apart on a circle, over all shifts. Lattice starts need it."""
         raise NotImplementedError
+
+    def first_scored(self, fixed: int) -> int:
+        """The first row whose terms a search counts, where so many rows are fixed."""
+        return 0
 
     def force_margin(self, d: int) -> float:
         """A typical Field.margin, for estimates."""

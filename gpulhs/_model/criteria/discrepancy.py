@@ -88,7 +88,7 @@ class C2(Discrepancy):
     name = "c2"
     kernel = "C2"
     mean = 13 / 12
-    relaxed_rows = 150
+    relaxed_rows = 100
 
     @staticmethod
     def pair(x: np.ndarray, y: np.ndarray) -> np.ndarray:

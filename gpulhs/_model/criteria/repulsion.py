@@ -49,6 +49,9 @@ class Repulsion(Criterion):
         margin = 10 ** min(digits / self.exponent, 37 if search else 300)
         return Constants(self.gain(n, d), exponent=self.exponent, margin=max(margin, 1 + 1e-6))
 
+    def first_scored(self, fixed: int) -> int:
+        return fixed  # a close pair of fixed rows would hide the progress of the others
+
     def add(self, parts: Energy) -> Energy:
         scale = parts.scale.min(axis=-1, keepdims=True)
         with np.errstate(all="ignore"):
@@ -135,7 +138,7 @@ class Phi(Euclidean):
 
     @property
     def relaxed_rows(self) -> float:
-        return 70 * max(1, PhiP.p / self.p)  # swaps find a smoother criterion easier
+        return 30 * max(1, PhiP.p / self.p)  # swaps find a smoother criterion easier
 
     @property
     def exponent(self) -> float:
@@ -150,7 +153,7 @@ class MinDist(Euclidean):
 
     name = "mindist"
     maximize = True
-    relaxed_rows = 90
+    relaxed_rows = 40
     suits_lattices = True
     exponent = 25.0
 
@@ -170,7 +173,7 @@ class MaxPro(Repulsion):
     kernel = "MaxPro"
     allows_ties = False
     stiff_by_value = suits_lattices = True
-    relaxed_rows = 40
+    relaxed_rows = 20
     combine = np.multiply
     exponent = 2.0
 

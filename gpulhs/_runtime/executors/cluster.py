@@ -57,8 +57,14 @@ class Cluster:
         """How many different GPUs the workers would use, if that can be told."""
         if not self._dask:
             return None
-        workers = self._dask_workers()
-        cards = self._dask.run(_first_card, workers=list(workers), on_error="ignore") if workers else {}
+        if not (workers := self._dask_workers()):
+            return 0
+        try:
+            cards = self._dask.run(
+                _first_card, workers=list(workers), on_error="ignore", callback_timeout=_CALL_SECONDS
+            )
+        except TimeoutError:  # a worker that is stuck must not hold up the call
+            return None
         return len({(workers[address]["host"], card) for address, card in cards.items()})
 
     def stop(self, signal: StopSignal) -> None:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from ... import _version
 from ..._backends.choice import card_count, select
+from ..._backends.interface import Backend
 from ..._model.criteria import Criterion, Custom
 from ..._model.problem import Problem
 from ..._search.annealing import Annealing
@@ -18,7 +19,7 @@ from ..._search.base import Search
 from ..._search.budget.effort import Machine, Request
 from ..._search.outcome import Outcome
 from ..clock import Clock
-from ..hardware import backend_for
+from ..hardware import backend_for, prepare_for
 from ..progress import Monitor
 from ..turns import run_range
 from .cluster import StopSignal
@@ -49,9 +50,14 @@ def search_range(
 ) -> Answer:
     if stop.is_set():
         return Answer(None, 0.0, None)
-    chosen = select(backend, threads, search.criterion)
-    if isinstance(search, Annealing) and search.plan.relax:
-        chosen.prepare_relaxation(search.problem.n, search.problem.d, search.criterion)
+
+    def prepare(gpu: Backend) -> None:
+        if isinstance(search.criterion, Criterion):
+            prepare_for(
+                gpu, search.problem, search.criterion, search.plan if isinstance(search, Annealing) else None
+            )
+
+    chosen = select(backend, threads, search.criterion, prepare=prepare)
     clock = Clock(None if deadline is None else deadline - time.time())
     monitor = Monitor(clock, stop=stop.is_set)
     try:

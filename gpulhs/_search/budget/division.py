@@ -5,12 +5,15 @@ Without a time limit, all of it follows from the problem and the backend's estim
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._backends.cpu.costs import cpu_costs
 from ..._backends.interface import Costs
 from ..._model.criteria import Criterion, Discrepancy
 from ..._model.problem import Problem
@@ -20,7 +23,7 @@ from ..stages.host_swap import host_costs
 from ..stages.relax import FEWEST_RELAX, Relaxation
 from ..stages.swap import Swaps
 from ..starts.built import wants_built
-from ..starts.lattice import wants_lattice
+from ..starts.lattice import is_hurried, wants_lattice
 from ..starts.periodic import wants_periodic
 from .effort import Machine, Request, default_seconds, relaxed_seconds
 
@@ -29,7 +32,7 @@ _START_SHARE, _LONGEST_START = 0.2, 3.0  # of the search's time, for finding goo
 # Where relaxation wins. Swaps come close to the optimum of a small design, and a row of a very wide one
 # has little to do with the others.
 _FEWEST_VALUES_PER_ROW = 5  # so a design with fewer columns needs more than a criterion's `relaxed_rows`
-_PLANAR_ROWS = 10  # times `relaxed_rows`, in two columns, where good starts leave little to gain
+_PLANAR_ROWS = 20  # times `relaxed_rows`, in two columns, where good starts leave little to gain
 _OTHERS_OVER_OWN = 4  # a discrepancy's terms between a row and all others, beside its term with itself
 _UNEVEN_ROWS = 20_000  # uneven columns add a large force to a discrepancy's, which pays only from here
 _ROWS_PER_COLUMN = 2.5
@@ -40,8 +43,14 @@ _SHARE_WITH_CHOICES = 0.5  # where swaps can also choose among slots, or finish 
 _RELAX_PER_SWAP = 1.0  # given `steps`, relaxation takes this many times their time
 _MOST_SPARE = 0.5  # slots per free row; with more, the choice of slots decides, and only swaps make it
 _LEAST_DEFAULT_RELAX = 16  # steps, from a random start
+_FEWEST_ON_A_LATTICE = 4  # fewer steps gain nothing on it
 _PAIRED_CHAINS, _MOST_GPU_CLOUDS = 2, 64  # chains that share a cloud on the CPU; clouds on a GPU
-_GPU_LEAD = 2  # "auto" gives a GPU this many times the steps of the CPU, if that takes no longer
+_GPU_TERMS = 20_000_000  # columns of pairs that a card works through in about the time of a step's launches
+_ENOUGH_RELAX = 14_000  # steps; by default a small design gets no more, since twice as many gain under 0.1 %
+# A GPU makes at least the first times the CPU's steps, if that takes no longer, and at most the second.
+_GPU_LEAD, _LARGEST_GPU_LEAD = 2, 4
+_WAITED_SWAP_SHARE = 0.02  # in place of the usual share, where a GPU would wait for the host's swaps
+_GPU_SCORE_SECONDS = 0.25  # the CPU's seconds of final scores that repay compiling them for a GPU
 _SWAPPED_MINDIST_ROWS = 150  # past this, swaps never raise a relaxed design's mindist
 
 # For a mean, a short search gains nothing on a built start. It still helps the surrogate of a small design.
@@ -135,12 +144,22 @@ def plan_annealing(problem: Problem, criterion: Criterion, request: Request, mac
     relaxes = may_relax(problem, criterion, request)
     plan = _with_relaxation(problem, criterion, request, machine, swapper) if relaxes else None
     plan = plan or _swaps_alone(problem, criterion, request, swapper)
-    plan = replace(plan, refines=any(plan.chains <= r.refined_chains for r in problem.restrictions))
+    if (
+        relaxes
+        and request.relax is None
+        and request.steps is None
+        and is_hurried(problem, criterion, plan.relax)
+    ):
+        idle = plan.relax < _FEWEST_ON_A_LATTICE and not (plan.steps or request.chains)
+        plan = replace(Plan(1, plan.start_seconds, 0, 1, 0) if idle else plan, hurried=True)
+    if any(plan.chains <= r.refined_chains for r in problem.restrictions):
+        plan = replace(plan, refines=True)
     if machine.host is None or machine.host.costs is None:
         return plan
     # Most cards are slow in float64.
     host_score = machine.host.costs.score * machine.host.costs.lanes * machine.workers / machine.host.lanes
-    return replace(plan, swaps_on_host=on_host, scores_on_host=host_score < machine.costs.score)
+    quick = host_score < max(machine.costs.score, _GPU_SCORE_SECONDS / plan.chains)
+    return replace(plan, swaps_on_host=on_host, scores_on_host=quick)
 
 
 def _start_suffices(problem: Problem, criterion: Criterion, request: Request, machine: Machine) -> bool:
@@ -201,51 +220,65 @@ def _with_relaxation(
     assert machine.costs is not None
     limit, steps = request.time_limit, request.steps
     periodic = wants_periodic(problem, criterion, relaxed=True)
-    seconds = limit or _relaxed_default(problem, machine, swapper, periodic)
+    seconds = limit or _relaxed_default(problem, criterion, machine, swapper, periodic)
     swap_share = _swap_share(problem, criterion, request, swapper, seconds, periodic)
-    chains, sharing = _clouds(request, machine, swapper, swap_share > 0, periodic)
+    if swap_share == _SWAP_SHARE and machine.backend != swapper.backend and request.steps is None:
+        swap_share = _WAITED_SWAP_SHARE * (swapper.costs.rebuild < _WAITED_SWAP_SHARE * seconds / 2)
+    chains, sharing = _clouds(problem, request, machine, swapper, swap_share > 0, periodic)
     if problem.on_host:  # a grip holds each chain's own cloud
-        useful = _USEFUL_RELAX * problem.base.size * Relaxation.seconds_per_step(problem, machine.costs, 1)
+        useful = Relaxation.seconds_for(problem, machine.costs, 1, _USEFUL_RELAX * problem.base.size)
         tries = (
             int(np.clip(seconds / useful, 1, _MOST_CLOUDS)) if request.relax is None and steps is None else 1
         )
         chains, sharing = request.chains or tries * swapper.lanes, 1
     clouds = math.ceil(chains / sharing / (machine.workers if limit else 1))
-    step_seconds = Relaxation.seconds_per_step(problem, machine.costs, clouds)
+    costs = _as_timed(machine) if limit else machine.costs
+    seconds_for = functools.partial(Relaxation.seconds_for, problem, costs, clouds)
+    steps_in = functools.partial(Relaxation.steps_in, problem, costs, clouds)
     move_seconds = swapper.costs.move * swapper.turns(problem, chains)
 
     if request.relax is not None:
         relax = request.relax
         if steps is not None or not limit:
-            seconds = relax * step_seconds + (steps or 0) * move_seconds
+            seconds = seconds_for(relax) + (steps or 0) * move_seconds
     elif steps is not None:
         seconds = min((1 + _RELAX_PER_SWAP) * steps * move_seconds, limit or math.inf)
-        relax = int(min(_RELAX_PER_SWAP * steps * move_seconds, seconds) / step_seconds)
+        relax = steps_in(min(_RELAX_PER_SWAP * steps * move_seconds, seconds))
     else:
-        relax = _default_relax(problem, criterion, request, seconds, (1 - swap_share) / step_seconds)
+        relax = _default_relax(
+            problem, criterion, request, seconds, lambda spent: steps_in((1 - swap_share) * spent)
+        )
     if request.relax is None and relax < FEWEST_RELAX:
         if swap_share:
             return None
         relax += 1
 
-    relax_seconds = relax * step_seconds
     if steps is None:
-        steps = _closing_swaps(request, seconds, relax_seconds, swap_share, move_seconds)
-    share = relax_seconds / (relax_seconds + steps * move_seconds)
+        steps = _closing_swaps(request, seconds, seconds_for(relax), swap_share, move_seconds)
+    if request.relax is None and request.steps is None and not limit:
+        relax = min(relax, _ENOUGH_RELAX)
+    share = seconds_for(relax) / (seconds_for(relax) + steps * move_seconds)
     elastic = _elastic_stages(request, steps)
     return Plan(chains, _start_seconds(seconds), relax, sharing, steps, relax_share=share, elastic=elastic)
 
 
+def _as_timed(machine: Machine) -> Costs:
+    """Its costs with the cores that are really there."""
+    assert machine.costs is not None
+    costs, lanes = machine.costs, machine.lanes // machine.workers
+    if machine.backend != "cpu" or lanes < 1:
+        return costs
+    return costs._replace(relax=costs.relax * costs.lanes / lanes, lanes=lanes)
+
+
 def _default_relax(
-    problem: Problem, criterion: Criterion, request: Request, seconds: float, steps_per_second: float
+    problem: Problem, criterion: Criterion, request: Request, seconds: float, steps_in: Callable[[float], int]
 ) -> int:
     lattice = wants_lattice(problem, criterion)
     if lattice or wants_periodic(problem, criterion, relaxed=True):
         seconds -= _start_seconds(seconds)
     good_start = lattice or isinstance(criterion, Discrepancy)
-    return max(
-        int(seconds * steps_per_second), 0 if good_start or request.time_limit else _LEAST_DEFAULT_RELAX
-    )
+    return max(steps_in(seconds), 0 if good_start or request.time_limit else _LEAST_DEFAULT_RELAX)
 
 
 def _closing_swaps(
@@ -269,14 +302,22 @@ def _start_seconds(seconds: float) -> float:
     return min(seconds * _START_SHARE, _LONGEST_START)
 
 
-def _relaxed_default(problem: Problem, machine: Machine, swapper: _Swapper, periodic: bool) -> float:
+def _relaxed_default(
+    problem: Problem, criterion: Criterion, machine: Machine, swapper: _Swapper, periodic: bool
+) -> float:
     """The estimated seconds of a run with relaxation, where the caller has set no effort."""
     assert machine.costs is not None
     seconds = _default_seconds(problem, machine.backend)
-    if machine.host and machine.host.costs:  # a GPU's shorter default must not mean less work
-        on_cpu = _default_seconds(problem, "cpu")
-        ratio = (machine.costs.relax + machine.costs.relax_call) / machine.host.costs.relax
-        seconds = max(seconds, on_cpu * min(1, _GPU_LEAD * ratio), on_cpu * ratio)
+    if machine.backend.startswith("cuda"):
+        on_cpu, cpu = _default_seconds(problem, "cpu"), cpu_costs(problem.n, problem.d, criterion)
+        steps = max(1, Relaxation.steps_in(problem, cpu, 1, on_cpu))
+        same, lead, largest_lead = (
+            Relaxation.seconds_for(problem, machine.costs, 1, times * steps)
+            for times in (1, _GPU_LEAD, _LARGEST_GPU_LEAD)
+        )
+        seconds = min(seconds, largest_lead)  # so a better card ends sooner
+        if machine.host:  # which must not mean less work than the CPU would have done
+            seconds = max(seconds, min(on_cpu, lead), same)
     if periodic:  # such a start often wins, so it gets no less time than without relaxation
         seconds = max(seconds, default_seconds(problem.free, problem.d, swapper.backend))
     return seconds
@@ -304,18 +345,19 @@ def _swap_share(
 
 
 def _clouds(
-    request: Request, machine: Machine, swapper: _Swapper, swaps: bool, periodic: bool
+    problem: Problem, request: Request, machine: Machine, swapper: _Swapper, swaps: bool, periodic: bool
 ) -> tuple[int, int]:
     """The chains, and how many of them share a cloud."""
     assert machine.costs is not None
     workers = machine.workers if request.time_limit else 1
-    if machine.backend.startswith("cuda"):  # as many clouds as double the time of a step's launches
-        clouds = workers * max(1, min(_MOST_GPU_CLOUDS, int(machine.costs.relax_call / machine.costs.relax)))
+    if machine.backend.startswith("cuda"):
+        clouds = workers * max(1, min(_MOST_GPU_CLOUDS, _GPU_TERMS // (problem.n**2 * problem.d)))
         chains = request.chains or min(swapper.lanes, clouds * _PAIRED_CHAINS)
     elif request.chains:
         chains, clouds = request.chains, math.ceil(request.chains / _PAIRED_CHAINS)
-    else:
-        chains, clouds = swapper.lanes, workers
+    else:  # where one cloud cannot keep the cores busy, they get more
+        lanes = _as_timed(machine).lanes if request.time_limit else machine.costs.lanes
+        chains, clouds = swapper.lanes, workers * math.ceil(lanes / min(lanes, machine.costs.cloud_lanes))
     if not request.chains:
         chains = max(chains if swaps else clouds, 2 * periodic)
     return chains, math.ceil(chains / clouds)
@@ -324,10 +366,13 @@ def _clouds(
 def estimated_seconds(problem: Problem, plan: Plan, machine: Machine) -> float:
     assert machine.costs is not None
     swapper = _swapper(problem, machine.host if machine.host and plan.swaps_on_host else machine, timed=True)
-    relaxing = plan.relax * Relaxation.seconds_per_step(
-        problem, machine.costs, math.ceil(plan.chains / plan.sharing)
+    relaxing = Relaxation.seconds_for(
+        problem, machine.costs, math.ceil(plan.chains / plan.sharing), plan.relax
     )
-    scoring = plan.chains * machine.costs.score * bool(plan.steps or (plan.relax and not problem.labelled))
+    scorer = (
+        machine.host.costs if machine.host and machine.host.costs and plan.scores_on_host else machine.costs
+    )
+    scoring = plan.chains * scorer.score * bool(plan.steps or (plan.relax and not problem.labelled))
     chain = plan.steps * swapper.costs.move + swapper.costs.rebuild * bool(plan.steps)
     shared = (relaxing + scoring) * machine.costs.lanes / machine.lanes
     return 0.0 if problem.trivial else shared + chain * swapper.turns(problem, plan.chains)

@@ -14,7 +14,7 @@ from ..._backends.interface import Backend
 from ..._model.criteria import Criterion, Custom, Energy, evaluate, loss_of
 from ..._model.problem import Problem
 from ..._model.schedule import TRACE_ROWS
-from ..outcome import HISTORY, Outcome, history_of, unsearched
+from ..outcome import HISTORY, NO_HISTORY, Outcome, history_of, unsearched
 from .base import OpenStage
 
 _TIE = 1e-10  # values this close are equal but for rounding, and the earlier candidate stays
@@ -45,7 +45,8 @@ class Candidates(OpenStage):
         self._on_host = max(1, _RESCORED_VALUES // problem.base.size)
         self._incumbent: Energy | None = None
         self._gradual = before is None
-        self.best = unsearched(problem, seed, indices.start)
+        self._best: Outcome | None = None
+        self._tried = 0
         if isinstance(criterion, Custom):
             self.step_seconds, self._most = _CUSTOM_SECONDS, self._on_host
             return
@@ -54,10 +55,15 @@ class Candidates(OpenStage):
         self.wave = backend.candidate_wave(problem, criterion)
         if before is not None and before.value is not None:
             self._incumbent = Energy(*(part[0] for part in backend.energies(before.design[None], criterion)))
-            self.best = replace(before, history=np.zeros(0, HISTORY), candidates=0)
+            self._best = replace(before, history=NO_HISTORY)
+
+    @property
+    def best(self) -> Outcome:
+        best = self._best or unsearched(self._problem, self._seed, self._indices.start)
+        return replace(best, candidates=self._tried)
 
     def advance(self, budget: int) -> int:
-        tried = self.best.candidates
+        tried = self._tried
         size = min(budget, self._most, 1 + _GROWTH * tried if self._gradual else budget)
         batch = self._indices[tried : tried + size]
         if not batch:
@@ -69,9 +75,8 @@ class Candidates(OpenStage):
                 raise
             self._most = len(batch) // 2
         else:
-            self.best = replace(self.best, candidates=tried + len(batch))
-            self.done = self.best.candidates / len(self._indices)
-            self.loss = self.best.loss
+            self._tried += len(batch)
+            self.done = self._tried / len(self._indices)
             return len(batch)
         return self.advance(budget)
 
@@ -94,14 +99,11 @@ class Candidates(OpenStage):
         else:
             energies = self._backend.energies(designs, criterion)
             values = criterion.value(energies, problem.n, problem.d)
-        losses = loss_of(criterion, values)
-        for i in np.flatnonzero(np.r_[True, losses[1:] < np.minimum.accumulate(losses)[:-1]]):
-            best = self.best
-            if best.value is None or beats(losses[i], best.loss):
+        for i, loss in enumerate(loss_of(criterion, values).tolist()):
+            if self._best is None or beats(loss, self._best.loss):
                 index, value = int(indices[i]), float(values[i])
-                record = np.array([(index + 1, value, value, np.nan, np.nan)], HISTORY)
-                history = np.concatenate([history_of(best.history)[1 - TRACE_ROWS :], record])
+                earlier = history_of(self._best.history)[1 - TRACE_ROWS :].tolist() if self._best else []
+                history = np.array([*earlier, (index + 1, value, value, np.nan, np.nan)], HISTORY)
                 slots = starts.slots[i, :, : problem.free].copy()
-                found = Outcome(index, slots, designs[i].copy(), float(losses[i]), value, history)
-                self.best = replace(found, candidates=best.candidates)
+                self._best, self.loss = Outcome(index, slots, designs[i].copy(), loss, value, history), loss
                 self._incumbent = energies and Energy(float(energies.total[i]), float(energies.scale[i]))

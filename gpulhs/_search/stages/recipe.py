@@ -24,7 +24,7 @@ _PULL_POWER = 4  # the pull stays loose for most of the run, and rises to 1 as t
 _NODES = (np.arange(64) + 0.5) / 64  # for a mean over the unit interval
 
 
-def _between(first: float, last: float, share: float) -> float:
+def _between(first: float, last: float, share: np.ndarray) -> np.ndarray:
     return first * (last / first) ** share
 
 
@@ -40,13 +40,14 @@ class Recipe(ABC):
         )
 
     @abstractmethod
-    def at(self, progress: float) -> tuple[Field, Motion]: ...
+    def at(self, progress: np.ndarray) -> tuple[Field, Motion]:
+        """For several steps at once."""
 
     def by_length(self, short: float, long: float) -> float:
         return short + (long - short) * self.length
 
 
-def _pull(first: float, progress: float) -> float:
+def _pull(first: float, progress: np.ndarray) -> np.ndarray:
     return first + (1 - first) * progress**_PULL_POWER
 
 
@@ -76,15 +77,17 @@ class _Distances(Recipe):
         self.scale = self._spacing**2 / 2
         self._momentum = 1 - float(np.interp(self.length, (0, 0.5), self._FRICTION))
 
-    def at(self, progress: float) -> tuple[Field, Motion]:
-        p = _between(min(self._FIRST_P, self._p), self._p, min(progress * self.by_length(*self._P_SPEED), 1))
-        exponent = 1 + (round(p / 2) if p >= self._FIRST_P else p / 2)  # a whole power is quicker
+    def at(self, progress: np.ndarray) -> tuple[Field, Motion]:
+        p = _between(
+            min(self._FIRST_P, self._p), self._p, np.minimum(progress * self.by_length(*self._P_SPEED), 1)
+        )
+        exponent = 1 + (np.rint(p / 2) if self._p >= self._FIRST_P else p / 2)  # a whole power is quicker
         margin = NEGLIGIBLE_FORCE ** (-1 / exponent) if self._short else Field().margin
         reach = self._spacing / exponent
         columns = self._SHARING_COLUMNS * math.tanh(self.d / self._SHARING_COLUMNS)
         rate = self._RATE * _between(1, self._LAST_RATE, progress) * columns / (2 * exponent - 1)
         return Field(exponent=exponent, margin=margin, cap=_LARGEST_WEIGHT ** (1 / exponent)), Motion(
-            rate=min(rate, self._HIGHEST_RATE) * (1 + self._CUSHION),
+            rate=np.minimum(rate, self._HIGHEST_RATE) * (1 + self._CUSHION),
             cushion=self._CUSHION,
             longest=self.by_length(*self._LONGEST)
             * reach
@@ -120,7 +123,7 @@ class _Discrepancies(Recipe):
         kink = min(float((sides[0] - sides[1]).mean()) / self._USUAL_KINK, 1)  # sets the stiffness
         self._rate = 1 / (kink / self._RATE + self._OWN_STIFFNESS * own_share * d * float((slopes**2).mean()))
 
-    def at(self, progress: float) -> tuple[Field, Motion]:
+    def at(self, progress: np.ndarray) -> tuple[Field, Motion]:
         first = max(self._SOFT * self.side, self._SHARPEST / self.n)
         last = max(first / self._sharpening, self._SHARPEST / self.n)
         return Field(self._gain, soft=_between(first, last, progress)), Motion(
@@ -151,7 +154,7 @@ class _Projections(Recipe):
         self._sharpest = self._SHARPEST if even else self._SHARPEST_UNEVEN
         self.head_start *= d <= self._LATTICE_COLUMNS
 
-    def at(self, progress: float) -> tuple[Field, Motion]:
+    def at(self, progress: np.ndarray) -> tuple[Field, Motion]:
         first = self._SOFT * self.side
         soft = _between(first, min(first, self._sharpest / self.n), progress)
         return Field(self._gain(soft), cap=self._CAP, soft=soft), Motion(
@@ -165,12 +168,12 @@ class _Projections(Recipe):
             pull=_pull(self._PULL, progress),
         )
 
-    def _gain(self, soft: float) -> float:
+    def _gain(self, soft: np.ndarray) -> np.ndarray:
         """Puts a row's nearest gap near 1, taking its logarithm to be a normal variate."""
-        logs, density = np.log(_NODES**2 + soft**2), (1 - _NODES) / 32
-        mean = (logs * density).sum()
-        variance = ((logs - mean) ** 2 * density).sum()
-        return math.exp(math.sqrt(2 * math.log(self.n) * variance / self.d) - mean)
+        logs, density = np.log(_NODES**2 + soft[:, None] ** 2), (1 - _NODES) / 32
+        mean = (logs * density).sum(axis=1)
+        variance = ((logs - mean[:, None]) ** 2 * density).sum(axis=1)
+        return np.exp(np.sqrt(2 * math.log(self.n) * variance / self.d) - mean)
 
 
 def recipe_for(problem: Problem, steps: int, criterion: Criterion, d: int) -> Recipe:
@@ -184,9 +187,9 @@ def recipe_for(problem: Problem, steps: int, criterion: Criterion, d: int) -> Re
 
 
 class Held(Recipe):
-    """Another recipe, for a cloud that the host holds in a region of this ``size``; see `Grip`.
+    """Another recipe, for a cloud that is held in a region of this ``size``; see `Grip`.
 
-    Fitted on six regions of 27 to 600 rows. The host's debts hold values in their cells, so the pull can
+    Fitted on six regions of 27 to 600 rows. Debts hold values in their cells, so the pull can
     start looser, and momentum would only carry rows into the boundary.
     """
 
@@ -194,10 +197,11 @@ class Held(Recipe):
     _MOMENTUM = 0.6
 
     def __init__(self, recipe: Recipe, size: float, criterion: Criterion) -> None:
-        self._recipe, self._size, self._first_pull = recipe, size, self._FIRST_PULL * recipe.at(0)[1].pull
+        self._recipe, self._size = recipe, size
+        self._first_pull = self._FIRST_PULL * recipe.at(np.zeros(1))[1].pull
         self.scale = recipe.scale * (size**2 if criterion.local else 1)
 
-    def at(self, progress: float) -> tuple[Field, Motion]:
+    def at(self, progress: np.ndarray) -> tuple[Field, Motion]:
         field, motion = self._recipe.at(progress)
         return field._replace(soft=self._size * field.soft), motion._replace(
             rate=self._RATE * motion.rate,

@@ -2,7 +2,7 @@
 
 A cloud is a design in this state. It is scored now and then, and its best design so far is kept, so a
 run that goes wrong loses nothing. Chains that start alike share one cloud. Where a restriction has a grip
-on the clouds, it pulls their values in place of the backend.
+on the clouds, it pulls their values in place of the backend, unless its walls are flat.
 """
 
 from __future__ import annotations
@@ -15,18 +15,20 @@ import numpy as np
 
 from ..._backends.interface import Backend, Clouds, CloudSetup, Costs
 from ..._model.criteria import Discrepancy, loss_of
-from ..._model.problem import Problem, Starts
+from ..._model.problem import Problem, Starts, points_at
 from ..._model.random import Stream
+from ..._model.relaxation import Field, Motion, Steps
 from ..._model.schedule import Ramp
 from ..outcome import NO_HISTORY, relaxation_history
 from ..plan import Plan
-from ..projections import has_sound_projections, shuns_bands
+from ..projections import allowed_gap, shuns_bands
 from .base import Designs, Goal, ScheduledStage
 from .recipe import Held, recipe_for
 
 FEWEST_RELAX = 8  # steps; fewer do not undo a random start
 _PART_SECONDS = 0.005  # a long step is cut into parts of about this length, so that launches stay short
-_CHECKS, _STEPS_PER_CHECK = 16, 16  # a run is scored so often, but a score may take a step's time or two
+_CHECKS = 16  # a run is scored so often, if its backend can afford that
+_STEPS_AT_ONCE = 1024  # bounds the table of steps
 # A cloud whose score gets this much worse is melting, so all its motion is cut, down to a floor.
 _MELTING, _COOLING, _LEAST_HEAT = 0.05, 0.6, 0.2
 # A run this long can freeze into a lattice whose projections have empty bands. The cloud then goes back to
@@ -52,58 +54,107 @@ class Relaxation(ScheduledStage):
         )
         self._number = int(numbers[0]) if len(numbers) else 0
         self._chains = np.flatnonzero(self._relaxes)[firsts]  # the first of each cloud
-        self._wary = plan.relax >= _FREEZING_STEPS and shuns_bands(problem, criterion)
+        self._wary = (plan.relax >= _FREEZING_STEPS or plan.hurried) and shuns_bands(problem, criterion)
         self._head_start = float(plan.polishes)  # of the swaps
         self._clouds: Clouds | None = None
         self._nudgers = [restriction for restriction in problem.restrictions if restriction.nudges]
+        self._walls = problem.walls
+        self._leader: Designs | None = None  # since the last check
         self._step = self._part = 0
 
         costs, count = backend.costs(problem.n, problem.d, criterion), max(len(numbers), 1)
         self.steps, self.share = plan.relax * bool(len(numbers)), plan.relax_share
         self.step_seconds = self.seconds_per_step(problem, costs, count)
-        self.setup_seconds = min(costs.score, 2 * costs.relax) * count
+        self.setup_seconds = min(costs.check, 2 * costs.relax) * count
         closing = sum(r.mend_seconds + _SETTLING_STEPS * r.grip_seconds for r in problem.restrictions)
         self.closing_seconds = self.setup_seconds + closing * count
         self._parts = math.ceil(self.step_seconds / _PART_SECONDS)
         self.budget_seconds = self.step_seconds / self._parts
-        self._interval = max(plan.relax // _CHECKS, _STEPS_PER_CHECK)
+        self._interval = max(plan.relax // _CHECKS, costs.check_steps)
 
     @staticmethod
     def seconds_per_step(problem: Problem, costs: Costs, clouds: int) -> float:
         rows = problem.free + _FIXED_ROW_SHARE * len(problem.fixed)
-        gripping = sum(restriction.grip_seconds for restriction in problem.restrictions)
-        return costs.relax_call + clouds * (
-            costs.relax * rows * (problem.n + problem.attracting) / problem.n**2 + gripping
+        each = costs.relax * rows * (problem.n + problem.attracting) / problem.n**2
+        gripping = 0.0 if problem.walls else sum(r.grip_seconds for r in problem.restrictions)
+        return costs.relax_call + each * max(clouds, costs.lanes / costs.cloud_lanes) + gripping * clouds
+
+    @staticmethod
+    def seconds_per_check(problem: Problem, costs: Costs, clouds: int) -> float:
+        settling = (
+            _SETTLING_STEPS * sum(r.grip_seconds for r in problem.restrictions) if problem.walls else 0.0
         )
+        return clouds * (costs.check + settling)
+
+    @classmethod
+    def seconds_for(cls, problem: Problem, costs: Costs, clouds: int, steps: int) -> float:
+        """With the checks."""
+        checks = min(steps / costs.check_steps, _CHECKS)
+        step, check = (
+            cls.seconds_per_step(problem, costs, clouds),
+            cls.seconds_per_check(problem, costs, clouds),
+        )
+        return steps * step + checks * check
+
+    @classmethod
+    def steps_in(cls, problem: Problem, costs: Costs, clouds: int, seconds: float) -> int:
+        """The inverse of that."""
+        step, check = (
+            cls.seconds_per_step(problem, costs, clouds),
+            cls.seconds_per_check(problem, costs, clouds),
+        )
+        return int(max(seconds / (step + check / costs.check_steps), (seconds - _CHECKS * check) / step))
 
     def advance(self, ramp: Ramp, stop: int, last: int, budget: int) -> int:
         clouds = self._clouds or self._set_up()
         budget = max(budget, math.ceil(self._parts / clouds.most_parts))
         while self._step < stop and budget:
-            field, motion = self._recipe.at(self._skipped + (1 - self._skipped) * ramp.at(self._step + 1))
-            end = min(self._part + budget, self._parts)
-            clouds.push(field, self._part / self._parts, end / self._parts)
-            budget -= end - self._part
-            self._part = end % self._parts
-            if not self._part:
-                clouds.move(motion._replace(pull=0.0) if self._grip else motion)
-                if self._grip or self._nudgers:
-                    clouds.revise(functools.partial(self._revised, pull=motion.pull))
-                self._step += 1
-                if self._step % self._interval == 0:
-                    self._check(clouds)
+            until_check = self._interval - self._step % self._interval
+            whole = (
+                0
+                if self._part
+                else min(stop - self._step, budget // self._parts, until_check, _STEPS_AT_ONCE)
+            )
+            steps = self._next_steps(ramp, max(whole, 1))
+            if whole and not self._revises:
+                clouds.steps(steps)
+                self._step, budget = self._step + whole, budget - whole * self._parts
+            else:
+                for field, motion in steps.each():
+                    budget -= self._in_parts(clouds, field, motion, budget)
+            if not self._part and self._step % self._interval == 0:
+                self._check(clouds)
+        clouds.wait()
         return self._step
+
+    def _next_steps(self, ramp: Ramp, count: int) -> Steps:
+        done = np.minimum(ramp.progress + (np.arange(count) + (self._step + 1 - ramp.origin)) * ramp.slope, 1)
+        return Steps.of(*self._recipe.at(self._skipped + (1 - self._skipped) * done), count)
+
+    def _in_parts(self, clouds: Clouds, field: Field, motion: Motion, budget: int) -> int:
+        """As much of a step as the budget allows, and then the host's revision. Returns the parts made."""
+        first, end = self._part, min(self._part + budget, self._parts)
+        clouds.push(field, first / self._parts, end / self._parts)
+        self._part = end % self._parts
+        if not self._part:
+            clouds.move(motion._replace(pull=0.0) if self._grip and not self._walls else motion)
+            if self._revises:
+                clouds.revise(functools.partial(self._revised, pull=motion.pull))
+            self._step += 1
+        return end - first
 
     def leader(self) -> Designs:
         if self._clouds is None:
             return self._given
-        cloud = int(self._losses.argmin())
-        chain, history = self._chains[cloud : cloud + 1], self._history(cloud)
-        slots, losses = self._best[cloud][None].copy(), self._losses[cloud : cloud + 1].copy()
-        first, head_start = self._given.first + int(chain[0]), self._given.head_start[chain]
-        return Designs(
-            first, slots, self._values[cloud][None], head_start, losses, lambda _: history, loose=True
-        )
+        if self._leader is None:
+            cloud = int(self._losses.argmin())
+            chain, checks = self._chains[cloud : cloud + 1], self._checks[:]
+            slots, losses = self._best[cloud][None].copy(), self._losses[cloud : cloud + 1].copy()
+            first, head_start = self._given.first + int(chain[0]), self._given.head_start[chain]
+            history = functools.partial(relaxation_history, checks, cloud, self._goal.criterion)
+            values = self._values[cloud][None]
+            self._leader = Designs(first, slots, values, head_start, losses, lambda _: history(), loose=True)
+        return self._leader
 
     def designs(self) -> Designs:
         if self._clouds is None:
@@ -114,11 +165,11 @@ class Relaxation(ScheduledStage):
         slots, losses, head_start = given.slots.copy(), given.losses.copy(), given.head_start.copy()
         slots[relaxes], losses[relaxes] = self._best[cloud_of], self._losses[cloud_of]
         head_start[relaxes] = np.where(self._improved[cloud_of], self._head_start, head_start[relaxes])
-        histories = [self._history(cloud) for cloud in range(len(self._best))]
+        checks, criterion = self._checks, self._goal.criterion
         by_chain = dict(zip(np.flatnonzero(relaxes).tolist(), cloud_of.tolist(), strict=True))
 
         def history(i: int) -> np.ndarray:
-            return histories[by_chain[i]] if i in by_chain else NO_HISTORY
+            return relaxation_history(checks, by_chain[i], criterion) if i in by_chain else NO_HISTORY
 
         values = self._values[cloud_of] if self._grip else given.values
         return Designs(given.first, slots, values, head_start, losses, history, loose=True)
@@ -128,8 +179,9 @@ class Relaxation(ScheduledStage):
         self._best, self._values = given.slots[self._chains], given.values[self._chains]
         # Where a column has spare slots, the cloud keeps to those of its start. The swaps may change them.
         starts = self._best[:, :, : problem.free]
-        self._used = np.sort(starts, axis=-1)
-        points, slots = (np.take_along_axis(self._values, which, axis=-1) for which in (starts, self._used))
+        self._used = np.sort(starts, axis=-1) if self._values.shape[-1] > problem.free else None
+        points = points_at(Starts(starts, self._values))
+        slots = self._values.copy() if self._used is None else points_at(Starts(self._used, self._values))
         rngs = [Stream.MOVES.of(seed, given.first + chain) for chain in self._chains.tolist()]
         grips = (r.grip(problem, Starts(self._best, self._values), rngs) for r in problem.restrictions)
         self._grip = grip = next(filter(None, grips), None)
@@ -140,11 +192,7 @@ class Relaxation(ScheduledStage):
             slots[:] = mean + (problem.base - mean) * (1 + (not problem.attracting) / problem.n)
         good = problem.initial is None and given.head_start[self._chains[0]] > 0
         self._skipped = self._recipe.head_start if good else 0.0
-        self._losses = self._score(Starts(self._best, self._values))
-        self._improved = np.zeros(len(self._best), bool)
-        self._priced, self._sound = problem.priced(self._losses, self._values), starts.copy()
-        self._bar, self._heat = np.full(len(self._best), np.inf), np.ones(len(self._best))
-        self._checks = [(0, self._losses.copy(), self._losses.copy())]
+        self._revises = bool(self._nudgers or (grip and not self._walls))
         self._low, self._span, seen = np.zeros((1, 1)), np.ones((1, 1)), problem
         if isinstance(criterion, Discrepancy) and (
             reference := criterion.reference
@@ -152,9 +200,18 @@ class Relaxation(ScheduledStage):
             self._low, self._span = reference.low[:, None], reference.span[:, None]
             points, slots = ((values - self._low) / self._span for values in (points, slots))
             seen = replace(problem, fixed=np.vstack([reference.points, reference.scaled(problem.fixed)]))
-        setup = CloudSetup(seen, criterion, seed, self._number, points, slots, self._recipe.scale)
-        self._clouds = self._backend.clouds(setup)
-        return self._clouds
+        setup = CloudSetup(
+            seen, criterion, seed, self._number, points, slots, self._recipe.scale, self._walls
+        )
+        clouds = self._backend.clouds(setup)
+
+        self._losses = self._losses_of(clouds, Starts(self._best, self._values))
+        self._improved = np.zeros(len(self._best), bool)
+        self._priced, self._sound = problem.priced(self._losses, self._values), starts.copy()
+        self._bar, self._heat = np.full(len(self._best), np.inf), np.ones(len(self._best))
+        self._checks = [(0, self._losses.copy(), self._losses.copy())]
+        self._clouds = clouds
+        return clouds
 
     def _revised(self, goals: np.ndarray, pull: float) -> np.ndarray:
         goals = self._low + self._span * goals
@@ -163,14 +220,18 @@ class Relaxation(ScheduledStage):
         return ((self._grip.moved(goals, pull) if self._grip else goals) - self._low) / self._span
 
     def _check(self, clouds: Clouds) -> None:
-        problem = self._goal.problem
+        problem, self._leader = self._goal.problem, None
+        if self._grip and self._walls:  # it catches up with the backend, whose float32 may have strayed
+            self._grip.moved(clouds.points(), 0.0)
         ranks, values = self._grip.settled() if self._grip else (clouds.ranks(), self._values)
-        slots = np.take_along_axis(self._used, ranks, axis=-1)
-        losses = self._score(Starts(slots, values))
-        banded = np.array([self._wary and not has_sound_projections(cells) for cells in ranks])
+        slots = ranks if self._used is None else np.take_along_axis(self._used, ranks, axis=-1)
+        losses, banded = self._losses_of(clouds, Starts(slots, values)), np.zeros(len(slots), bool)
+        if self._wary:
+            banded = clouds.widest_gaps() > allowed_gap(problem.n, problem.d)
         priced = problem.priced(losses, values) * (1 + _PRICE_OF_BANDS * banded)
         better = priced < self._priced
-        self._best[better, :, : problem.free], self._losses[better] = slots[better], losses[better]
+        np.copyto(self._best[:, :, : problem.free], slots, where=better[:, None, None])
+        self._losses[better] = losses[better]
         if self._grip:
             self._values = np.where(better[:, None, None], values, self._values)
         self._priced[better] = priced[better]
@@ -180,18 +241,19 @@ class Relaxation(ScheduledStage):
         melting = losses > self._bar + _MELTING * abs(self._bar)
         self._bar = np.where(banded, np.inf, np.where(melting, losses, np.minimum(self._bar, losses)))
         if self._wary:
-            self._sound[~banded] = slots[~banded]
+            np.copyto(self._sound, slots, where=~banded[:, None, None])
         for cloud in np.flatnonzero(banded):
             clouds.restart(int(cloud), np.take_along_axis(self._values[cloud], self._sound[cloud], axis=-1))
         if (astray := melting | banded).any():
             self._heat[astray] = np.maximum(self._heat[astray] * _COOLING, _LEAST_HEAT)
             clouds.set_heat(self._heat)
 
-    def _score(self, starts: Starts) -> np.ndarray:
+    def _losses_of(self, clouds: Clouds, starts: Starts) -> np.ndarray:
+        """The clouds score themselves, unless only the host knows their designs or their measure."""
         problem, criterion, _ = self._goal
-        designs = problem.designs(*starts)
-        energies = self._scorer.energies(designs, criterion, len(problem.fixed), rough=True)
+        if self._grip or criterion.reference:
+            designs = problem.designs(*starts)
+            energies = self._scorer.energies(designs, criterion, len(problem.fixed), rough=True)
+        else:
+            energies = clouds.energies()
         return loss_of(criterion, criterion.value(energies, problem.n, problem.d))
-
-    def _history(self, cloud: int) -> np.ndarray:
-        return relaxation_history(self._checks, cloud, self._goal.criterion)

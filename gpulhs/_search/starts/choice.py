@@ -38,7 +38,9 @@ def searches_for(problem: Problem, criterion: Criterion, plan: Plan) -> list[typ
         return [BuiltSearch]
     if problem.labelled and not plan.relax:  # dealing would undo a good start, which only relaxation needs
         return []
-    lattice = (plan.chains > 1 or plan.relax > 0) and wants_lattice(problem, criterion)
+    lattice = (plan.chains > 1 or plan.relax > 0 or plan.hurried) and wants_lattice(
+        problem, criterion, plan.hurried
+    )
     periodic = plan.chains > 1 and wants_periodic(problem, criterion, plan.relax > 0)
     return [kind for kind, wanted in ((LatticeSearch, lattice), (PeriodicSearch, periodic)) if wanted]
 
@@ -53,11 +55,10 @@ def start(goal: Goal, chains: range, plan: Plan, found: Found, classic: bool) ->
     indices, head_start = np.arange(chains.start, chains.stop), np.zeros(len(chains))
     odd = slice(1 - chains.start % 2, None, 2)
     periodic = slice(odd.start, max(0, 2 * len(found.periodic) - chains.start), 2)
-    clouds = indices // sharing if sharing else np.full(len(chains), -1)
-    clouds[periodic] = -1
-    slots, values = problem.starts(
-        seed, np.where(clouds < 0, indices, clouds * sharing), plan.start_seconds / plan.chains
-    )
+    relaxed = [bool(sharing) and not (i % 2 and i < 2 * len(found.periodic)) for i in chains]
+    clouds = np.array([i // sharing if own else -1 for i, own in zip(chains, relaxed, strict=True)])
+    drawn = np.array([i - i % sharing if own else i for i, own in zip(chains, relaxed, strict=True)])
+    slots, values = problem.starts(seed, drawn, plan.start_seconds / plan.chains)
     orders, structured = slots[:, -1].copy(), bool(len(found.lattice) or len(found.periodic))
     digital = isinstance(criterion, Discrepancy) and problem.n > _DIGITAL_ROWS and problem.d > 1
     if problem.initial is not None:
@@ -65,17 +66,19 @@ def start(goal: Goal, chains: range, plan: Plan, found: Found, classic: bool) ->
     elif len(found.built):
         slots[:], structured = found.built, True
     elif digital and problem.whole_grid and problem.allows_relaxation and not classic:
-        slots, structured = digital_starts(slots), True
+        slots[:], structured = digital_starts(slots), True
     if len(found.lattice):
         # Relaxation does better from a lattice than from anything else, so every cloud takes one.
-        chosen, turn = (clouds >= 0, clouds) if sharing else (odd, indices // 2)
+        chosen, turn = (
+            (clouds >= 0, clouds) if sharing else (slice(None) if plan.hurried else odd, indices // 2)
+        )
         slots[chosen], head_start[chosen] = found.lattice[turn[chosen] % len(found.lattice)], _HEAD_START
     if len(found.periodic):
         slots[periodic], head_start[periodic] = found.periodic[indices[periodic] // 2], _HEAD_START
     if structured:  # its rows come sorted, so they take the order of a column of the random start
-        for design, order in zip(slots, orders, strict=True):
-            design[:] = design.take(order, axis=1)
-    for index, design in zip(chains if len(found.array) else (), slots, strict=False):
+        for i in range(len(slots)):
+            slots[i] = slots[i].take(orders[i], axis=1)
+    for index, design in zip(chains, slots, strict=True) if len(found.array) else ():
         order = Stream.ARRAY_ROWS.of(seed, index).permutation(problem.n)
         design[:] = in_blocks(found.array[index % len(found.array)][:, order], design)
     losses, loose = np.full(len(chains), np.inf), problem.initial is None and not classic

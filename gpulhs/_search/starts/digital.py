@@ -12,20 +12,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._model.random import scramble
+_SORTED_ROWS = 200  # up to here, sorting takes less time than the calls that counting needs
 
 
 def digital_starts(random_slots: np.ndarray) -> np.ndarray:
     """(batch, d, n) slots. Each column gets a digital shift, taken from the random slots it replaces."""
-    batch, d, n = random_slots.shape
-    points = _sequence(n, d)
-    shifts = scramble(random_slots[:, :, :1].astype(np.uint32), random_slots[:, :, 1:2].astype(np.uint32))
-    shifted = points ^ (shifts >> (32 - n.bit_length())).astype(np.int32)
-    shifted += (np.arange(batch * d, dtype=np.int32) << n.bit_length()).reshape(batch, d, 1)
+    _, d, n = random_slots.shape
+    shifts = (random_slots[:, :, :1] << 1 ^ random_slots[:, :, 1:2]) & (1 << n.bit_length()) - 1
+    shifted = _sequence(n, d) ^ shifts
+    if n <= _SORTED_ROWS:
+        return shifted.argsort().argsort()
     # A column's values are distinct integers, so counting them ranks them.
-    taken = np.zeros((batch, d, 1 << n.bit_length()), np.int32)
-    taken.ravel()[shifted] = 1
-    return taken.cumsum(axis=-1, dtype=np.int32).take(shifted) - 1
+    taken = np.zeros((*shifted.shape[:2], 1 << n.bit_length()), np.int32)
+    np.put_along_axis(taken, shifted, 1, axis=-1)
+    return np.take_along_axis(taken.cumsum(axis=-1, dtype=np.int32), shifted, axis=-1) - 1
 
 
 def _irreducible() -> Iterator[int]:

@@ -78,6 +78,12 @@ class Region:
         parts = np.hsplit(uniform, [self.points])  # the first must not depend on the rows
         return np.hstack([copula.within(part.T, bound).T for part in parts if part.size])
 
+    @property
+    def is_flat(self) -> bool:
+        """Whether its polytope is all there is to it."""
+        flat_rules = all(rule.faces or rule.equalities for rule in self.equalities.flat_rules)
+        return flat_rules and not self.equalities.solved
+
     def can_start(self, rows: int) -> bool:
         return _SAMPLE_PER_ROW * rows <= self.points
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._model.relaxation import INTEREST, Walls
 from ..._space.cells import cell_of
 from ..._space.constraints.region import Region
 
@@ -18,7 +19,7 @@ _SAFETY = 1.5  # a factor on the estimated error of an edge
 _DRAWN_CELLS = 3  # at each end of a column; or else no row would lie along a face of the cube
 _WIDE = 1.5  # times the mean: such a cell is in a corner, where a drawn place would only add noise
 _PULLS, _PATIENCE = 40, 8  # of one settling; it ends after so many that fill no further cell
-_INTEREST = 0.3  # the share of a value's distance from its cell that each pull adds to its debt
+_FLOAT32_ROOM, _ROOM_POINTS = 1e-3, 256  # some of so many points must be this far from all faces for float32
 
 
 class RegionCells:
@@ -72,6 +73,19 @@ class RegionCells:
             earlier = np.arange(len(low)) - np.searchsorted(low, low) if k in self.discrete else 0
             count += int(np.count_nonzero(held <= earlier))
         return count
+
+
+def walls_of(cells: RegionCells) -> Walls | None:
+    """If the region is flat, and a cloud's step needs nothing here but the pull and the slide."""
+    region, polytope = cells.region, cells.region.polytope
+    if cells.drawn or region.frame.discrete or not region.is_flat:
+        return None
+    room = (polytope.limits - polytope.normals @ region.sample[:, :_ROOM_POINTS]).min(axis=0, initial=1).max()
+    if room < _FLOAT32_ROOM:
+        return None
+    return Walls(
+        polytope.normals, polytope.limits, polytope.across, polytope.levels, polytope.slide, cells.aims
+    )
 
 
 def clipped(cells: RegionCells, x: np.ndarray, ends: np.ndarray) -> np.ndarray:
@@ -132,7 +146,7 @@ def pulled(
     """
     aim = clipped(cells, goal + debt, cells.aims)
     x = moved(cells, x, goal + pull * (aim - debt - goal), rng)
-    debt += _INTEREST * (x - aim) * cells.continuous
+    debt += INTEREST * (x - aim) * cells.continuous
     return x
 
 

@@ -13,7 +13,7 @@ from ..._space.constraints.region import Region
 from ..._space.factors.axis import EDGE
 from ..labels import kinds_of
 from .boundary import Boundary
-from .cells import RegionCells, pulled, settled, stratified
+from .cells import RegionCells, pulled, settled, stratified, walls_of
 from .stepping import Stepper, distinct
 
 _HOST_STEP, _HOST_VALUE = 2e-4, 1e-7  # seconds: the host's part of one cloud's step, and each value in it
@@ -56,6 +56,7 @@ class Confined(Feasible):
             else None
         )
         self.stepped = region.equalities.stepped
+        self.walls = walls_of(cells)
         sliding = _FACE_SECONDS * len(region.polytope.normals)
         self.grip_seconds = (
             _HOST_STEP
