@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from common import Report, duration, options, timed
+from gpu_resources import attributes
 
 HERE = Path(__file__).resolve().parent
 REVISION = "8227ab2"
@@ -112,6 +113,15 @@ def compare(report: Report, folders: tuple[Path, Path], quick: bool) -> None:
         for name in ("mindist", "phi_p")
     ]
     report.table(f"The mindist of {n:,} x 10 within {limit} s", ["criterion", "before", "now"], rows)
+
+    card = attributes(86) | {"MultiProcessorCount": 46, "MaxSharedMemoryPerBlock": 49152}
+    rows = []
+    for n, d in [(3000, 10)] if quick else [(10_000, 10), (1_000_000, 5)]:
+        before, now = (min(version("host_seconds", n, d, card) for _ in range(2)) for version in (old, new))
+        rows.append([f"{n:,} x {d}", duration(before), duration(now), f"{now / before:.2f}"])
+    report.table(
+        "The host's work for a card of 46 multiprocessors", ["n x d", "before", "now", "ratio"], rows
+    )
 
 
 def main() -> None:

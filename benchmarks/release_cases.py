@@ -60,6 +60,17 @@ def mindist_within(n: int, d: int, name: str, limit: float) -> float:
     return gpulhs.score(result.unit, "mindist")
 
 
+def host_seconds(n: int, d: int, device: dict[str, int]) -> float:
+    """Of a default call under "auto". After this, the process has no real backend for a GPU."""
+    import idle_card
+
+    idle_card.install(device)
+    idle_card.permutations(d, n)
+    began, result = time.perf_counter(), gpulhs.anneal(n, d, rng=0)
+    assert result.backend == "cuda"
+    return time.perf_counter() - began
+
+
 if __name__ == "__main__":
     if sys.argv[1]:
         _extension.builds[:] = sys.argv[1:]

@@ -13,6 +13,7 @@ from gpulhs._backends import choice
 from gpulhs._backends.cuda import devices
 from gpulhs._backends.interface import DeviceError
 from gpulhs._cli import main
+from gpulhs._model.criteria import resolve
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 _checked_on_emulator = set()
@@ -54,6 +55,19 @@ def emulated(monkeypatch):
     monkeypatch.setattr(devices, "_devices", {})
     monkeypatch.setattr(devices, "_checked", _checked_on_emulator)
     return stand_in.state
+
+
+@pytest.fixture
+def checked(emulated):
+    """Does the self-check of a criterion now, so that it is neither watched, counted nor broken later."""
+
+    def check(name):
+        for work in ("scores", "candidates", "swaps"):
+            choice.select("cuda", None, None).prepare(work, 1, 1, resolve(name))
+        devices._devices.clear()
+        emulated.launches = []
+
+    return check
 
 
 def _backend(request):

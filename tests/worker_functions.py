@@ -1,6 +1,7 @@
 """Functions that tests send to other processes."""
 
 import os
+import time
 from pathlib import Path
 
 from gpulhs import _version
@@ -15,6 +16,7 @@ def corner_or_die(marker, x):
     corner_or_die.calls = getattr(corner_or_die, "calls", 0) + 1
     if corner_or_die.calls == 300 and not Path(marker).exists():
         Path(marker).touch()
+        time.sleep(0.3)  # Dask's executor fails if a result is lost between its report and its fetching
         os._exit(1)
     return corner(x)
 

@@ -212,8 +212,9 @@ class Problem:
     @functools.cached_property
     def centred(self) -> bool:
         """Whether this is a new design whose values all lie in the middle of their cells or levels."""
-        offsets = np.delete(self.base, self.discrete, axis=0) * self.n % 1
-        return self.whole_grid and not self.width.any() and bool(np.allclose(offsets, 0.5))
+        if not self.whole_grid or self.width.any():
+            return False
+        return bool(np.allclose(np.delete(self.base, self.discrete, axis=0) * self.n % 1, 0.5))
 
     @functools.cached_property
     def evenly_filled(self) -> bool:

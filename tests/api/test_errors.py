@@ -136,15 +136,16 @@ def test_the_error_names_the_cause(message, call):
         ("monte_carlo", jobs.MONTE_CARLO, 3),
         ("anneal", jobs.ANNEAL, 7),
         ("force", jobs.FORCE, 4),
-        ("move", jobs.MOVE, 5),
-        ("settle", jobs.MOVE, 4),
+        ("column", jobs.COLUMN, 11),
+        ("confine", jobs.WALL, 3),
+        ("bands", jobs.BAND, 4),
         ("order_keys", jobs.ORDER, 2),
         ("gather", jobs.ORDER, 3),
         ("bound", jobs.ORDER, 2),
     ],
 )
 def test_the_extension_refuses_buffers_that_are_too_small(native, kernel, struct, buffers):
-    fields = dict.fromkeys(struct.names, 0) | {
+    fields = {
         "n": 32,
         "d": 2,
         "stride": 32,
@@ -156,8 +157,21 @@ def test_the_extension_refuses_buffers_that_are_too_small(native, kernel, struct
         "box_stride": 8,
         "unit_rows": 32,
         "units_per_design": 1,
+        "phases": jobs.WHOLE_STEP | jobs.RECORD,
+        "piece_rows": 32,
+        "pieces": 1,
+        "row_bits": 5,
+        "lines": 1,
     }
-    getattr(native, kernel)("best", "C2", 1, jobs.pack(struct, **fields), *np.zeros((buffers, 2**13)))
-    for job in (jobs.pack(struct, **fields).tobytes(), b"short"):
+
+    def run(packed, size):
+        native.run(
+            native.builds().split()[0], [(kernel, "C2", 1, packed, tuple(np.zeros((buffers, size))))], 0
+        )
+
+    job = jobs.pack(struct, **fields)
+    run(job, 2**13)
+    second_too_large = np.concatenate([job, jobs.pack(struct, **fields | {"count": 2**20})])
+    for packed, size in ((job, 2), (b"short", 2**13), (second_too_large, 2**13)):
         with pytest.raises(ValueError, match="does not fit"):
-            getattr(native, kernel)("best", "C2", 1, job, *[np.zeros(2) for _ in range(buffers)])
+            run(packed, size)

@@ -244,9 +244,8 @@ def test_a_card_that_is_not_there(emulated):
         ),
     ],
 )
-def test_a_missing_barrier_fails(emulated, monkeypatch, line, replacement, n, fault):
-    score(P, "c2", backend="cuda")
-    devices._devices.clear()
+def test_a_missing_barrier_fails(emulated, checked, monkeypatch, line, replacement, n, fault):
+    checked("c2")
     assert line in source()
     monkeypatch.setattr(cuda, "source", lambda: source().replace(line, replacement))
     emulated.watched, emulated.order = True, BACKWARD
@@ -255,9 +254,8 @@ def test_a_missing_barrier_fails(emulated, monkeypatch, line, replacement, n, fa
 
 
 @pytest.mark.parametrize("mistake", ["team.index", "team.seat"])
-def test_blocks_that_share_global_scratch_fail(emulated, monkeypatch, mistake):
-    score(P, "c2", backend="cuda")
-    devices._devices.clear()
+def test_blocks_that_share_global_scratch_fail(emulated, checked, monkeypatch, mistake):
+    checked("c2")
     line = "scratch + team.index * candidate_words(job)"
     assert line in source()
     monkeypatch.setattr(cuda, "source", lambda: source().replace(line, line.replace("team.index", mistake)))

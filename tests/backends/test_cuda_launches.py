@@ -39,11 +39,10 @@ def test_the_order_of_lanes_and_the_rubbish_in_memory_change_nothing(emulated, n
 
 @pytest.mark.parametrize("criterion", ["c2", "mindist"])
 @pytest.mark.parametrize(("n", "d"), SIZES[:3])
-def test_no_races_conflicts_or_scattered_reads(emulated, monkeypatch, n, d, criterion):
+def test_no_races_conflicts_or_scattered_reads(emulated, checked, monkeypatch, n, d, criterion):
     monkeypatch.setattr(batches, "LAUNCH_SECONDS", 100)  # in a short launch, only one chain may have work
     monkeypatch.setattr(batches.Batcher.begin, "__defaults__", (100,))
-    searches(9 + 2, d, criterion)  # the self-check need not be watched
-    devices._devices.clear()
+    checked(criterion)
     emulated.watched, emulated.launches = True, []
     searches(n, d, criterion)  # a race raises
     assert {launch.name.split("_kernel")[0] for launch in emulated.launches} == {
@@ -95,9 +94,8 @@ def test_relaxation_is_the_same_in_any_order_and_on_any_card(emulated, ordered, 
 
 @pytest.mark.parametrize("criterion", ["mindist", "maxpro"])
 @pytest.mark.slow
-def test_relaxation_has_no_races_and_its_forces_no_scattered_reads(emulated, ordered, criterion):
-    score(P, criterion, backend="cuda")
-    devices._devices.clear()
+def test_relaxation_has_no_races_and_its_forces_no_scattered_reads(emulated, checked, ordered, criterion):
+    checked(criterion)
     emulated.watched, emulated.launches = True, []
     relaxations(criterion)  # a race raises
     kernels = {launch.name.split("_kernel")[0] for launch in emulated.launches}

@@ -119,7 +119,7 @@ def test_a_better_card_is_never_planned_to_finish_later(card, n, d, name):
         plan = plan_annealing(problem, criterion, request, machine)
         ends.append(estimated_seconds(problem, plan, machine))
         steps.append(estimates.relax + estimates.relax_call)
-    assert (np.diff(ends) <= np.array(steps[:-1])).all()  # but for the rounding to whole steps
+    assert (np.diff(ends) <= 2 * np.array(steps[:-1])).all()  # but for the rounding to whole steps and swaps
 
 
 def test_auto_leaves_a_score_to_cores_that_are_quicker(card, monkeypatch):

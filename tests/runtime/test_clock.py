@@ -10,6 +10,7 @@ from oracles import assert_latin
 
 from gpulhs import anneal, monte_carlo
 from gpulhs._backends.compiled import jobs
+from gpulhs._backends.compiled.device import Launch
 from gpulhs._backends.cpu.backend import CpuBackend
 from gpulhs._backends.cpu.costs import cpu_costs
 from gpulhs._model.criteria import resolve
@@ -33,7 +34,15 @@ class FakeTime:
 
 @pytest.fixture
 def fake(native, monkeypatch):
-    fake, launch, probe = FakeTime(), CpuBackend.launch, StartSearch.advance
+    fake, run, probe = FakeTime(), CpuBackend.run, StartSearch.advance
+
+    def launch(self, kernel, variant, job, *arrays):
+        run(self, [Launch(kernel, variant, job, arrays)])
+
+    def timed_run(self, launches, designs=1):
+        for i in range(len(launches[0].jobs)):
+            for kernel, variant, packed, arrays in launches:
+                timed_launch(self, kernel, variant, packed[i : i + 1], *arrays)
 
     def timed_launch(self, kernel, variant, job, *arrays):
         n, d, count = (int(job[name][0]) for name in ("n", "d", "count"))
@@ -59,7 +68,7 @@ def fake(native, monkeypatch):
         return probe(self, budget)
 
     monkeypatch.setattr(time, "perf_counter", fake.now)
-    monkeypatch.setattr(CpuBackend, "launch", timed_launch)
+    monkeypatch.setattr(CpuBackend, "run", timed_run)
     monkeypatch.setattr(StartSearch, "advance", timed_probe)
     return fake
 

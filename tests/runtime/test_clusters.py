@@ -1,5 +1,6 @@
 """Clusters that start empty, grow and shrink, workers with and without GPUs, and Ctrl-C from afar."""
 
+import asyncio
 import glob
 import multiprocessing
 import tempfile
@@ -177,3 +178,20 @@ def test_a_worker_with_no_gpu_is_not_given_a_gpus_plan(emulated, native, monkeyp
         result = anneal(100, 6, steps=9000, rng=0, executor=pool)
     assert ["without the workers' GPUs" in str(warning.message) for warning in caught] == [True]
     assert result.settings == anneal(100, 6, steps=9000, rng=0, backend="cpu").settings
+
+
+def test_a_worker_that_does_not_answer_cannot_hold_up_the_count_of_cards(client, monkeypatch):
+    client.cluster.scale(1), client.wait_for_workers(1)
+    released = threading.Event()
+
+    async def stuck():
+        while not released.is_set():
+            await asyncio.sleep(0.01)
+
+    assert Cluster(client.get_executor()).cards() == 1
+    monkeypatch.setattr("gpulhs._runtime.executors.cluster._CALL_SECONDS", 0.1)
+    monkeypatch.setitem(next(iter(client.cluster.workers.values())).handlers, "run", lambda **_: stuck())
+    try:
+        assert Cluster(client.get_executor()).cards() is None
+    finally:
+        released.set()

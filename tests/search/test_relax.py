@@ -68,17 +68,13 @@ def test_stable_in_any_number_of_columns_and_at_any_p(native, criterion, d):
 def test_a_rate_far_too_high_is_noticed_and_recovered(
     native, monkeypatch, backend_name, criterion, family, constant, factor, slack
 ):
-    options = {
-        "criterion": criterion,
-        "relax": 200,
-        "steps": 0,
-        "chains": 1,
-        "rng": 0,
-        "backend": backend_name,
-    }
-    sound = anneal(120, 6, **options).value
+    def values():
+        options = {"criterion": criterion, "relax": 200, "steps": 0, "chains": 1, "backend": backend_name}
+        return np.array([anneal(120, 6, rng=seed, **options).value for seed in range(3)])
+
+    sound = values()
     monkeypatch.setattr(family, constant, getattr(family, constant) * factor)
-    assert anneal(120, 6, **options).value < slack * sound
+    assert np.median(values() / sound) < slack
 
 
 def test_a_melting_cloud_is_cooled(native, monkeypatch):

@@ -70,9 +70,6 @@ class CpuBackend(CompiledBackend):
         ]
         native.run(self._build, program, designs if apart else 0)
 
-    def launch(self, kernel: str, variant: str, job: np.ndarray, *arrays: Any) -> None:
-        native.run(self._build, [(kernel, variant, self._threads_for(kernel, job), job, arrays)], 0)
-
     def _threads_for(self, kernel: str, packed: np.ndarray) -> int:
         if self.threads == 1 or kernel not in _ITEM_WORK:
             return self.threads

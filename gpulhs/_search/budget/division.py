@@ -49,7 +49,7 @@ _GPU_TERMS = 20_000_000  # columns of pairs that a card works through in about t
 _ENOUGH_RELAX = 14_000  # steps; by default a small design gets no more, since twice as many gain under 0.1 %
 # A GPU makes at least the first times the CPU's steps, if that takes no longer, and at most the second.
 _GPU_LEAD, _LARGEST_GPU_LEAD = 2, 4
-_WAITED_SWAP_SHARE = 0.02  # in place of the usual share, where a GPU would wait for the host's swaps
+_WAITED_SWAP_SHARE = 0.02  # in its place, where a GPU would wait for swaps that gain a distance 0.01 %
 _GPU_SCORE_SECONDS = 0.25  # the CPU's seconds of final scores that repay compiling them for a GPU
 _SWAPPED_MINDIST_ROWS = 150  # past this, swaps never raise a relaxed design's mindist
 
@@ -222,7 +222,8 @@ def _with_relaxation(
     periodic = wants_periodic(problem, criterion, relaxed=True)
     seconds = limit or _relaxed_default(problem, criterion, machine, swapper, periodic)
     swap_share = _swap_share(problem, criterion, request, swapper, seconds, periodic)
-    if swap_share == _SWAP_SHARE and machine.backend != swapper.backend and request.steps is None:
+    waits = machine.backend != swapper.backend and criterion.local and request.steps is None
+    if waits and swap_share == _SWAP_SHARE:
         swap_share = _WAITED_SWAP_SHARE * (swapper.costs.rebuild < _WAITED_SWAP_SHARE * seconds / 2)
     chains, sharing = _clouds(problem, request, machine, swapper, swap_share > 0, periodic)
     if problem.on_host:  # a grip holds each chain's own cloud

@@ -28,7 +28,7 @@ from .recipe import Held, recipe_for
 FEWEST_RELAX = 8  # steps; fewer do not undo a random start
 _PART_SECONDS = 0.005  # a long step is cut into parts of about this length, so that launches stay short
 _CHECKS = 16  # a run is scored so often, if its backend can afford that
-_STEPS_AT_ONCE = 1024  # bounds the table of steps
+_LONGEST_INTERVAL = 2000  # steps; a longer run is scored more often, since Ctrl-C keeps only what was scored
 # A cloud whose score gets this much worse is melting, so all its motion is cut, down to a floor.
 _MELTING, _COOLING, _LEAST_HEAT = 0.05, 0.6, 0.2
 # A run this long can freeze into a lattice whose projections have empty bands. The cloud then goes back to
@@ -70,7 +70,7 @@ class Relaxation(ScheduledStage):
         self.closing_seconds = self.setup_seconds + closing * count
         self._parts = math.ceil(self.step_seconds / _PART_SECONDS)
         self.budget_seconds = self.step_seconds / self._parts
-        self._interval = max(plan.relax // _CHECKS, costs.check_steps)
+        self._interval = max(min(plan.relax // _CHECKS, _LONGEST_INTERVAL), costs.check_steps)
 
     @staticmethod
     def seconds_per_step(problem: Problem, costs: Costs, clouds: int) -> float:
@@ -110,11 +110,7 @@ class Relaxation(ScheduledStage):
         budget = max(budget, math.ceil(self._parts / clouds.most_parts))
         while self._step < stop and budget:
             until_check = self._interval - self._step % self._interval
-            whole = (
-                0
-                if self._part
-                else min(stop - self._step, budget // self._parts, until_check, _STEPS_AT_ONCE)
-            )
+            whole = 0 if self._part else min(stop - self._step, budget // self._parts, until_check)
             steps = self._next_steps(ramp, max(whole, 1))
             if whole and not self._revises:
                 clouds.steps(steps)
