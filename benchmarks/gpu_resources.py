@@ -39,6 +39,7 @@ VARIANTS = {
     **dict.fromkeys(("confine", "bands"), ("float",)),
     **dict.fromkeys(("column", "order_keys", "gather", "bound"), ("float", "double")),
 }
+_CONVERSIONS = 6  # float64 instructions with which a score in float32 reads its job's constants
 MOST_FORCE_INSTRUCTIONS = 50  # per ordered pair, for phi_p in ten columns
 # Per multiprocessor: threads, blocks, KiB of shared memory, and KiB of that reserved per block.
 ARCHITECTURES = {
@@ -102,8 +103,9 @@ def compile_kernel(kernel: str, variant: str, architecture: int) -> Resources:
 
 def faults(kernel: str, variant: str, resources: Resources) -> list[str]:
     wanted = variant.endswith("double")
-    return ["local memory"] * bool(resources.local_bytes) + ["float64"] * bool(
-        resources.float64 and not wanted
+    allowed = _CONVERSIONS if kernel == "score" else 0
+    return ["local memory"] * bool(resources.local_bytes) + ["float64"] * (
+        resources.float64 > allowed and not wanted
     )
 
 

@@ -19,6 +19,7 @@ from ._api.space import Space
 from ._model.criteria import Custom, PhiP
 from ._model.schedule import Geometric, Linear
 from ._space.cells import Expansion
+from ._space.factors.conditional import When
 from ._space.factors.integers import Integers
 from ._space.factors.levels import Levels
 from ._version import __version__
@@ -37,6 +38,7 @@ __all__ = [
     "PhiP",
     "Result",
     "Space",
+    "When",
     "__version__",
     "anneal",
     "augment",
@@ -51,7 +53,7 @@ __all__ = [
 ]
 
 # A pickle names a class by its module, and only this one is sure to stay.
-for _class in (Custom, Expansion, Geometric, Integers, Levels, Linear, PhiP, Result, Space):
+for _class in (Custom, Expansion, Geometric, Integers, Levels, Linear, PhiP, Result, Space, When):
     _class.__module__ = __name__
 _legacy.enter_old_modules()
 

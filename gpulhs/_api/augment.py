@@ -128,7 +128,7 @@ def augment(
     if factors is None and m and not domain.constraints:
         warn_if_not_of_the_cube(domain.frame, old.positions)
     if not domain.settings and not dropped:
-        warn_if_correlated(domain.frame.names, domain.frame.by_size(old.positions), m)
+        warn_if_correlated(domain.frame.names, domain.for_ranks(old.positions), m)
     if infeasible := domain.breaches(old.table):
         _checks.warn(f"in the old design, {infeasible}; old rows stay as they are")
 
@@ -159,7 +159,12 @@ def _plain(factors: Any, frame: Frame) -> Any:
     """``factors`` in a form that JSON keeps, as far as there is one."""
     if factors is None or _checks.is_whole(factors):
         return factors and len(frame)
-    entries = [to_plain(axis.factor) for axis in frame.axes]
-    if any(hasattr(entry, "icdf") for entry in entries):  # only a Space pickles those truly
+    entries = [
+        to_plain(factor)
+        for factor in (frame.factors.values() if isinstance(frame.factors, dict) else frame.factors)
+    ]
+    if any(
+        hasattr(getattr(entry, "factor", entry), "icdf") for entry in entries
+    ):  # only a Space pickles those truly
         return space_of(Domain(frame))
     return dict(zip(frame.names, entries, strict=True)) if frame.named else entries

@@ -135,7 +135,7 @@ def annealed(study: Study, request: Request, plan: Any, options: Options, settin
     def search_on(machine: Machine) -> Annealing:
         plan = recorded or plan_annealing(problem, criterion, request, machine)
         refined = plan.chains if plan.refines else 1
-        options.clock.reserve = sum(
+        options.clock.reserve = study.branching + sum(
             r.finish_seconds + refined * r.refine_seconds for r in problem.restrictions
         )
         return Annealing(problem, criterion, options.seed, plan, request.schedule, local)
@@ -150,6 +150,6 @@ def _result(study: Study, options: Options, settings: dict[str, Any], ending: En
     )
     if "plan" in replay and study.region and options.clock.timed:
         replay["plan"] = {**replay["plan"], _POINTS: study.region.points}  # type: ignore[dict-item]
-    if "plan" in replay and study.balancing:
-        replay["plan"] = {**replay["plan"], _BALANCING: study.balancing}  # type: ignore[dict-item]
+    if "plan" in replay and study.finishing:
+        replay["plan"] = {**replay["plan"], _BALANCING: study.finishing}  # type: ignore[dict-item]
     return Result(study, ending.outcome, ending.backend, ending.reason, replay)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from .. import _checks
-from .._space.cells import Expansion, ranked, voids_of
-from .._space.domain import Cells
+from .._space.cells import Expansion, ranked
 from .._space.frame import Frame
+from .._space.grading import Cells
 from .designs import read_design
 from .result import Result, positions_of
 from .space import Space
@@ -88,7 +88,7 @@ def voids(design: DesignLike, cells: int, *, factors: Factors | Space | None = N
     """
     (own, x), cells = _on_cells(design, factors), _checks.count("cells", cells)
     _checks.memory(f"cells={cells:,}", 9.0 * cells * x.shape[1], "use fewer cells")
-    return [voids_of(column, cells) for column in own.spread(x, cells).T]
+    return own.voids(x, cells)
 
 
 def expansion_grade(design: DesignLike, m: int, *, factors: Factors | Space | None = None) -> float:

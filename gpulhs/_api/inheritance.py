@@ -78,7 +78,7 @@ def warn_of_losses(source: Result, result: Result, first: int, advice: str | Non
         if broken := old.breaches(rows, range(first, len(result.design))):
             _checks.warn(f"the design's own constraints no longer hold: {broken}; {advice}")
     if old.correlation is not None and new.correlation is None:
-        scores = rank_scores(new.frame.by_size(positions_of(result)))
+        scores = rank_scores(new.for_ranks(positions_of(result)))
         if (miss := abs(errors_of(scores, old.correlation[np.ix_(columns, columns)])).max()) > TOLERANCE:
             _checks.warn(
                 f"the design's own correlation is now missed by up to {miss:.2f}, as it was replaced"

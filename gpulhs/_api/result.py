@@ -13,12 +13,13 @@ from .._model import criteria
 from .._runtime.evaluate import score_in
 from .._search.outcome import Outcome, history_of
 from .._search.study import Study
-from .._space.cells import cell_of, grade_of, nearest_perfect
+from .._space.cells import grade_of, nearest_perfect
 from .._space.domain import Domain
 from .._space.factors.axis import Axis
 from .._space.factors.distributions import Distribution
 from .._space.factors.levels import LevelAxis
 from .._space.frame import Frame
+from .._space.grading import filled
 from .._space.pickling import VERSION, check_version, storable
 from .space import Space, space_of
 
@@ -82,8 +83,10 @@ class Result:
             self.slice = study.slices
         if outcome.value is not None:
             self.value = outcome.value
-        if study.region:  # which is at hand now
-            self.grade = study.cells.grade(self.unit, len(self.unit))
+        if study.region or self._domain.branches:  # its cells are at hand now
+            self.grade = study.cells.grade(
+                self._scored if self._domain.branches else self.unit, len(self.unit)
+            )
         if len(outcome.chain_values):
             self.chain_values = outcome.chain_values
         self._old_rows, self._history = len(study.problem.fixed), outcome.history
@@ -140,7 +143,11 @@ class Result:
         _plot.image_format(path)  # before the score, which may take long
         name = None if self.criterion is None else str(criteria.resolve(self.criterion))
         gridded = len(self.unit) <= _GRID_ROWS and not self._domain.rules
-        columns = [_column(key, self._domain.frame.axis[key], x, gridded) for key, x in self.table.items()]
+        frame = self._domain.frame
+        columns = [
+            _column(key, frame.axis[key], x, gridded and key not in frame.conditions)
+            for key, x in self.table.items()
+        ]
         subject = _plot.Subject(columns, self._old_rows, self.slice, self.history, name, self.value)
         return _plot.plot(subject, path)
 
@@ -196,7 +203,8 @@ _NOT_ATTRIBUTES = {"history", "_history", "_domain", "_scored", "_old_rows", "_i
 def _column(name: Any, axis: Axis, values: np.ndarray, gridded: bool) -> _plot.Column:
     if isinstance(axis, LevelAxis):
         names = [f"{level:.6g}" if isinstance(level, float) else str(level) for level in axis.values]
-        index = cell_of(axis.position(values), axis.levels)
+        positions = axis.position(values)
+        index = np.where(np.isnan(positions), np.nan, axis.index(filled(positions)))
         return _plot.Column(str(name), index, names, ends=(0, axis.levels - 1))
     if isinstance(axis, Distribution) and axis.discrete:  # its last level may be very far off
         return _plot.Column(str(name), values, whole=values.dtype.kind == "i")

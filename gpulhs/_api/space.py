@@ -12,6 +12,7 @@ import numpy as np
 
 from .. import _checks
 from .._space.domain import Domain
+from .._space.factors.conditional import is_missing
 from .._space.frame import Frame
 from .._space.pickling import VERSION, check_version, storable
 from .types import Constraint, Constraints, Correlation, DesignLike, Factors
@@ -25,7 +26,7 @@ class Space:
     factors : int, sequence, mapping or Space
         A count (the unit cube), a sequence of factors, a d x 2 array of bounds, or a mapping from names to
         factors. A factor is a ``(low, high)`` pair, a SciPy or OpenTURNS distribution, `Integers`, `Levels`,
-        a number that stays constant, or an entry of a factors file. Those with no name are x1, x2, ...
+        `When`, a constant number, or an entry of a factors file. Those with no name are x1, x2, ...
     constraints : str, callable, LinearConstraint or a list of them, optional
         What every row must meet, in the factors' units. A string is such as ``"load * span <= 40"``. A
         function takes a mapping of columns, and returns a Boolean for each row.
@@ -128,8 +129,10 @@ class Space:
         return len(self.names)
 
     def __repr__(self) -> str:
+        factors = self._frame.factors
+        factors = factors if isinstance(factors, dict) else dict(zip(self.names, factors, strict=True))
         others = "".join(f", {keyword}={value!r}" for keyword, value in self._domain.settings.items())
-        return f"Space({self._frame.axis}{others})"
+        return f"Space({factors}{others})"
 
     def __getstate__(self) -> dict[str, Any]:
         return {"version": VERSION, "factors": storable(self._frame.factors)} | self._domain.settings
@@ -162,8 +165,18 @@ class Space:
         array([[15.,  4.]])
         """
         columns = self._frame.match("x", x)
+        lacking = np.column_stack(
+            [
+                is_missing(column) & (name in self._frame.conditions)
+                for name, column in zip(self.names, columns, strict=True)
+            ]
+        )
+        if lacking.any():
+            columns = [np.where(gap, 0.5, column) for gap, column in zip(lacking.T, columns, strict=True)]
         unit = _checks.unit_design("x", dict(enumerate(columns)))
-        table = self._frame.table(unit)
+        table = self._frame.table(np.where(lacking, np.nan, unit))
+        if lacking.any():
+            self._frame.read("x", table)  # a row that has a factor must give it a value
         for k, (name, column) in enumerate(table.items()):
             if column.dtype.kind == "f" and len(rows := np.flatnonzero(np.isinf(column))):
                 _checks.warn(

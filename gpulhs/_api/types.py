@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._model.criteria import PhiP
+from .._space.factors.conditional import When
 from .._space.factors.integers import Integers
 from .._space.factors.levels import Levels
 
@@ -29,7 +30,9 @@ class _Linear(Protocol):
     A: Any
 
 
-Factor: TypeAlias = float | Sequence[float] | Integers | Levels | _Frozen | _OpenTurns | Mapping[str, object]
+Factor: TypeAlias = (
+    float | Sequence[float] | Integers | Levels | When | _Frozen | _OpenTurns | Mapping[str, object]
+)
 Factors: TypeAlias = int | Sequence[Factor] | Mapping[str, Factor] | np.ndarray | _OpenTurns
 Constraint: TypeAlias = str | Callable[[Mapping[str, np.ndarray]], ArrayLike] | _Linear
 Constraints: TypeAlias = Constraint | Sequence[Constraint]

@@ -119,10 +119,14 @@ def _revision(args: Namespace) -> tuple[Output, Sheet, Domain]:
 
 def _every_level(frame: Frame) -> Table:
     """Rows that hold all the text that a design may."""
-    rows = max(
-        (axis.levels for axis in frame.axes if isinstance(axis, LevelAxis) and not axis.numeric), default=1
-    )
-    return frame.table(np.tile((np.arange(rows)[:, None] + 0.5) / rows, len(frame)))
+    texts = {
+        name: axis for name, axis in frame.axis.items() if isinstance(axis, LevelAxis) and not axis.numeric
+    }
+    rows = np.arange(max((axis.levels for axis in texts.values()), default=1))
+    return {
+        name: axis.quantile(axis.middle(rows % axis.levels) if name in texts else np.full(len(rows), 0.5))
+        for name, axis in frame.axis.items()
+    }
 
 
 def _short(args: Namespace, domain: Domain, table: Table, first: int) -> Table:

@@ -17,6 +17,7 @@ from .._runtime.evaluate import score_in
 from .._space.cells import ranked
 from .._space.correlation import largest_correlation
 from .._space.domain import Domain
+from .._space.grading import filled
 from .._space.rounding import unrounded
 from .._structure.labels import as_measured
 from .inputs import criterion_of, sheet_of
@@ -27,7 +28,7 @@ _QUICK_SECONDS, _NUMPY_SLOWNESS = 0.1, 50  # a score that the summary can spare 
 
 
 def _score_seconds(domain: Domain, x: np.ndarray, criterion: Any, backend: str | None) -> float:
-    measure = as_measured(domain.still, x, criterion)[1]
+    measure = as_measured(domain.still, filled(x), criterion)[1]
     assert isinstance(measure, criteria.Criterion)
     return cpu_costs(len(x), x.shape[1], measure).score * (_NUMPY_SLOWNESS if backend == "numpy" else 1)
 
@@ -77,7 +78,7 @@ def score(args: Namespace) -> int:
             note(f"scoring by {name}, {turn} of {len(names)}; about {seconds:.0f} s on two cores")
         label = f"{name} (p = {criterion.p:g})" if isinstance(criterion, criteria.Phi) else name
         _show(label, f"{score_in(domain, x, given, args.backend):.10g}")
-    _show("largest correlation", f"{largest_correlation(frame.by_size(x)):.4f}")
+    _show("largest correlation", f"{largest_correlation(domain.for_ranks(x)):.4f}")
     if domain.constraints:
         _show("feasible", infeasible(domain, sheet) or "every run")
     else:

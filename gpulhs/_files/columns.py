@@ -47,19 +47,22 @@ def typed(layout: Layout, given: Frame | None, hints: Hints, first_column: int |
     decimal = hints.decimal or cells.decimal_mark(
         (row.cells[k] for row in layout.rows for k in numeric), layout.delimiter
     )
-    table = {}
-    for k, name, axis in zip(used, frame.names, frame.axes, strict=True):
+    table: dict[Any, np.ndarray] = {}
+    column_of = dict(zip(frame.names, used, strict=True))
+    for name in frame.placing:
+        k, axis, active = column_of[name], frame.axis[name], frame.active(name, table, len(layout.rows))
         column, title = [row.cells[k] for row in layout.rows], layout.header[k] if layout.header else ""
         values = parsed(column, axis, decimal)
-        for i, advice in itertools.islice(_faults(column, values, axis, decimal, bool(given)), 1):
+        faults = (fault for fault in _faults(column, values, axis, decimal, bool(given)) if active[fault[0]])
+        for i, advice in itertools.islice(faults, 1):
             place = f"row {i + 1} (line {layout.rows[i].line}), column {k + 1}"
             if first_column is not None:
                 place = f"cell {cells.name_of(layout.rows[i].line, first_column + k + 1)}"
             place += f" ({_checks.shortened(title, 40)})" if title else ""
             shown = _checks.brief(column[i]) if column[i] else "empty"
-            raise ValueError(f"{place} is {shown}; it must be {axis.allowed()}{advice}")
-        table[name] = axis.typed(values)
-    return Sheet(frame, table, layout, decimal, used)
+            raise ValueError(f"{place} is {shown}; it must be {frame.allowed(name)}{advice}")
+        table[name] = frame.typed(name, values, active)
+    return Sheet(frame, {name: table[name] for name in frame.names}, layout, decimal, used)
 
 
 def _faults(

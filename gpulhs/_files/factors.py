@@ -11,6 +11,7 @@ from typing import Any
 
 from .. import _checks
 from .._space.domain import Domain
+from .._space.factors.conditional import When
 from .._space.factors.entries import from_plain
 from .._space.factors.levels import Levels
 from .._space.frame import Frame
@@ -133,7 +134,8 @@ def _respelled(line: str) -> str | None:
 def _factor(name: str, entry: Any) -> Any:
     try:
         factor = from_plain(entry)
-        levels = factor.values if isinstance(factor, Levels) else ()
+        inner = factor.factor if isinstance(factor, When) else factor
+        levels = inner.values if isinstance(inner, Levels) else ()
         if not all(
             isinstance(level, str | int | float | datetime.date) and str(level).strip() for level in levels
         ):

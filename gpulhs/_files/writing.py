@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .._space.factors.conditional import is_missing
 from .._space.frame import Table
 from . import cells, workbook
 from .editing import edited
@@ -36,6 +37,21 @@ def _cell(value: Any, delimiter: str, decimal: str) -> str:
     return text or "NA" * (delimiter == " ")  # between spaces, an empty cell would vanish
 
 
+def _values(column: np.ndarray) -> list[Any]:
+    """With an empty cell for what a row lacks. Whole numbers that are floats only to hold NaN stay whole."""
+    if not (missing := is_missing(column)).any():
+        return column.tolist()
+    whole = (
+        column.dtype.kind == "f"
+        and not (column[~missing] % 1).any()
+        and abs(column[~missing]).max(initial=0) < 2**53
+    )
+    return [
+        "" if gap else int(value) if whole else value
+        for gap, value in zip(missing, column.tolist(), strict=True)
+    ]
+
+
 def _lines(rows: Iterable[Sequence[Any]], delimiter: str, decimal: str, end: str) -> list[str]:
     return [delimiter.join([_cell(value, delimiter, decimal) for value in row]) + end for row in rows]
 
@@ -55,11 +71,13 @@ def _from_rows(rows: Iterable[Sequence[Any]], kind: str, decimal: str) -> bytes:
 def new_file(table: Table, kind: str, decimal: str, named: bool = False) -> bytes:
     """With ``named``, a .npy file keeps the names of its columns."""
     if kind != NPY:
-        columns = (column.tolist() for column in table.values())
+        columns = map(_values, table.values())
         return _from_rows([list(map(str, table)), *zip(*columns, strict=True)], kind, decimal)
     array = np.column_stack(list(table.values()))
     if named or any(column.dtype.kind not in "iuf" for column in table.values()):  # objects would be pickled
-        texts = [column.astype(str) if column.dtype == object else column for column in table.values()]
+        texts = [
+            np.array(_values(column), str) if column.dtype == object else column for column in table.values()
+        ]
         array = np.rec.fromarrays(texts, names=[str(name) for name in table])  # type: ignore[call-overload]
     return _npy(array if array.dtype.names else array.astype(float))
 
@@ -120,7 +138,7 @@ def _new_rows(sheet: Sheet, new: Table) -> list[tuple[Any, ...]]:
     count = len(new[sheet.frame.names[0]])
     columns: list[list[Any]] = [[""] * count for _ in range(layout.width)]
     for k, column in zip(sheet.places, new.values(), strict=True):
-        columns[k] = column.tolist()
+        columns[k] = _values(column)
     if layout.row_names:
         old = [row.cells[0] for row in layout.rows]
         names = continued(old, layout.header[0] if layout.header else None, count)
@@ -166,7 +184,7 @@ def _converted(
     runs = [[value(cell) for cell in row.cells[: layout.width]] for row in layout.rows]
     if typed or sheet.book is not None:
         for k, column in zip(sheet.places, sheet.table.values(), strict=True):
-            for run, known in zip(runs, column.tolist(), strict=True):
+            for run, known in zip(runs, _values(column), strict=True):
                 run[k] = known
     rows: dict[int, list[Sequence[Any]]] = {row.line: [list(map(value, row.cells))] for row in layout.skipped}
     if layout.header_row is not None and layout.header is not None:

@@ -17,6 +17,7 @@ class Groups(NamedTuple):
     labels: np.ndarray  # (groupings, n)
     sizes: np.ndarray  # (groupings,): how many labels each has
     levels: np.ndarray  # (d,): the levels of each discrete column, and 0 for any other
+    coincidences: tuple[float, ...] = ()  # of the first groupings: as in Axis, or 0 if its labels are even
 
 
 class Weights(NamedTuple):

@@ -72,6 +72,8 @@ class Projections:
         size = float(np.clip(0.3 * panel / math.sqrt(self._n), 0.6, 7))
         alpha = float(np.clip(0.3 * panel**2 / (self._n * size**2), 0.1, 1))
         xy = np.column_stack([across.column.values, up.column.values])
+        if np.isnan(xy).any(axis=1).all():
+            return axes.set_facecolor("0.94")  # no run has both factors
         if across.steps and up.steps:
             return self._stacks(axes, xy, size)
         for rows, style in self._groups:
@@ -79,12 +81,13 @@ class Projections:
 
     def _stacks(self, axes: Any, xy: np.ndarray, size: float) -> None:
         """Where runs coincide, a mark's area counts them, and their colours lie in rings."""
-        spots, spot_of = np.unique(xy, axis=0, return_inverse=True)
-        counts = np.bincount(spot_of := spot_of.ravel())
+        shown, spot_of = ~np.isnan(xy).any(axis=1), np.full(len(xy), -1)
+        spots, found = np.unique(xy[shown], axis=0, return_inverse=True)
+        spot_of[shown], counts = found.ravel(), np.bincount(found.ravel())
         room = 0.5 * self._side * _POINTS_PER_INCH / max(len(np.unique(x)) for x in spots.T)
         area = max(min(room, size * math.sqrt(counts.max())), size) ** 2 / counts.max()
         for rows, style in self._groups:
-            here = np.bincount(spot_of[rows], minlength=len(counts))
+            here = np.bincount(spot_of[rows][shown[rows]], minlength=len(counts))
             axes.scatter(*spots[here > 0].T, area * counts[here > 0], linewidths=0, **style)
             counts = counts - here
 

@@ -44,7 +44,8 @@ def _cut(text: str, longest: int) -> str:
 class Scale:
     def __init__(self, column: Column, side: float, font: float) -> None:
         """``side`` and ``font`` are in points."""
-        self.column, x = column, column.values
+        self.column, x = column, column.values[~np.isnan(column.values)]
+        self._present = x = x if len(x) else np.zeros(1)
         low, high = (
             end if math.isfinite(end) else own
             for end, own in zip(column.ends, (x.min(), x.max()), strict=True)
@@ -69,7 +70,7 @@ class Scale:
 
     def _crowds(self, low: float, high: float) -> bool:
         middle = math.sqrt(low * high)
-        return bool(np.median(self.column.values) < math.sqrt(middle * (low + high) / 2))
+        return bool(np.median(self._present) < math.sqrt(middle * (low + high) / 2))
 
     def _ticks(self, low: float, high: float, room: int) -> tuple[np.ndarray, list[str]]:
         from matplotlib.ticker import MaxNLocator

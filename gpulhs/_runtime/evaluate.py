@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -14,17 +15,36 @@ from .._model.criteria import Criterion, Custom, Discrepancy
 from .._search.budget.effort import announce
 from .._space.compression import reference_for
 from .._space.domain import Domain
-from .._structure.labels import as_measured
+from .._space.grading import filled
+from .._structure.labels import as_measured, beside, in_branch
 from .hardware import score_seconds, scorer_for
 
 
 def score_in(domain: Domain, positions: np.ndarray, criterion: Any, backend: str) -> float:
-    """The criterion of a design in the cube, with discrete factors at their levels."""
-    if isinstance(measure := criteria.resolve(criterion), Discrepancy) and domain.stands_for(measure):
-        measure = measure.against(reference_for(domain, len(positions)))
-    if isinstance(measure, Criterion):
-        positions, measure = as_measured(domain.still, positions, measure)
-    return score_cube(positions, measure, backend)
+    """The criterion of a design in the cube, with discrete factors at their levels.
+
+    With conditional factors it is the geometric mean over the other factors and over each branch.
+    """
+    if not isinstance(measure := criteria.resolve(criterion), Criterion):
+        return (
+            criteria.evaluate(measure, positions)
+            if domain.branches
+            else score_cube(positions, measure, backend)
+        )
+    stands = isinstance(measure, Discrepancy) and domain.stands_for(measure)
+    whole = measure.against(reference_for(domain, len(positions))) if stands else measure
+    parts = [as_measured(domain.still, filled(positions), whole)]
+    if branches := domain.branches:
+        each = [(branch, positions[~np.isnan(positions[:, branch.columns[0]])]) for branch in branches]
+        own = [
+            in_branch(domain.frame, beside(domain.frame, branches, branch, x, measure), x, measure)
+            for branch, x in each
+            if len(x) > 1 and branch.frame.moved
+        ]
+        # If the other factors are all discrete, rows coincide in them by design.
+        parts = own if own and len(domain.still.discrete) == len(domain.still) else parts + own
+    values = [score_cube(x, judge, backend) for x, judge in parts]
+    return values[0] if len(values) == 1 else math.prod(value ** (1 / len(values)) for value in values)
 
 
 def score_cube(designs: Any, measure: Criterion | Custom, backend: str) -> Any:

@@ -65,6 +65,12 @@ class Brief:
                 raise ValueError(f"{second} does not go with {first}, since {reason}; leave one out")
         if isinstance(self.criterion, Custom) and domain.correlation is not None:
             raise ValueError("a Custom criterion does not go with correlation, which reorders the winner")
+        if domain.branches and (isinstance(self.criterion, Custom) or self.initial):
+            raise ValueError(
+                f"{'initial' if self.initial else 'a Custom criterion'} does not go with a conditional "
+                "factor, "
+                "which is placed after the search; leave one out"
+            )
         shapes = [name for name in _ONLY_SMOOTH if name in names]
         if len(shapes) > 1 and self.criterion is not None and not domain.stands_for(self.criterion):
             raise ValueError(

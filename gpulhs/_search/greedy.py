@@ -9,7 +9,10 @@ import numpy as np
 from .._model.criteria import Criterion, Discrepancy, Repulsion
 from .._model.criteria.repulsion import TOUCHING
 from .._space.compression import reference_for
+from .._space.copula import sobol_points
 from .._space.domain import Domain
+from .._space.frame import Frame
+from .._space.grading import filled
 from .._structure.labels import as_measured
 
 _BLOCK_ROWS = 2**16  # few enough for a column's temporaries to stay in cache
@@ -22,7 +25,9 @@ def greedy_order(
     domain: Domain, positions: np.ndarray, n: int, kept: int, criterion: Criterion
 ) -> np.ndarray:
     """``n`` of these rows, of which the first ``kept`` stay first. Repeats come after all distinct rows."""
-    firsts, twins, repeats = _repeats(positions)
+    firsts, twins, repeats = _repeats(filled(positions))
+    if domain.branches:
+        positions, domain = _with_stand_ins(positions), Domain(Frame(domain.frame.axis))
     merits: _Herding | _Repelling
     if isinstance(criterion, Discrepancy):
         x = positions[firsts]
@@ -39,6 +44,12 @@ def greedy_order(
     return np.append(np.arange(kept), kept + np.lexsort((turns[twins[kept:]], repeats[kept:])))[:n]
 
 
+def _with_stand_ins(positions: np.ndarray) -> np.ndarray:
+    """Spread values for what rows lack. With one value, the rows that have fewest factors would come last."""
+    n, d = positions.shape
+    return np.where(np.isnan(positions), sobol_points(d)(1 << n.bit_length())[:n], positions)
+
+
 def _beside_reference(domain: Domain, positions: np.ndarray, n: int) -> np.ndarray:
     """These rows in the box of the domain's reference, and below them its own."""
     frame, reference = domain.still, reference_for(domain, n)
@@ -46,9 +57,7 @@ def _beside_reference(domain: Domain, positions: np.ndarray, n: int) -> np.ndarr
     x[:, frame.moved] = np.vstack([reference.scaled(positions[:, frame.moved]), reference.points])[
         :, : len(frame.moved)
     ]
-    x[len(positions) :, frame.unordered] = (reference.labels.T + 0.5) / [
-        frame.axes[k].levels for k in frame.unordered
-    ]
+    x[len(positions) :, frame.unordered] = frame.positions_of(reference.labels)
     return x
 
 

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from .._model.groups import Groups
 from .._space.constraints.region import Region
 from .._structure.labels import arranged, groups_of
 from .brief import Brief
@@ -33,14 +32,18 @@ class Settled:
         self.groups = groups = groups_of(frame, self._positions[:, unordered])
         if brief.slices:
             labels = np.vstack([groups.labels, rows * brief.slices // brief.rows])
-            self.groups = groups = Groups(labels, np.append(groups.sizes, brief.slices), groups.levels)
+            self.groups = groups = groups._replace(labels=labels, sizes=np.append(groups.sizes, brief.slices))
         if slots.given is None and len(groups.labels) and brief.rows:
-            sample = region.sample[len(frame.moved) :][self.bound] if region else np.empty((0, 0))
+            sample = (
+                frame.labels_at(region.sample[len(frame.moved) :].T)[self.bound]
+                if region and self.bound
+                else np.empty((0, 0))
+            )
             labels = arranged(groups, n, self.bound, sample, brief.seed)
             groups.labels[:, n:] = labels[:, labels[-1].argsort(kind="stable")] if brief.slices else labels
             own = groups.labels[: len(unordered), n:]
             self._slots[unordered] = own.argsort(kind="stable").argsort()
-            self._positions[n:, unordered] = (own.T + 0.5) / groups.sizes[: len(unordered)]
+            self._positions[n:, unordered] = frame.positions_of(own)
 
     @property
     def labels(self) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._model.random import Stream
 from .._space.cells import voids_of
-from .._space.domain import Cells
+from .._space.grading import Cells
 
 
 class Slots(NamedTuple):

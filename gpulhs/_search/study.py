@@ -17,6 +17,7 @@ from .._model.random import Stream
 from .._space.compression import reference_for
 from .._space.domain import Domain
 from .._space.frame import Frame, Table
+from .._space.grading import filled
 from .._structure.apart import Apart
 from .._structure.correlated import Correlated
 from .._structure.feasibility.cells import RegionCells
@@ -26,11 +27,13 @@ from .._structure.moments.restriction import Balanced, is_balanced
 from .._structure.represented import Represented
 from .._structure.slices import LooseSlices, Slices
 from .._structure.strength import Strength
+from .branching import branch_seconds, with_branches
 from .brief import Brief
 from .outcome import Outcome, unsearched
 from .settled import Settled
 from .slots import slots_at, slots_in_cells
 
+_BRANCHING_SHARE, _BRIEF_BRANCHING = 0.5, 0.1  # of the time for finishing; seconds, if there is none
 _KEPT_VALUES = 20_000  # in a larger design, making the study takes no time that anyone would notice
 
 
@@ -47,11 +50,14 @@ class Study:
     """Its problem has only the columns that move."""
 
     def __init__(
-        self, brief: Brief, suffices: Callable[[int], bool] | None = None, balancing: float = 0.0
+        self, brief: Brief, suffices: Callable[[int], bool] | None = None, finishing: float = 0.0
     ) -> None:
-        """``suffices`` says if a region's sample is large enough. ``balancing`` is in estimated seconds."""
+        """``suffices`` says if a region's sample is large enough.
+
+        ``finishing`` is the estimated seconds for balancing the winner, and for its conditional factors.
+        """
         self.brief, self._frame = brief, brief.domain.still
-        old = brief.old.positions if brief.old else np.empty((0, len(self._frame)))
+        old = filled(brief.old.positions) if brief.old else np.empty((0, len(self._frame)))
         self.region = brief.domain.region(brief.rows, suffices)
         self.cells = brief.domain.cells(self.region)
         self._reference = None
@@ -63,7 +69,11 @@ class Study:
         )  # a score would have the whole sample
         correlated = brief.domain.correlation is not None
         movable = any(is_balanced(self._frame.axes[k], correlated) for k in self._frame.moved)
-        self.balancing = balancing * (movable and brief.may_balance and not self.region)
+        self.balancing = finishing * (movable and brief.may_balance and not self.region)
+        self.finishing = finishing * bool(
+            self.balancing or brief.domain.branches
+        )  # if the design depends on it
+        self.branching = branch_seconds(brief, _BRANCHING_SHARE * finishing or _BRIEF_BRANCHING)
         if brief.initial:
             self._slots = slots_at(self.cells, brief.initial.positions)
         else:
@@ -172,24 +182,33 @@ class Study:
         for k in () if self.region else brief.domain.frame.discrete:
             unit[:, k] = np.append(self._slots.old[:, k], self._slots.places[k, slots[k]])
         if brief.initial:
-            columns = zip(brief.initial.table.items(), brief.initial.positions.T, slots, strict=True)
-            table = {name: x[at.argsort(kind="stable")[own]] for (name, x), at, own in columns}
+            given = zip(brief.initial.table.items(), brief.initial.positions.T, slots, strict=True)
+            table = {name: x[at.argsort(kind="stable")[own]] for (name, x), at, own in given}
         else:
             table = frame.table(unit[old:])
         if brief.old:
             table = {name: np.concatenate([brief.old.table[name], new]) for name, new in table.items()}
+        if branches := brief.domain.branches:
+            columns = [k for branch in branches for k in branch.columns]
+            positions = positions.copy()
+            positions[:old, columns] = brief.old.positions[:, columns] if brief.old else 0
+            with_branches(brief, branches, positions, table, self.branching)
+            unit[:, columns], outcome = positions[:, columns], outcome.unscored()
+            for graded, cells, x in branches.parts(positions):
+                rows = np.flatnonzero(~np.isnan(positions[:, graded[0]]))[:, None]
+                unit[rows, graded] = (x if cells.of_region else cells.spread(x, len(x)))[:, cells.graded]
         return Design(outcome, positions, unit, table)
 
     def at_random(self) -> Outcome:
         return unsearched(self.problem, self.brief.seed, seconds=math.inf)
 
 
-def study_of(brief: Brief, suffices: Callable[[int], bool] | None = None, balancing: float = 0.0) -> Study:
+def study_of(brief: Brief, suffices: Callable[[int], bool] | None = None, finishing: float = 0.0) -> Study:
     """A loop over seeds makes the same small plain study again and again, so that is kept."""
     frame = brief.domain.still
     frame.warn_if_narrow(brief.rows + (len(brief.old.positions) if brief.old else 0))
     if not brief.is_plain or brief.may_balance or brief.rows * len(frame) > _KEPT_VALUES:
-        return Study(brief, suffices, balancing)
+        return Study(brief, suffices, finishing)
     study = copy.copy(_kept_study(brief.domain, brief.rows, brief.criterion, brief.centered))
     study.brief = brief
     return study

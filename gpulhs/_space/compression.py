@@ -12,7 +12,6 @@ import math
 import numpy as np
 
 from .._model.criteria.reference import Reference
-from .cells import cell_of
 from .constraints.region import Region
 from .copula import Copula, sobol_points
 from .correlation import ranks_of
@@ -47,9 +46,7 @@ def _reference(domain: Domain, size: int, region: Region | None) -> Reference:
         latent = sobol_points(len(frame))(max(size, _CORRELATED_POINTS))
         sample = frame.levels_at(Copula(frame, domain.correlation).applied(latent))
     size, moved = min(size, 1 << (len(sample).bit_length() - 1)), frame.moved or [0]
-    labels = cell_of(
-        sample[:size, frame.unordered], np.array([frame.axes[k].levels for k in frame.unordered], int)
-    ).T
+    labels = frame.labels_at(sample[:size, frame.unordered])
     if not frame.moved:
         return Reference(np.full((size, 1), 0.5), labels, np.zeros(1), np.ones(1))
     shares = (np.arange(size) + 0.5) / size

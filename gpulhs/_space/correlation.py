@@ -88,6 +88,11 @@ def check_correlation(correlation: Any, frame: Frame) -> np.ndarray:
         raise ValueError("correlation must have ones on its diagonal; it is not a covariance matrix")
     if (smallest := np.linalg.eigvalsh(target)[0]) <= 1e-12:
         raise ValueError(f"correlation must be positive definite, but has the eigenvalue {smallest:.3g}")
+    for name in (name for name in frame.conditions if np.count_nonzero(target[frame.names.index(name)]) > 1):
+        raise ValueError(
+            f"a conditional factor does not go with correlation; give {name!r} a correlation of 0 with "
+            "the others"
+        )
     for k in (k for k in frame.unordered if np.count_nonzero(target[k]) > 1):
         raise ValueError(
             f"an unordered factor does not go with correlation, since levels with no order have no ranks; "

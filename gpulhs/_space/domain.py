@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .. import _checks
 from .._model.criteria import Discrepancy
-from .cells import Expansion, expansion_of, grade_of
+from .branches import Branches
 from .constraints.polytope import held_ranges
 from .constraints.region import Region
 from .constraints.rules import Checker, dense, is_matrix, labels, rules_of
 from .correlation import check_correlation, joined
 from .factors.levels import Levels
 from .frame import Frame, Table
+from .grading import Cells
 
 
 def as_list(constraints: Any) -> list[Any]:
@@ -36,18 +37,26 @@ class Domain:
     def __init__(self, frame: Frame, constraints: Any = None, correlation: Any = None) -> None:
         self.frame, self.constraints = frame, as_list(constraints)
         self.correlation = None if correlation is None else check_correlation(correlation, frame)
-        self._checker = Checker(frame, rules := rules_of(self.constraints, frame))
-        # A range to which the equalities leave one value is a constant to the search, and to a score.
+        rules = rules_of(self.constraints, frame)
+        self.branches = branches = Branches(frame, rules) if frame.conditions else None
+        self._checker = Checker(frame, [*branches.free_rules, *branches.guarded] if branches else rules)
+        free = {rule.label for rule in (branches.free_rules if branches else rules)}
+        rules = [rule for rule in rules if rule.label in free]
+        # To the search, a constant stands for a range to which the equalities leave one value, and for a
+        # conditional factor.
         self.held = held = held_ranges(rules, frame) if rules else {}
-        self.still = (
-            Frame(frame.axis | {name: Levels([value]) for name, value in held.items()}) if held else frame
-        )
+        constants = {name: Levels([value]) for name, value in held.items()}
+        absent = dict.fromkeys(frame.conditions, Levels([0.0]))
+        self.still = Frame(frame.axis | constants | absent) if held or absent else frame
         if held and all(axis.constant for axis in self.still.axes):
             raise ValueError(f"only one point meets {labels(rules)}, so there is nothing to spread")
         try:
-            self.rules = rules_of(self.constraints, self.still) if held else rules
+            rules = rules_of(self.constraints, Frame(frame.axis | constants)) if held else rules
         except ValueError as error:
             raise ValueError(f"{error}; the equalities leave only {held}") from None
+        self.rules = [rule for rule in rules if rule.label in free] + (
+            branches.room_rules if branches else []
+        )
 
     def including(self, constraints: Any, correlation: Any) -> Domain:
         """With these as well."""
@@ -65,6 +74,11 @@ class Domain:
         """The keywords that make it again from its factors."""
         settings: dict[str, Any] = {"constraints": list(self.constraints)} if self.constraints else {}
         return settings | ({} if self.correlation is None else {"correlation": self.correlation.tolist()})
+
+    def for_ranks(self, positions: np.ndarray) -> np.ndarray:
+        """`Frame.by_size`, with a conditional factor as a constant, since it has no correlation to keep."""
+        conditional = [name in self.frame.conditions for name in self.frame.names]
+        return self.frame.by_size(np.where(conditional, 0.5, positions))
 
     def feasible(self, table: Table) -> np.ndarray:
         return self._checker.of_table(table, len(table[self.frame.names[0]])).sum(axis=0) == 0
@@ -94,7 +108,8 @@ class Domain:
 
     def cells(self, region: Region | None = None) -> Cells:
         region = region or self.region()
-        return Cells(region.marginals if region else self.still, self.still.graded, bool(region))
+        cells = Cells(region.marginals if region else self.still, self.still.graded, bool(region))
+        return cells._replace(branches=self.branches.parts) if self.branches else cells
 
     def stands_for(self, criterion: object) -> bool:
         """Whether it measures a design against a sample of this domain, rather than against the cube.
@@ -115,32 +130,3 @@ def _region(domain: Domain, rows: int, suffices: Callable[[int], bool] | None) -
 @functools.lru_cache(maxsize=2)  # a sample takes megabytes, which a list of results should not each keep
 def _kept_region(domain: Domain) -> Region:
     return _region(domain, 0, None)
-
-
-class Cells(NamedTuple):
-    """Each column's own distribution, which its cells cut into equal shares."""
-
-    marginals: Frame
-    graded: list[int]  # the columns that a grade counts
-    of_region: bool
-
-    def shares(self, positions: np.ndarray) -> np.ndarray:
-        """Where (n, d) rows of the cube lie in those distributions."""
-        own = self.of_region and len(positions)
-        return self.marginals.read("the design", positions)[1] if own else positions
-
-    def spread(self, positions: np.ndarray, cells: int) -> np.ndarray:
-        """The same, where rows that share a level get a cell each."""
-        return self.marginals.spread(self.shares(positions), cells)
-
-    def grade(self, positions: np.ndarray, cells: int) -> float:
-        return grade_of(self.spread(positions, cells)[:, self.graded], cells)
-
-    def expansions(self, positions: np.ndarray) -> Callable[[int], Expansion]:
-        """What adding so many rows would give."""
-        ordered, graded = np.sort(self.shares(positions), axis=0), self.graded
-        if not self.marginals.discrete:
-            return functools.partial(expansion_of, ordered[:, graded])
-        return lambda m: expansion_of(
-            np.sort(self.marginals.spread(ordered, len(ordered) + m)[:, graded], axis=0), m
-        )

@@ -11,11 +11,13 @@ import numpy as np
 
 from .. import _checks, _gpu_arrays
 from .._model.random import Stream
+from .conditions import conditions_of
 from .factors.axis import Axis
+from .factors.conditional import When, among_all, is_missing
 from .factors.distributions import Distribution, OpenTurns, is_from_openturns, marginals_of_joint
 from .factors.entries import from_plain
 from .factors.integers import IntegerAxis, Integers, LogIntegerAxis
-from .factors.levels import LevelAxis, Levels, plain_value
+from .factors.levels import LevelAxis, Levels, level_axis, plain_value
 from .factors.ranges import Bounds
 from .places import places_in_cells, spread_rows
 
@@ -32,7 +34,7 @@ def _axis_of(given: Any) -> Axis:
     if isinstance(given, Integers):
         return LogIntegerAxis(given) if given.log else IntegerAxis(given)
     if isinstance(given, Levels):
-        return LevelAxis(given)
+        return level_axis(given)
     if is_from_openturns(given):
         return Distribution(OpenTurns(given), given)
     if hasattr(given, "cdf") and (hasattr(given, "ppf") or hasattr(given, "icdf")):
@@ -49,10 +51,13 @@ def _axis_of(given: Any) -> Axis:
     )
 
 
-def _axis(name: Any, given: Any) -> Axis:
-    """Factors are checked here rather than when they are made, so that an error can name them."""
+def _axis(name: Any, given: Any) -> tuple[Axis, list[str]]:
+    """With its conditions. Factors are checked here and not when they are made, so an error can name them."""
     try:
-        return _axis_of(from_plain(given) if isinstance(given, Mapping) else given)
+        conditions: list[str] = []
+        while isinstance(given := from_plain(given) if isinstance(given, Mapping) else given, When):
+            conditions, given = [*conditions, given.condition], given.factor
+        return _axis_of(given), conditions
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"factor {_checks.brief(name)}: {_checks.shortened(str(error), 250)}") from None
@@ -88,13 +93,23 @@ class Frame:
                 f"factors must hold from 1 to {_checks.MAX_COLUMNS:,} factors, not {len(given):,}"
             )
         self.names = tuple(factors) if self.named else tuple(f"x{k + 1}" for k in range(len(given)))
-        self.axis = {name: _axis(name, factor) for name, factor in zip(self.names, given, strict=True)}
+        checked = {name: _axis(name, factor) for name, factor in zip(self.names, given, strict=True)}
+        self.axis = {name: axis for name, (axis, _) in checked.items()}
         self.axes = tuple(self.axis.values())
+        texts = {
+            name: own[0] if len(own) == 1 else " and ".join(f"({text})" for text in own)
+            for name, (_, own) in checked.items()
+            if own
+        }
+        self.conditions = conditions_of(texts, self.axis) if texts else {}
 
     @property
     def factors(self) -> dict[Any, Any] | list[Any]:
         """What makes this frame again."""
-        factors = [axis.factor for axis in self.axes]
+        factors = [
+            When(self.conditions[name].text, axis.factor) if name in self.conditions else axis.factor
+            for name, axis in self.axis.items()
+        ]
         return dict(zip(self.names, factors, strict=True)) if self.named else factors
 
     def __len__(self) -> int:
@@ -115,11 +130,16 @@ class Frame:
 
     @functools.cached_property
     def all_ranges(self) -> bool:
-        return all(axis.even and not axis.discrete for axis in self.axes)
+        return all(axis.even and not axis.discrete for axis in self.axes) and not self.conditions
 
     @functools.cached_property
     def is_cube(self) -> bool:
         return all(axis is _UNIT for axis in self.axes)
+
+    @property
+    def placing(self) -> list[Any]:
+        """The names, each after those that its condition reads."""
+        return [*(name for name in self.names if name not in self.conditions), *self.conditions]
 
     @property
     def graded(self) -> list[int]:
@@ -141,7 +161,34 @@ class Frame:
     def table(self, unit: np.ndarray) -> Table:
         if self.is_cube:
             return dict(zip(self.names, unit.T.copy(), strict=True))
-        return {name: axis.quantile(x) for name, axis, x in zip(self.names, self.axes, unit.T, strict=True)}
+        columns = dict(zip(self.names, unit.T, strict=True))
+        table = {
+            name: self.axis[name].quantile(x) for name, x in columns.items() if name not in self.conditions
+        }
+        for name, condition in self.conditions.items():
+            axis, active = self.axis[name], condition.holds(table) & ~np.isnan(columns[name])
+            table[name] = among_all(axis, axis.quantile(columns[name][active]), active)
+        return {name: table[name] for name in self.names}
+
+    def active(self, name: Any, table: Table, rows: int) -> np.ndarray:
+        """Whether each row has this factor. ``table`` needs the factors that come before it in `placing`."""
+        return self.conditions[name].holds(table) if name in self.conditions else np.ones(rows, bool)
+
+    def typed(self, name: Any, values: np.ndarray, active: np.ndarray) -> np.ndarray:
+        """Allowed values as a column of a table. Those of rows that lack the factor are left out."""
+        if name not in self.conditions:
+            return self.axis[name].typed(values)
+        if ignored := int(np.count_nonzero(~is_missing(values[~active]))):
+            _checks.warn(
+                f"{name!r} has a value in {ignored:,} row{'s' * (ignored > 1)} where "
+                f"{self.conditions[name].text!r} does not hold, which is ignored"
+            )
+        return among_all(self.axis[name], self.axis[name].typed(values[active]), active)
+
+    def allowed(self, name: Any) -> str:
+        """Completes "it must be ...", for a row that has the factor."""
+        since = f", since {self.conditions[name].text!r} holds" if name in self.conditions else ""
+        return self.axis[name].allowed() + since
 
     def stack(self, table: Table) -> np.ndarray:
         if self.all_ranges:
@@ -177,19 +224,23 @@ class Frame:
         columns = self.match(name, design)
         if not len(columns[0]):
             raise ValueError(f"{name} is empty; it needs at least one row")
-        unit = np.column_stack([f.position(column) for f, column in zip(self.axes, columns, strict=True)])
-        if np.isnan(unit).any():
-            row, k = np.argwhere(np.isnan(unit))[0]
-            value = plain_value(columns[k][row])
-            shown = "NaN" if value != value else _checks.brief(value)
-            raise ValueError(
-                f"{name} has {shown} at row {row}, column {k} (counting from 0), "
-                f"where factor {self.names[k]!r} must be {self.axes[k].allowed()}"
-                + NARROWED
-                * (old and value is not None and value == value)
-            )
-        typed = (axis.typed(column) for axis, column in zip(self.axes, columns, strict=True))
-        return dict(zip(self.names, typed, strict=True)), unit
+        unit = np.full((len(self), len(columns[0])), np.nan)
+        table: Table = {}
+        given = dict(zip(self.names, enumerate(columns), strict=True))
+        for factor in self.placing:
+            (k, column), active = given[factor], self.active(factor, table, len(columns[0]))
+            rows = active if factor in self.conditions else slice(None)
+            unit[k, rows] = self.axes[k].position(column[rows])
+            for row in np.flatnonzero(np.isnan(unit[k]) & active)[:1]:
+                missing = is_missing(column[row : row + 1])[0]
+                value = plain_value(column[row])
+                shown = "NaN" if missing and isinstance(value, float) else _checks.brief(value)
+                raise ValueError(
+                    f"{name} has {shown} at row {row}, column {k} (counting from 0), where factor "
+                    f"{factor!r} must be {self.allowed(factor)}{NARROWED * (old and not missing)}"
+                )
+            table[factor] = self.typed(factor, column, active)
+        return {factor: table[factor] for factor in self.names}, unit.T.copy()
 
     def places(self, cells: int, seed: int | None = None) -> dict[int, np.ndarray]:
         """A position in each cell, the centre or with a seed a random one, for every column but the ranges.
@@ -202,6 +253,16 @@ class Frame:
             for k, axis in enumerate(self.axes)
             if axis.discrete or not axis.even
         }
+
+    def labels_at(self, positions: np.ndarray) -> np.ndarray:
+        """(unordered factors, n): the numbers of the levels at these (n, unordered factors) positions."""
+        numbers = [self.axes[k].index(x) for k, x in zip(self.unordered, positions.T, strict=True)]
+        return np.array(numbers, np.int64).reshape(len(numbers), len(positions))
+
+    def positions_of(self, labels: np.ndarray) -> np.ndarray:
+        """The inverse of that."""
+        positions = [self.axes[k].middle(x) for k, x in zip(self.unordered, labels, strict=True)]
+        return np.reshape(positions, labels.shape).T
 
     def levels_at(self, x: np.ndarray) -> np.ndarray:
         """(n, d) positions, with each discrete value in the middle of its level."""

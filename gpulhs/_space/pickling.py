@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import io
 import pickle
@@ -56,6 +57,8 @@ def storable(factors: Any) -> Any:
 
 def _checked(name: Any, factor: Any) -> Any:
     """What would not come back as it is must be refused now, while the user still has it."""
+    if hasattr(factor, "condition"):
+        return dataclasses.replace(factor, factor=_checked(name, factor.factor))
     if not hasattr(factor, "icdf"):
         return factor
     try:

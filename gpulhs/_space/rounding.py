@@ -5,10 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from .cells import cell_of
+from .constraints.marginals import Whole
 from .domain import Domain
 from .factors.axis import Axis
+from .factors.conditional import is_missing
 from .factors.ranges import Bounds
 from .frame import Frame, Table
+from .language.expression import factors_in
 from .places import furthest_left
 
 MOST_DIGITS = 15
@@ -33,24 +36,36 @@ def _written(counts: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 class _Rounder:
-    def __init__(self, domain: Domain, n: int) -> None:
-        self._frame, self._n, self._cells = domain.frame, n, domain.cells()
+    def __init__(self, domain: Domain, table: Table) -> None:
+        self._frame, cells, n = domain.frame, domain.cells(), len(table[domain.frame.names[0]])
+        self._counts = dict.fromkeys(range(len(table)), n)  # of each column's cells
+        self._marginals = dict(enumerate(cells.marginals.axes)) if cells.of_region else {}
+        for columns, own, x in (
+            cells.branches(self._frame.read("the design", table)[1]) if domain.branches else ()
+        ):
+            for k, axis in zip(columns, (own.marginals.axes[i] for i in own.graded), strict=True):
+                self._counts[k] = len(x)
+                self._marginals[k] = axis if own.of_region else Whole(axis)
 
     def _positions(self, k: int, x: np.ndarray) -> np.ndarray:
         positions = self._frame.axes[k].position(x)
-        return self._cells.marginals.axes[k].position(positions) if self._cells.of_region else positions
+        return self._marginals[k].position(positions) if k in self._marginals else positions
 
     def choices(self, k: int, x: np.ndarray, digits: int) -> np.ndarray:
         """(2, rows): the nearest short value in the cell of each x, and the next, or NaN for none."""
-        axis = self._frame.axes[k]
+        if (lacking := np.isnan(x)).any():
+            both = np.full((2, len(x)), np.nan)
+            both[:, ~lacking] = self.choices(k, x[~lacking], digits)
+            return both
+        axis, n = self._frame.axes[k], self._counts[k]
         sizes = np.full(len(x), max(map(abs, axis.factor)) * (1 - 1e-12)) if isinstance(axis, Bounds) else x
         places = _exponents(sizes) + 1 - digits
-        scaled, cells = _in_units(x, places), cell_of(self._positions(k, x), self._n)
+        scaled, cells = _in_units(x, places), cell_of(self._positions(k, x), n)
         nearest = np.round(scaled)
         both = np.array([_written(c, places) for c in (nearest, nearest + np.sign(scaled - nearest))])
         for values in both:
             positions = self._positions(k, values)
-            inside = (positions > cells / self._n + _CLEAR) & (positions < (cells + 1) / self._n - _CLEAR)
+            inside = (positions > cells / n + _CLEAR) & (positions < (cells + 1) / n - _CLEAR)
             values[~inside] = np.nan
         return np.where(np.isnan(both), both[::-1], both)
 
@@ -59,19 +74,23 @@ def rounded(domain: Domain, table: Table, first: int, digits: int) -> tuple[Tabl
     """The table with its rows from ``first`` rounded, and how many of them needed more digits.
 
     A range gets the decimals that give its largest value so many digits, and a distribution gets so many
-    significant ones. Every value stays in its cell, and every row feasible.
+    significant ones. Every value stays in its cell, every row feasible, and every condition as it was.
     """
-    frame = domain.still
-    rounder, rng = _Rounder(domain, len(table[frame.names[0]])), np.random.default_rng(0)
+    frame = domain.frame
+    rounder, rng = _Rounder(domain, table), np.random.default_rng(0)
     short = {name: column.copy() for name, column in table.items()}
-    columns = {name: k for k, name in enumerate(frame.names) if not frame.axes[k].discrete}
+    columns = {
+        name: k
+        for k, name in enumerate(frame.names)
+        if not frame.axes[k].discrete and name not in domain.held
+    }
     rows, longer = np.arange(first, len(table[frame.names[0]])), np.zeros(len(table[frame.names[0]]), bool)
     for tried in range(digits, MOST_DIGITS + 1):
         choices = {}
         for name, k in columns.items():
             choices[name] = both = rounder.choices(k, table[name][rows], tried)
             for more in range(tried + 1, MOST_DIGITS + 2):  # its cell holds no value that is so short
-                if not (lacking := np.isnan(both[0])).any():
+                if not (lacking := np.isnan(both[0]) & ~np.isnan(table[name][rows])).any():
                     break
                 exact, longer[rows[lacking]] = table[name][rows[lacking]], True
                 both[:, lacking] = rounder.choices(k, exact, more) if more <= MOST_DIGITS else exact
@@ -79,7 +98,10 @@ def rounded(domain: Domain, table: Table, first: int, digits: int) -> tuple[Tabl
         for attempt in range(_FEASIBLE_TRIES):
             for name, both in choices.items():
                 short[name][rows[left]] = both[rng.integers(2, size=len(left)) * bool(attempt), left]
-            holds = domain.feasible({name: column[rows[left]] for name, column in short.items()})
+            tried_rows = {name: column[rows[left]] for name, column in short.items()}
+            holds = domain.feasible(tried_rows)
+            for name, condition in frame.conditions.items():
+                holds &= condition.holds(tried_rows) != is_missing(tried_rows[name])
             if not len(left := left[~holds]):
                 return short, int(longer.sum())
         rows = rows[left]
@@ -127,7 +149,13 @@ def _unrounded(axis: Axis, x: np.ndarray) -> np.ndarray:
 
 
 def unrounded(frame: Frame, table: Table) -> Table:
-    """Move each value that shares a cell into a free one, if that is within its rounding."""
-    return {
-        name: x if frame.axis[name].discrete else _unrounded(frame.axis[name], x) for name, x in table.items()
-    }
+    """Move each value that shares a cell into a free one, if that is within its rounding.
+
+    A value that a condition reads stays, since the condition might change.
+    """
+    read = {name for condition in frame.conditions.values() for name in factors_in(condition.tree)}
+    table = {name: x.copy() for name, x in table.items()}
+    for name, x in table.items():
+        if not frame.axis[name].discrete and name not in read and (active := ~np.isnan(x)).any():
+            x[active] = _unrounded(frame.axis[name], x[active])
+    return table

@@ -21,8 +21,13 @@ _TRIES = 6  # for one column, before the next is placed
 _TABU = 2  # steps for which a row that has moved stays
 
 
-def balanced(old: np.ndarray, new: np.ndarray, sizes: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """``new``, (columns, rows), with each column reordered to suit itself and the ``old`` rows."""
+def balanced(
+    old: np.ndarray, new: np.ndarray, sizes: np.ndarray, rng: np.random.Generator, weighted: bool = False
+) -> np.ndarray:
+    """``new``, (columns, rows), with each column reordered to suit itself and the ``old`` rows.
+
+    If labels are ``weighted``, a pair occurs as often as the product of their shares says.
+    """
     if len(sizes) < 2:
         return rng.permutation(new, axis=1)
     even = all(np.ptp(np.bincount(x, minlength=size)) <= 1 for x, size in zip(new, sizes, strict=True))
@@ -32,7 +37,7 @@ def balanced(old: np.ndarray, new: np.ndarray, sizes: np.ndarray, rng: np.random
         done = np.concatenate([new[:, :0], *kept], axis=1)
         spare = (np.bincount(x) - len(y) // size for x, y, size in zip(new, done, sizes, strict=True))
         rest, excess = _Search(
-            old, np.array([np.repeat(np.arange(len(c)), c) for c in spare]), sizes, rng
+            old, np.array([np.repeat(np.arange(len(c)), c) for c in spare]), sizes, rng, weighted
         ).best()
         if excess < least:
             best, least = np.concatenate([done, rest], axis=1), excess
@@ -52,9 +57,14 @@ def _whole_arrays(sizes: list[int], rows: int, rng: np.random.Generator) -> list
 
 
 class _Search:
-    def __init__(self, old: np.ndarray, new: np.ndarray, sizes: np.ndarray, rng: np.random.Generator) -> None:
+    def __init__(
+        self, old: np.ndarray, new: np.ndarray, sizes: np.ndarray, rng: np.random.Generator, weighted: bool
+    ) -> None:
         self._x, self._old = np.concatenate([old, new], axis=1), old.shape[1]
-        self._sizes, self._rng = sizes, rng
+        self._sizes, self._rng, self._weighted = sizes, rng, weighted
+        # These of both labels weight a pair's squared count, which makes the sum Pearson's chi-square.
+        counts = [np.bincount(x, minlength=size).clip(1) for x, size in zip(self._x, sizes, strict=True)]
+        self._rarities = [count.mean() / count if weighted else np.ones(len(count)) for count in counts]
         self._steps_left = min(_STEPS + new.size // _ROWS_PER_STEP, _MOST_STEPS)
 
     def best(self) -> tuple[np.ndarray, float]:
@@ -62,7 +72,7 @@ class _Search:
             return self._x[:, :0], 0
         order = np.argsort(-self._sizes, kind="stable").tolist()  # many labels are the hardest to place
         best, least = self._x.copy(), math.inf
-        while least and (self._steps_left > 0 or least == math.inf):
+        while least and ((self._steps_left > 0 and not self._weighted) or least == math.inf):
             excess = sum(self._place(g, order[:turn]) for turn, g in enumerate(order) if turn)
             if excess < least:
                 best, least = self._x.copy(), excess
@@ -85,6 +95,7 @@ class _Search:
         ordered, rng = np.sort(free), self._rng
         rounds = np.arange(len(free)) - np.searchsorted(ordered, ordered)
         counts = np.bincount(ordered)
+        rounds = (rounds + 0.5) / counts[ordered] if self._weighted else rounds
         turns = np.lexsort((rng.random(len(counts))[ordered], -counts[ordered], rounds))
         free[np.lexsort((rng.random(len(free)), self._x[beside, self._old :]))] = ordered[turns]
 
@@ -98,7 +109,9 @@ class _Search:
             size, -1
         )
         share, extra = np.divmod(n, size * widths)
-        excess = int((counts**2).sum() - (size * widths * share**2 + extra * (2 * share + 1)).sum())
+        own, rare = self._rarities[g], np.concatenate([self._rarities[other] for other in others])
+        least_sum = 0 if self._weighted else (size * widths * share**2 + extra * (2 * share + 1)).sum()
+        excess = float(own @ counts**2 @ rare - least_sum)
         best, least, idle, moved = x.copy(), excess, 0, np.full(n, -_TABU - 1)
         for step in itertools.count():
             self._steps_left -= 1
@@ -106,9 +119,14 @@ class _Search:
                 break
             rows = self._old + rng.choice(n - self._old, min(n - self._old, _SEEN_ROWS), replace=False)
             labels, theirs = x[rows], beside[:, rows]
-            crowding = counts[:, theirs].sum(axis=1)[labels]  # of row i's label, at row j
-            gains = crowding - crowding.diagonal()
-            changes = 2.0 * (gains + gains.T) + 4 * (theirs[:, :, None] != theirs[:, None]).sum(axis=0)
+            crowding = (own[:, None] * counts * rare)[:, theirs].sum(axis=1)[
+                labels
+            ]  # of row i's label, at row j
+            gains = crowding - crowding.diagonal()[:, None]
+            differing = ((theirs[:, :, None] != theirs[:, None]) * rare[theirs][:, None]).sum(axis=0)
+            changes = 2.0 * (gains + gains.T) + np.add.outer(own[labels], own[labels]) * (
+                differing + differing.T
+            )
             stays = step - moved[rows] <= _TABU
             changes[(labels[:, None] == labels) | stays | stays[:, None]] = np.inf
             i, j = np.unravel_index(changes.argmin(), changes.shape)
@@ -119,7 +137,7 @@ class _Search:
                 counts[label, theirs[:, leaves]] -= 1
                 counts[label, theirs[:, joins]] += 1
             x[rows[[i, j]]], moved[rows[[i, j]]] = labels[[j, i]], step
-            if (excess := excess + int(changes[i, j])) < least:
+            if (excess := excess + float(changes[i, j])) < least:
                 best[:], least, idle = x, excess, 0
         x[:] = best
         return least

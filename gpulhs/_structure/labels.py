@@ -14,8 +14,10 @@ from .._model.criteria import Criterion
 from .._model.groups import Groups
 from .._model.problem import Problem, Restriction, Starts
 from .._model.random import Stream
-from .._space.cells import cell_of
+from .._space.branch import Branch
+from .._space.branches import Branches
 from .._space.frame import Frame
+from .._space.grading import filled
 from .balance import balanced
 
 _HALVING_SECONDS = 1.2e-7  # for one row
@@ -25,7 +27,9 @@ def groups_of(frame: Frame, unordered: np.ndarray) -> Groups:
     """From the unordered factors' positions. With no column to move, one of a single level stands in."""
     sizes = np.array([frame.axes[k].levels for k in frame.unordered], int)
     levels = np.array([frame.axes[k].levels for k in frame.moved] or [1])
-    return Groups(cell_of(unordered, sizes).T, sizes, levels)
+    return Groups(
+        frame.labels_at(unordered), sizes, levels, tuple(frame.axes[k].coincidence for k in frame.unordered)
+    )
 
 
 def for_groups(criterion: Criterion, groups: Groups) -> Criterion:
@@ -74,16 +78,17 @@ def _feasible_labels(sample: np.ndarray, old: np.ndarray, wanted: np.ndarray) ->
 def arranged(groups: Groups, old: int, bound: list[int], sample: np.ndarray, seed: int) -> np.ndarray:
     """The labels of the rows from ``old``, reordered so that each pair of labels occurs equally often.
 
-    A region restricts the ``bound`` groupings, which keep to the combinations in its ``sample`` of them.
+    A region restricts the ``bound`` groupings, which keep to the combinations of labels in its ``sample``.
     """
     labels, free = groups.labels.copy(), [g for g in range(len(groups.sizes)) if g not in bound]
     if len(bound) > 1:
-        sampled = cell_of(sample, groups.sizes[bound, None])
-        labels[bound, old:] = _feasible_labels(sampled, labels[bound, :old], labels[bound, old:])
+        labels[bound, old:] = _feasible_labels(sample, labels[bound, :old], labels[bound, old:])
     kinds = kinds_of(labels[bound])
     columns = np.vstack([labels[free], *[kinds] * bool(bound)])
     sizes = np.append(groups.sizes[free], [kinds.max() + 1] * bool(bound)).astype(int)
-    new = balanced(columns[:, :old], columns[:, old:], sizes, Stream.LABELS.of(seed))
+    new = balanced(
+        columns[:, :old], columns[:, old:], sizes, Stream.LABELS.of(seed), any(groups.coincidences)
+    )
     labels[free, old:] = new[: len(free)]
     if bound:
         labels[bound, old:] = labels[bound][:, np.unique(kinds, return_index=True)[1][new[-1]]]
@@ -130,3 +135,44 @@ class Labels(Restriction):
             order = _spread_order(design, self._kinds, Stream.DEALING.of(self._seed))
             design[:, self._rows] = design[:, order[self._classes[order].argsort(kind="stable")]]
         return starts._replace(slots=slots)
+
+
+def beside(frame: Frame, branches: Branches, branch: Branch, x: np.ndarray, criterion: object) -> list[int]:
+    """A branch's columns, and then those that are placed before it and vary among its rows, ``x``.
+
+    One that only some of them have counts too, unless the criterion could not bear its ties.
+    """
+    each = list(branches)
+    later = {k for other in each[each.index(branch) :] for k in other.columns}
+    lacking = np.isnan(x).any(axis=0) & (not getattr(criterion, "allows_ties", True))
+    varied = np.ptp(filled(x), axis=0) > 0
+    return branch.columns + [k for k in range(len(frame)) if k not in later and varied[k] and not lacking[k]]
+
+
+def in_branch(
+    frame: Frame, columns: list[int], x: np.ndarray, criterion: Criterion
+) -> tuple[np.ndarray, Criterion]:
+    """`as_measured`, for these columns of a branch's rows."""
+    return as_measured(Frame([frame.axes[k] for k in columns]), filled(x[:, columns]), criterion)
+
+
+def dealt(
+    frame: Frame, columns: list[int], branch: Branch, x: np.ndarray, old: int, rng: np.random.Generator
+) -> np.ndarray:
+    """The branch's columns of the rows from ``old``, with its labels dealt to suit the other ``columns``."""
+    seen, own = Frame([frame.axes[k] for k in columns]), len(branch.frame.unordered)
+    groups = groups_of(seen, x[:, columns][:, seen.unordered])
+    classes = kinds_of(groups.labels[own:])
+    labels, sizes = (
+        np.vstack([classes, groups.labels[:own]]),
+        np.append(classes.max() + 1, groups.sizes[:own]),
+    )
+    labels = balanced(labels[:, :old], labels[:, old:], sizes, rng, weighted=True)
+    others = [columns[k] for k in seen.moved if k >= len(branch.columns)]
+    ranks = x[old:, others].T.argsort().argsort() if others else rng.permutation(len(x) - old)[None]
+    order = _spread_order(ranks, int(kinds_of(labels).max()) + 1, rng)
+    rows, points = order[classes[old:][order].argsort(kind="stable")], x[old:, branch.columns]
+    points[np.ix_(rows, branch.frame.unordered)] = branch.frame.positions_of(
+        labels[1:, np.lexsort(labels[::-1])]
+    )
+    return points

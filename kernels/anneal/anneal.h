@@ -33,7 +33,7 @@ KERNEL_FN void draw_round(const Team& team, const Chain& chain, u32 index) {
             }
         }
         store(chain.draws() + kDrawRow + turn, row);
-        store(chain.draws() + kDrawColumn + turn, multiply_high(random.w1, u32(job.d)));
+        store(chain.draws() + kDrawColumn + turn, multiply_high(random.w1, u32(job.d - job.held)));
         store(chain.draws() + kDrawPartner + turn, random.w2);
         store(chain.draws() + kDrawVariate + turn, bits_as<Words>(binary_log(uniform(random.w3)) * -0.69314718f));
     }

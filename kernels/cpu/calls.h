@@ -130,7 +130,7 @@ struct AnnealCall : CallOf<AnnealJob, 7> {
         const Buffer &work = call.arrays[3], &pairs = call.arrays[4], &best = call.arrays[5], &traces = call.arrays[6];
         if (!call.criterion || !holds_groups<float>(call, job, groups) || (call.grouped && job.pitch) || job.block < 0 ||
             (job.block && job.n % job.block) || (job.slice_rows && i64(job.slice_rows) * job.block != job.n) ||
-            job.fixed < 0 || job.fixed >= job.n || (job.pitch && job.pitch <= job.stride))
+            job.held < 0 || job.held >= job.d || job.fixed < 0 || job.fixed >= job.n || (job.pitch && job.pitch <= job.stride))
             return false;
         const double count = double(job.count);
         return columns.holds<Column>(job.d) && states.holds<ChainState>(count) &&

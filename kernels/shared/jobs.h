@@ -138,6 +138,7 @@ struct AnnealJob {
     int pitch;  // row length of the stored pair terms, over `stride`; 0 if they are recomputed
     int cooling, local, maximin;
     int groupings;   // see groups.h
+    int held;        // the last columns, which no move touches
     int block;       // slots in a block, or 0. A value stays in its block, or else in its slice
     int slice_rows;  // rows in a slice, or 0
     int budget;  // a chain pauses after this many passes over its rows

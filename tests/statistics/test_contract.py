@@ -38,9 +38,13 @@ KINDS = {
     "integers": Kind(g.Integers(1, 7), stats.randint(1, 8)),
     "levels": Kind(g.Levels([64, 8, 32, 16]), law_of(8, 16, 32, 64)),
     "category": Kind(g.Levels([0, 1, 2], ordered=False), law_of(0, 1, 2)),
+    "weighted": Kind(
+        g.Levels([5, 1, 3], weights=[1, 6, 3]), stats.rv_discrete(values=([1, 3, 5], [0.6, 0.3, 0.1]))
+    ),
+    "weighted_category": Kind(g.Levels([0, 1], False, weights=[3, 1]), stats.bernoulli(0.25)),
 }
 UNIT = Kind((0, 1), stats.uniform())
-ORDERED = [name for name in KINDS if name != "category"]
+ORDERED = [name for name in KINDS if "category" not in name]
 
 
 class Shape(NamedTuple):

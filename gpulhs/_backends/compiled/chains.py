@@ -84,6 +84,7 @@ class CompiledChains(Chains):
             pitch=pitch,
             maximin=criterion.maximize,
             groupings=groupings,
+            held=problem.held,
             block=problem.block,
             slice_rows=problem.slice_rows,
         )

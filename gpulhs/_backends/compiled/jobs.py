@@ -63,7 +63,7 @@ ANNEAL = _struct(
     ("i8", "first count stop last origin"),
     ("f4", f"progress slope {_CONSTANTS} t0 decay log_unit power scale_power"),
     ("f4", "hot cold quench response acceptance narrowest focus"),
-    ("i4", "n d stride fixed pitch cooling local maximin groupings block slice_rows budget"),
+    ("i4", "n d stride fixed pitch cooling local maximin groupings held block slice_rows budget"),
 )
 STATE = _struct(
     ("i8", "step closed"),

@@ -48,10 +48,14 @@ class Discrepancy(Criterion):
     def weights_for(self, groups: Groups) -> Weights:
         """The square becomes that of the whole design, plus a multiple of each group's own.
 
-        The two weights average to 1 over all pairs, so the mean and single terms stay as they are.
+        The two weights average to 1 over all pairs, so the mean and single terms stay as they are. If labels
+        are weighted, that holds for no row by itself, so a single term that varies would bias the groups.
         """
-        extra = _OWN_GROUP / np.sqrt(groups.sizes)
-        unequal = 1 / (1 + extra / groups.sizes)
+        extra, chances = _OWN_GROUP / np.sqrt(groups.sizes), 1 / groups.sizes
+        for g in np.flatnonzero(groups.coincidences):
+            chances[g] = groups.coincidences[g]
+            extra[g] *= not self.single_slope(np.array([0.25])).any()
+        unequal = 1 / (1 + extra * chances)
         of_labels = np.column_stack([(1 + extra) * unequal, unequal])
         return Weights(groups.labels, of_labels, np.zeros((len(groups.levels), 2)))
 

@@ -16,7 +16,7 @@ import numpy as np
 from ..cells import cell_of
 from ..factors.axis import EDGE
 from ..frame import Frame
-from .expression import LinearForm
+from ..language.expression import LinearForm
 from .rules import Rule, labels, over_ranges
 
 _ENDS = np.array([0.001, 0.999])  # between these shares lies the width of a part

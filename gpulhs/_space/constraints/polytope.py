@@ -11,7 +11,7 @@ import numpy as np
 
 from ..factors.axis import EDGE
 from ..frame import Frame
-from .expression import LinearForm
+from ..language.expression import LinearForm
 from .rules import Rule, labels, over_ranges
 
 _NOTHING = 1e-12  # of a unit vector: what is left of it below this is rounding

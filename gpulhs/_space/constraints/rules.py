@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -15,19 +16,20 @@ from ..factors.axis import EDGE
 from ..factors.distributions import Distribution
 from ..factors.ranges import Bounds
 from ..frame import Frame, Table
-from . import expression
-from .expression import BARELY, ROUNDING, UNMEASURED, LinearForm, Node, constant
-from .parsing import factor_node, parse
+from ..language import expression
+from ..language.expression import BARELY, ROUNDING, UNMEASURED, LinearForm, Node, constant
+from ..language.parsing import factor_node, parse
 
 # Python's part of one test: for a comparison, a column, and a column that is a distribution.
 _RULE_SECONDS, _COLUMN_SECONDS, _DISTRIBUTION_SECONDS = 2e-5, 1e-5, 2e-4
 # An equality of continuous factors holds to this share of its terms, which allows for 15 digits in a file,
 # but to half of the promised 1e-12 wherever float64 can do that.
 _EQUAL_SHARE, _EQUAL_WITHIN = 2e-13, 5e-13
+_NOTED_ROWS = 256  # on which a function shows what it reads
 _MOST_PIECES = 32  # of a region, each of which is looked for by itself
 CONDITIONAL = (
-    "if a factor exists only at some levels of another, leave out the constraint, and ignore that factor's "
-    "value in the other runs"
+    "if a factor exists only at some levels of another, leave out the constraint, and write that factor as "
+    "When(condition, factor), or with when = in a factors file"
 )
 _COMPUTED = "compute one factor from the others afterwards, or allow a band, as in abs(a * b - 1) <= 0.01"
 _KINDS = (
@@ -122,7 +124,7 @@ def rules_of(constraints: Sequence[Any], frame: Frame) -> list[Rule]:
         label = _checks.brief(given, 100) if isinstance(given, str) else f"{place} ({title})"
         try:
             if isinstance(given, str):
-                rules += _from_tree(label, parse(given, frame.axis), frame)
+                rules += _from_tree(label, parse(given, frame.axis, frame.conditions), frame)
             elif is_matrix(given):
                 rules += _from_tree(label, _tree_of_matrix(given, frame), frame)
             elif callable(given):
@@ -132,6 +134,29 @@ def rules_of(constraints: Sequence[Any], frame: Frame) -> list[Rule]:
         except ValueError as error:
             raise ValueError(f"constraint {label}: {error}") from None
     return rules
+
+
+class _Noting(dict[Any, np.ndarray]):
+    """A table that notes the columns that are asked for by name."""
+
+    def __init__(self, table: Table) -> None:
+        super().__init__(table)
+        self.asked: set[Any] = set()
+
+    def __getitem__(self, name: Any) -> np.ndarray:
+        self.asked.add(name)
+        return super().__getitem__(name)
+
+
+def names_read(rule: Rule, frame: Frame) -> tuple[Any, ...]:
+    """A function is tried on some rows. One that does not name its columns is taken to read them all."""
+    if not isinstance(rule, _Function):
+        return rule.names
+    rng = np.random.default_rng(0)
+    table = _Noting({name: axis.quantile(rng.random(_NOTED_ROWS)) for name, axis in frame.axis.items()})
+    with contextlib.suppress(Exception), np.errstate(all="ignore"):  # its first real use will report that
+        rule.function(table)
+    return tuple(name for name in rule.names if name in table.asked) or rule.names
 
 
 def is_matrix(constraint: Any) -> bool:
@@ -225,7 +250,10 @@ def _tree_of_matrix(given: Any, frame: Frame) -> Node:
         slopes = {name: slope for name, slope in zip(frame.axis, row, strict=True) if slope}
         if text := [name for name in slopes if not frame.axis[name].numeric]:
             raise ValueError(f"the levels of {text[0]!r} are not numbers, so its coefficient must be 0")
-        terms = (Node("*", (constant(s), factor_node(name, frame.axis[name]))) for name, s in slopes.items())
+        terms = (
+            Node("*", (constant(s), factor_node(name, frame.axis[name], name in frame.conditions)))
+            for name, s in slopes.items()
+        )
         total = Node("+", tuple(terms)) if slopes else constant(0)
         if high < math.inf:
             conditions.append(Node("==" if low == high else "<=", (total, constant(high))))

@@ -21,6 +21,7 @@ class Axis(ABC):
     ordered = True
     levels = 0  # how many a discrete axis has
     error = 0.0  # about the most by which a position may be wrong, where it comes from a sample
+    coincidence = 0.0  # of weighted levels: the chance that two rows have the same
     even = False  # whether equal parts of the unit interval hold equally many of its values
 
     @property
@@ -46,6 +47,14 @@ class Axis(ABC):
         """Nearly `quantile`, for a continuous axis where that is slow."""
         return self.quantile(u)
 
+    def index(self, u: np.ndarray) -> np.ndarray:
+        """The number of the level at each position, where the levels are listed or `even`."""
+        return cell_of(u, self.levels)
+
+    def middle(self, index: np.ndarray) -> np.ndarray:
+        """The position of each level that has such a number."""
+        return (index + 0.5) / self.levels
+
     def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The ends of the intervals of the levels at these positions. Only a discrete axis has levels."""
         index = cell_of(positions, self.levels)
@@ -54,7 +63,7 @@ class Axis(ABC):
     def level_at(self, u: np.ndarray) -> np.ndarray:
         """The position of the value at each of these. On a discrete axis, that is the middle of its level."""
         if self.discrete and self.even:
-            return (cell_of(u, self.levels) + 0.5) / self.levels
+            return self.middle(self.index(u))
         return self.position(self.quantile(u)) if self.discrete else u
 
     def in_cube(self, u: np.ndarray) -> np.ndarray:

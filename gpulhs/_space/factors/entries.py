@@ -13,6 +13,7 @@ import numpy as np
 
 from ... import _checks
 from ..pickling import PROBES
+from .conditional import When
 from .distributions import Distribution, Truncated
 from .integers import Integers
 from .levels import Levels
@@ -23,7 +24,7 @@ _FORMS = (
 _OPTIONS = {
     "low": ("high", "log", "step"),
     "integers": ("log", "step"),
-    "levels": ("ordered",),
+    "levels": ("ordered", "weights"),
 }
 _MOST_STEPS = 100_000
 
@@ -34,6 +35,8 @@ def from_plain(entry: Any) -> Any:
             return entry
         case [int() | float() as low, int() | float() as high] if not isinstance(low, bool):
             return low, high
+        case {"when": condition, **factor}:
+            return When(condition, from_plain(factor))
         case {"distribution": str(family), **parameters}:
             return _distribution(entry, family, parameters)
         case {"range": [low, high], **options}:
@@ -46,7 +49,7 @@ def from_plain(entry: Any) -> Any:
             return whole if step is None else _stepped(whole.low, whole.high, _checks.count("step", step))
         case {"levels": [*levels]}:
             _check_options(entry, "levels")
-            return Levels(levels, entry.get("ordered", True))
+            return Levels(levels, entry.get("ordered", True), entry.get("weights"))
         case str() | [_, *_] if not isinstance(entry[0], list | Mapping):
             levels_ = json.dumps(
                 [entry] if isinstance(entry, str) else entry, ensure_ascii=False, default=str
@@ -62,7 +65,7 @@ def _check_options(entry: Mapping[str, Any], kind: str) -> None:
     if unknown := [key for key in entry if key not in (kind, *_OPTIONS[kind])]:
         advice = "; narrow the range instead" if unknown[0] == "truncate" else ""
         raise ValueError(
-            f"beside {kind} it may have {' and '.join(_OPTIONS[kind])}, "
+            f"beside {kind} it may have {', '.join(_OPTIONS[kind])} and when, "
             f"not {_checks.brief(unknown[0])}{advice}"
         )
 
@@ -102,6 +105,10 @@ def _stepped(low: float, high: float, step: float) -> Levels:
 
 def to_plain(factor: Any) -> Any:
     """The entry for a checked factor, or the factor itself if no entry can describe it."""
+    if isinstance(factor, When):
+        entry = to_plain(factor.factor)
+        entry = dict(zip(("low", "high"), entry, strict=True)) if isinstance(entry, list) else entry
+        return entry | {"when": factor.condition} if isinstance(entry, dict) else factor
     if isinstance(factor, tuple):
         return list(factor)
     if isinstance(factor, Integers):
@@ -109,6 +116,7 @@ def to_plain(factor: Any) -> Any:
     if isinstance(factor, Levels):
         plain = all(isinstance(level, str | int | float | None) for level in factor.values)
         entry = {"levels": list(factor.values)} | ({} if factor.ordered else {"ordered": False})
+        entry |= {} if factor.weights is None else {"weights": [float(weight) for weight in factor.weights]}
         return entry if plain else factor
     try:
         entry = _describe(factor)

@@ -17,6 +17,7 @@ from ..cells import cell_of
 from .axis import Axis, numbers_of
 from .tolerance import rounds_to
 
+_LEAST_SHARE = 1e-9  # of a level; the cube cannot tell a narrower one from its neighbours
 _SIZED = numbers.Real | decimal.Decimal, datetime.datetime, datetime.timedelta  # levels that rank by value
 
 
@@ -30,7 +31,7 @@ def plain_value(value: Any) -> Any:
 
 @dataclass(frozen=True, init=False)
 class Levels:
-    """A list of values, used equally often.
+    """A list of values, used equally often unless they have weights.
 
     By default their order matters, as for small, medium and large: the first is nearer to the second than to
     the third. With ``ordered=False`` they are categories, and no two are nearer than any other two.
@@ -41,6 +42,8 @@ class Levels:
         Text, numbers, Booleans or dates, all different.
     ordered : bool, default True
         Whether their order matters.
+    weights : iterable of float, optional
+        One above 0 for each value. Its count is then its share of the runs, rounded up or down.
 
     Examples
     --------
@@ -50,18 +53,28 @@ class Levels:
 
     values: tuple[Any, ...]
     ordered: bool = True
+    weights: tuple[float, ...] | None = None
     discrete = True
 
-    def __init__(self, values: Iterable[Any], ordered: bool = True) -> None:
+    def __init__(
+        self, values: Iterable[Any], ordered: bool = True, weights: Iterable[float] | None = None
+    ) -> None:
         if isinstance(values, str | bytes | Set | Mapping) or not isinstance(values, Iterable):
             raise TypeError(
                 f"Levels needs a list of values, such as Levels(['a', 'b']), not {_checks.brief(values)}"
             )
         object.__setattr__(self, "values", tuple(map(plain_value, values)))
         object.__setattr__(self, "ordered", _checks.flag("ordered", ordered))
+        if weights is not None:
+            if isinstance(weights, str | bytes | Set | Mapping) or not isinstance(weights, Iterable):
+                raise TypeError(
+                    f"weights must be a list of numbers, one for each level, not {_checks.brief(weights)}"
+                )
+            object.__setattr__(self, "weights", tuple(map(plain_value, weights)))
 
     def __repr__(self) -> str:
-        return f"Levels(values={self.values!r}{'' if self.ordered else ', ordered=False'})"
+        weights = "" if self.weights is None else f", weights={self.weights!r}"
+        return f"Levels(values={self.values!r}{'' if self.ordered else ', ordered=False'}{weights})"
 
     @property
     def numeric(self) -> bool:
@@ -97,14 +110,14 @@ class LevelAxis(Axis):
         self._array = np.array(self.values) if plain else np.fromiter(self.values, object, self.levels)
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
-        return self._array[cell_of(u, self.levels)]
+        return self._array[self.index(u)]
 
     def position(self, values: np.ndarray) -> np.ndarray:
         items = values if values.dtype.kind in "mM" else values.tolist()
         index = np.array([self._index.get(_key(value), np.nan) for value in items], np.float64)
         if self.numeric and len(missed := np.flatnonzero(np.isnan(index))):
             index[missed] = self._rounded_levels(values[missed])
-        return (index + 0.5) / self.levels
+        return self.middle(index)
 
     @functools.cached_property
     def _rising(self) -> np.ndarray:
@@ -139,3 +152,52 @@ class LevelAxis(Axis):
 
     def allowed(self) -> str:
         return f"one of {_checks.listed(self.values)}"
+
+
+class WeightedLevelAxis(LevelAxis):
+    """Each level's interval is as wide as its share."""
+
+    even = False
+
+    def __init__(self, factor: Levels, weights: list[float]) -> None:
+        super().__init__(factor)
+        shares = np.array(weights) / max(weights)
+        self._shares = shares = shares / shares.sum()
+        if shares.min() < _LEAST_SHARE:
+            raise ValueError(
+                f"each weight must be at least {_LEAST_SHARE:g} of their sum; leave out such a level"
+            )
+        self._starts, self.coincidence = np.cumsum(shares) - shares, float(shares @ shares)
+
+    def index(self, u: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self._starts[1:], u, "right")
+
+    def middle(self, index: np.ndarray) -> np.ndarray:
+        return np.interp(index, np.arange(self.levels), self._starts + self._shares / 2)
+
+    def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        index = self.index(positions)
+        return self._starts[index], self._starts[index] + self._shares[index]
+
+    def line(self) -> tuple[float, float, float]:
+        return Axis.line(self)
+
+    def by_size(self, positions: np.ndarray, back: bool = False) -> np.ndarray:
+        rising = self._shares[self._rising]
+        starts = np.cumsum(rising) - rising
+        if back:
+            rank = np.searchsorted(starts[1:], positions, "right")
+            return positions - starts[rank] + self._starts[self._rising[rank]]
+        index = self.index(positions)
+        return positions - self._starts[index] + starts[self._rising.argsort()[index]]
+
+
+def level_axis(factor: Levels) -> LevelAxis:
+    if factor.weights is None:
+        return LevelAxis(factor)
+    if len(factor.weights) != len(factor.values):
+        raise ValueError(
+            f"there are {len(factor.values)} levels, but {len(factor.weights)} weights; give one for each"
+        )
+    weights = [_checks.positive("each weight", weight) for weight in factor.weights]
+    return WeightedLevelAxis(factor, weights) if len(set(weights)) > 1 else LevelAxis(factor)

@@ -9,7 +9,7 @@ import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -40,10 +40,11 @@ _LANGUAGE = (
 )
 
 
-def parse(text: str, axes: Mapping[Any, Axis]) -> Node:
+def parse(text: str, axes: Mapping[Any, Axis], optional: Collection[Any] = ()) -> Node:
+    """A constant becomes its value, unless it is among the ``optional`` factors, which a row may lack."""
     if len(text) > LONGEST:
         raise ValueError(f"it has {len(text):,} characters, past the limit of {LONGEST:,}; split it up")
-    reader = _Reader(axes)
+    reader = _Reader(axes, optional)
     source = _WORDS.sub(reader.stand_in, text).translate(_TYPOGRAPHY).strip()
     try:
         with warnings.catch_warnings():
@@ -59,8 +60,8 @@ def parse(text: str, axes: Mapping[Any, Axis]) -> Node:
         return reader.condition(tree, 0)
 
 
-def factor_node(name: Any, axis: Axis) -> Node:
-    if axis.constant and axis.numeric:  # a number, so that a mixture may hold one
+def factor_node(name: Any, axis: Axis, optional: bool = False) -> Node:
+    if axis.constant and axis.numeric and not optional:  # a number, so that a mixture may hold one
         return constant(float(axis.quantile(np.zeros(1))[0]))
     error = 0.0 if isinstance(axis, IntegerAxis) else ROUNDING if axis.discrete else None
     return Node("factor", value=name, error=error)
@@ -71,7 +72,8 @@ def _normal(name: Any) -> str:
 
 
 class _Reader:
-    def __init__(self, axes: Mapping[Any, Axis]) -> None:
+    def __init__(self, axes: Mapping[Any, Axis], optional: Collection[Any]) -> None:
+        self._optional = optional
         self._axes, self._by_text = axes, {_normal(name): name for name in axes}
         self._words: dict[str, str] = {}
 
@@ -146,7 +148,7 @@ class _Reader:
     def _factor(self, word: str) -> Node:
         if _normal(word) in self._by_text:
             name = self._by_text[_normal(word)]
-            return factor_node(name, self._axes[name])
+            return factor_node(name, self._axes[name], name in self._optional)
         alike = difflib.get_close_matches(word, list(self._by_text), 1)
         advice = f"did you mean {alike[0]!r}?" if alike else f"they are {_checks.listed(list(self._axes))}"
         raise ValueError(f"{_checks.brief(word)} is not one of the factors; {advice}")
@@ -206,7 +208,7 @@ class _Reader:
         word = right.value if isinstance(right, ast.Constant) else None
         named = [level for level in levels if isinstance(word, str) and _normal(level) == _normal(word)]
         if isinstance(right, ast.Constant) and (found := named or [v for v in levels if v == word]):
-            if len(levels) == 1:  # a constant
+            if len(levels) == 1 and subject.value not in self._optional:  # a constant
                 return Node("==", (constant(0), constant(0)))
             return Node("is", (subject,), found[0])
         text = self._words.get(right.id, right.id) if isinstance(right, ast.Name) else word
