@@ -4,10 +4,10 @@ GPULHS_BUILDS names the instruction sets: "native" (the default) for this proces
 that is to be shared, or some of "avx512,avx2,portable". GPULHS_CXXFLAGS adds to the compiler's flags.
 """
 
+import contextlib
 import copy
 import os
 import re
-import shutil
 import subprocess
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
@@ -15,12 +15,13 @@ from pathlib import Path
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
-from setuptools.errors import CompileError
+from setuptools.errors import CompileError, LinkError
 
 KERNELS = Path(__file__).parent / "kernels"
 # The kernels rely on overflow to infinity and on the order of sums, so no fast-math.
 FLAGS = ["-std=c++17", "-O2", "-g0", "-fno-wrapv", "-fno-math-errno", "-ffp-contract=fast"]
 FLAGS += ["-Wno-uninitialized"]  # GCC 12 mistakes its own AVX-512 header for that
+EXTRA_FLAGS = os.environ.get("GPULHS_CXXFLAGS", "").split()
 # For each instruction set, the quickest first: its lanes, and the features that it needs.
 BUILDS = {
     "avx512": (16, ["avx2", "fma", "avx512f", "avx512dq", "avx512bw", "avx512vl"]),
@@ -99,43 +100,44 @@ def write_units(folder: Path, builds: list[str]) -> dict[Path, list[str]]:
 
 class BuildKernels(build_ext):
     def build_extension(self, ext: Extension) -> None:
-        folder = Path(self.build_temp)
-        ext.include_dirs += [str(folder), str(KERNELS)]
-        flags = [*FLAGS, *os.environ.get("GPULHS_CXXFLAGS", "").split()]
+        ext.include_dirs += [self.build_temp, str(KERNELS)]
         if self.compiler.compiler_type != "msvc":
-            flags += ["-fPIC", "-fvisibility=hidden", "-pthread"]
-            ext.extra_link_args = flags
             architectures = os.environ.get("ARCHFLAGS", sysconfig.get_config_var("CFLAGS") or "")
             target = [word for name in re.findall(r"-arch (\w+)", architectures) for word in ("-arch", name)]
-            compiler = [*self.compiler.compiler_cxx, *target]
-        elif clang := shutil.which("clang++"):  # its objects link with those of Microsoft's compiler
-            flags += ["-fms-runtime-lib=dll"]
-            compiler = [clang]
-        else:  # which has no vector types
-            ext.sources += map(str, write_units(folder, ["portable"]))
-            ext.extra_compile_args = ["/std:c++17", "/O2", "/EHsc", "/DGPULHS_LANES=1"]
-            return super().build_extension(ext)
+            ext.extra_link_args = [*target, "-pthread", *EXTRA_FLAGS]
+            return self.build_in_units(
+                ext, [*self.compiler.compiler_cxx, *target], ["-fPIC", "-fvisibility=hidden", "-pthread"]
+            )
+        # Microsoft's compiler has no vector types, but it links Clang's objects.
+        with contextlib.suppress(CompileError, LinkError):
+            return self.build_in_units(ext, ["clang++"], ["-fms-runtime-lib=dll"])
+        ext.sources += map(str, write_units(Path(self.build_temp), ["portable"]))
+        ext.extra_compile_args = ["/std:c++17", "/O2", "/EHsc", "/DGPULHS_LANES=1"]
+        return super().build_extension(ext)
 
+    def build_in_units(self, ext: Extension, compiler: list[str], flags: list[str]) -> None:
+        """With a compiler that takes GCC's options, on all cores."""
+        flags = [*FLAGS, *flags, *EXTRA_FLAGS]
         flags += [f"-I{path}" for path in (*ext.include_dirs, *self.include_dirs)]
         flags += [f"-D{name}={value}" for name, value in ext.define_macros]
-        units = {Path(source): [] for source in ext.sources}
+        folder, only_x86 = Path(self.build_temp), ["-Xarch_x86_64"] * (compiler.count("-arch") > 1)
 
-        def compile_one(source: Path) -> str:
+        def compiled(source: Path) -> str:
             made = str(folder / f"{source.stem}{self.compiler.obj_extension}")
-            only_x86 = ["-Xarch_x86_64"] * (compiler.count("-arch") > 1)
             own = [word for flag in units[source] for word in (*only_x86, flag)]
             subprocess.run([*compiler, *flags, *own, "-c", str(source), "-o", made], check=True)
             return made
 
+        linked = copy.copy(ext)
         try:
-            units |= write_units(folder, chosen_builds(compiler))
+            units = {Path(source): [] for source in ext.sources} | write_units(
+                folder, chosen_builds(compiler)
+            )
             with ThreadPoolExecutor(os.cpu_count()) as pool:
-                ext.extra_objects = list(pool.map(compile_one, units))
+                linked.sources, linked.extra_objects = [], list(pool.map(compiled, units))
         except (OSError, subprocess.CalledProcessError) as error:
             raise CompileError(error) from error
-        bare = copy.copy(ext)
-        bare.sources = []  # there is only the linking left
-        return super().build_extension(bare)
+        super().build_extension(linked)
 
 
 if __name__ == "__main__":

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from . import _extras
+
 _DLPACK_CUDA = (2, 13)  # device memory, and managed memory
 
 
@@ -51,7 +53,7 @@ def to_host(array: Any) -> np.ndarray:
         import cupy
     except ImportError:
         raise TypeError(
-            f"a GPU array of type {type(array).__name__} can only be read through CuPy; install the "
-            "cuda12 or cuda13 extra, or pass a NumPy array"
+            f"a GPU array of type {type(array).__name__} can only be read through CuPy; pass a NumPy "
+            f"array, or {_extras.CUDA}"
         ) from None
     return as_cupy(cupy, array).get()

@@ -15,15 +15,12 @@ from .._search.outcome import Outcome, history_of
 from .._search.study import Study
 from .._space.cells import grade_of, nearest_perfect
 from .._space.domain import Domain
-from .._space.factors.axis import Axis
-from .._space.factors.distributions import Distribution
-from .._space.factors.levels import LevelAxis
 from .._space.frame import Frame
-from .._space.grading import filled
 from .._space.pickling import VERSION, check_version, storable
+from .pictures import columns_of
 from .space import Space, space_of
 
-_GRID_ROWS = 30  # up to here, a picture shows the cells
+_NOTICEABLE = 0.01  # the share by which a history may end away from the value with no word of why
 _QUICK_ROWS = 2000  # up to here, repr may score the design
 
 
@@ -142,14 +139,25 @@ class Result:
         """
         _plot.image_format(path)  # before the score, which may take long
         name = None if self.criterion is None else str(criteria.resolve(self.criterion))
-        gridded = len(self.unit) <= _GRID_ROWS and not self._domain.rules
-        frame = self._domain.frame
-        columns = [
-            _column(key, frame.axis[key], x, gridded and key not in frame.conditions)
-            for key, x in self.table.items()
-        ]
-        subject = _plot.Subject(columns, self._old_rows, self.slice, self.history, name, self.value)
+        columns = columns_of(self._domain, self.table)
+        subject = _plot.Subject(
+            columns, self._old_rows, self.slice, self.history, name, self.value, self._departure()
+        )
         return _plot.plot(subject, path)
+
+    def _departure(self) -> str:
+        """Why the history ends away from the value, if it does."""
+        if not len(self.history) or not abs(self.history.best[-1] - self.value) > _NOTICEABLE * self.value:
+            return ""
+        reasons = {
+            "also counts the spread within each slice": self.slice is not None,
+            "leaves out the conditional factors": self._domain.branches,
+            "ends before the reordering for the correlation": self._domain.correlation is not None,
+            "ends before the balancing of moments": self.criterion == "smooth",
+            "leaves out the pairs of old runs": self._old_rows,
+            "is the search's own estimate": True,
+        }
+        return f"The curve {next(filter(reasons.get, reasons))}, so it ends away from the value in the title."
 
     def __repr__(self) -> str:
         n, d = self.unit.shape
@@ -198,19 +206,6 @@ class Result:
 
 
 _NOT_ATTRIBUTES = {"history", "_history", "_domain", "_scored", "_old_rows", "_in_cube", "_advice"}
-
-
-def _column(name: Any, axis: Axis, values: np.ndarray, gridded: bool) -> _plot.Column:
-    if isinstance(axis, LevelAxis):
-        names = [f"{level:.6g}" if isinstance(level, float) else str(level) for level in axis.values]
-        positions = axis.position(values)
-        index = np.where(np.isnan(positions), np.nan, axis.index(filled(positions)))
-        return _plot.Column(str(name), index, names, ends=(0, axis.levels - 1))
-    if isinstance(axis, Distribution) and axis.discrete:  # its last level may be very far off
-        return _plot.Column(str(name), values, whole=values.dtype.kind == "i")
-    edges = axis.quantile(np.linspace(0, 1, len(values) + 1 if gridded else 2))
-    ends, drawn = (float(edges[0]), float(edges[-1])), np.isfinite(edges) & (gridded and not axis.discrete)
-    return _plot.Column(str(name), values, whole=axis.discrete, ends=ends, edges=edges[drawn])
 
 
 def is_scored(result: Result) -> bool:

@@ -28,6 +28,7 @@ a factors file:
   load = [10, 20]
   layers = { integers = [1, 4] }
   rate = { low = 1e-4, high = 1, log = true }
+  gap = { low = 0, high = 5, when = "layers > 1" }
   alloy = { levels = ["steel", "brass", "zinc"], ordered = false }
   modulus = { distribution = "norm", loc = 200, scale = 10, truncate = [180, 230] }
   constraints = ["load * layers <= 60"]
@@ -116,7 +117,7 @@ def _add_search(parser: argparse.ArgumentParser, criteria: list[str]) -> tuple[A
     )
     add = parser.add_argument_group("search").add_argument
     _add_criterion(add, criteria)
-    add("--centered", action="store_true", help="put values in the middle of their cells")
+    add("--centered", "--centred", action="store_true", help="put values in the middle of their cells")
     add("--seed", "--rng", type=int, help="repeats a design (default: a new one, which is printed)")
     add("--time-limit", type=float, metavar="SECONDS", help="search for this long")
     add("--chains", type=_count, help="independent annealing chains")
@@ -178,6 +179,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     score.add_argument("file", help=_INPUT)
     score.add_argument("-p", "--p", type=float, help="the power in phi_p (default: 50)")
     score.add_argument("--backend", default="auto", help="auto, cpu, numpy or cuda (default: auto)")
+    score.add_argument("--plot", metavar="IMAGE", help="draw the design, as .png, .svg or .pdf")
     _add_constraints(score.add_argument, "grade the design within this region")
     _add_input(score)
 

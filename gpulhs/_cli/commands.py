@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import _atomic, _checks, _plot
+from .. import _checks
 from .._api.anneal import anneal
 from .._api.augment import augment
 from .._api.monte_carlo import monte_carlo
@@ -25,7 +25,7 @@ from .._space.factors.levels import LevelAxis
 from .._space.frame import Frame, Table
 from .._space.rounding import MOST_DIGITS, rounded, unrounded
 from .inputs import criterion_of, factors_of, sheet_of, with_options
-from .output import Output, note, same_file
+from .output import Output, check_picture, note, same_file
 from .report import infeasible, summary
 
 INTERRUPTED = 130
@@ -143,9 +143,7 @@ def _run(args: Namespace, search: Callable[..., Result], deliver: Callable[[Resu
     """Search, and write whatever was found, even if the search did not end well."""
     if args.digits is not None:
         _checks.count("--digits", args.digits, high=MOST_DIGITS)
-    if args.plot:
-        _atomic.check_writable(args.plot)
-        _plot.image_format(args.plot)
+    check_picture(args.plot)
     keywords: dict[str, Any] = {
         name: vars(args)[name] for name in ("centered", "backend", "time_limit", "workers", "progress")
     }

@@ -7,7 +7,7 @@ import itertools
 import sys
 from pathlib import Path
 
-from .. import _atomic
+from .. import _atomic, _plot
 from .._files import formats, workbook
 from .._files.reading import read_sheet
 from .._files.sheet import Hints
@@ -24,6 +24,13 @@ def same_file(first: str | None, second: str | None) -> bool:
     with contextlib.suppress(OSError):
         return Path(first).samefile(second)
     return Path(first).resolve() == Path(second).resolve()
+
+
+def check_picture(path: str | None) -> None:
+    """Before any work, that it can be made."""
+    if path:
+        _atomic.check_writable(path)
+        _plot.image_format(path)
 
 
 class Output:

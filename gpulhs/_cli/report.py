@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import _plot
+from .._api.pictures import columns_of
 from .._api.result import Result, is_scored, positions_of
 from .._api.space import domain_of
 from .._backends.choice import check_name
@@ -21,7 +23,7 @@ from .._space.grading import filled
 from .._space.rounding import unrounded
 from .._structure.labels import as_measured
 from .inputs import criterion_of, sheet_of
-from .output import note
+from .output import check_picture, note
 
 _SILENT_SECONDS = 1.0  # a longer score is announced
 _QUICK_SECONDS, _NUMPY_SLOWNESS = 0.1, 50  # a score that the summary can spare the time for
@@ -67,6 +69,7 @@ def score(args: Namespace) -> int:
     frame, x = sheet.frame, sheet.frame.read(args.file, sheet.table)[1]
     n, d = x.shape
     check_name(args.backend)
+    check_picture(args.plot)
     names = list(criteria.BY_NAME)
     wanted = [criterion_of(name, args.p if name == "phi_p" else None) for name in names]
     cells = domain.cells()
@@ -90,4 +93,6 @@ def score(args: Namespace) -> int:
     best = ranked(map(cells.expansions(x), sizes))[:5]
     sizes_ = (f"{e.m} ({'perfect' if e.perfect else f'grade {e.grade:.4f}'})" for e in best)
     _show("best sizes to grow by", ", ".join(sizes_))
+    if args.plot:
+        _plot.plot(_plot.Subject(columns_of(domain, sheet.table)), args.plot)
     return 0

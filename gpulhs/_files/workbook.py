@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
+from .. import _extras
 from . import cells
 from .grid import Row, is_comment
 from .package import Package, reading
@@ -21,7 +22,7 @@ def load_openpyxl() -> Any:
     try:
         import openpyxl
     except ImportError:
-        raise ImportError("workbooks need openpyxl; install it, or gpulhs with its excel extra") from None
+        raise ImportError(f"workbooks need the excel extra; {_extras.installing('openpyxl')}") from None
     return openpyxl
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import io
+import math
 import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import _extras
 from .._atomic import write_atomically
 from .history import draw_history
 from .projections import MOST_POINTS, Projections
@@ -24,11 +26,12 @@ class Subject(NamedTuple):
     """What a picture shows."""
 
     columns: list[Column]
-    old_rows: int
-    slices: np.ndarray | None
-    history: Any
-    criterion: str | None
-    value: float
+    old_rows: int = 0
+    slices: np.ndarray | None = None
+    history: Any = ()
+    criterion: str | None = None
+    value: float = math.nan
+    remark: str = ""  # on the history
 
 
 def image_format(path: str | os.PathLike[str] | None) -> str:
@@ -36,7 +39,7 @@ def image_format(path: str | os.PathLike[str] | None) -> str:
     try:
         from matplotlib.backend_bases import FigureCanvasBase
     except ImportError:
-        raise ImportError("pictures need matplotlib; install it, or gpulhs with its plot extra") from None
+        raise ImportError(f"pictures need the plot extra; {_extras.installing('matplotlib')}") from None
     suffix = Path(path or "").suffix[1:].lower() or "png"
     if suffix not in FigureCanvasBase.get_supported_filetypes():
         raise ValueError(f"cannot draw {path}: use a .png, .svg or .pdf file")
@@ -57,7 +60,7 @@ def plot(subject: Subject, path: str | os.PathLike[str] | None) -> Any:
     parts: Any = figure.subfigures(1, 2, width_ratios=[width, beside]) if beside else [figure]
     projections.draw(parts[0])
     if beside:
-        draw_history(parts[1], subject.history, subject.criterion)
+        draw_history(parts[1], subject.history, subject.criterion, subject.remark)
     parts[0].suptitle(_title(subject, len(varied)), y=1 - 0.1 / height, fontsize=11)
     if path is not None:
         image = io.BytesIO()
@@ -75,5 +78,7 @@ def _title(subject: Subject, varied: int) -> str:
         f"the first {_MOST_FACTORS} are shown": varied > _MOST_FACTORS,
         "constants are left out": varied < d,
         "darker is denser": n > MOST_POINTS,
+        "the feasible region is shaded": n <= MOST_POINTS
+        and any(column.restricted for column in subject.columns),
     }
     return "\n".join([title, "; ".join(remark for remark, holds in remarks.items() if holds)]).strip()

@@ -17,6 +17,7 @@ _PITCH = 1 + GAP  # from one panel to the next, in sides
 _TITLE_INCHES, _LEGEND_INCHES, _RIGHT_INCHES = 0.6, 0.3, 0.35
 _NAMED_SLICES = 10  # with more, the legend gives the first and the last of a range of colours
 _GRID_PANELS = 5  # along a side; with more, the cells are not drawn
+_REGION_BINS, _REGION_PALENESS = 64, 5  # along a side; black over the grey of its shading
 _RUNS_PER_BIN = 40  # so that noise does not look like a pattern
 
 
@@ -68,6 +69,7 @@ class Projections:
             style = {"color": "0.9", "linewidth": 0.5, "zorder": 0}
             axes.vlines(across.column.edges, *up.limits, **style)
             axes.hlines(up.column.edges, *across.limits, **style)
+        self._shade(axes, across, up)
         panel = self._side * _POINTS_PER_INCH
         size = float(np.clip(0.3 * panel / math.sqrt(self._n), 0.6, 7))
         alpha = float(np.clip(0.3 * panel**2 / (self._n * size**2), 0.1, 1))
@@ -78,6 +80,16 @@ class Projections:
             return self._stacks(axes, xy, size)
         for rows, style in self._groups:
             axes.scatter(*xy[rows].T, size**2, linewidths=0, alpha=alpha, rasterized=self._n > 2000, **style)
+
+    def _shade(self, axes: Any, across: Scale, up: Scale) -> None:
+        """Where the region has any point, seen along the other factors."""
+        x, y = across.column, up.column
+        if (x.restricted or y.restricted) and len(x.region) and len(y.region):
+            bins = [across.bins(_REGION_BINS), up.bins(_REGION_BINS)]
+            inside = np.ma.masked_equal(np.histogram2d(x.region, y.region, bins)[0].T.clip(0, 1), 0)
+            axes.pcolormesh(
+                *bins, inside, cmap="Greys", vmin=0, vmax=_REGION_PALENESS, zorder=0, rasterized=True
+            )
 
     def _stacks(self, axes: Any, xy: np.ndarray, size: float) -> None:
         """Where runs coincide, a mark's area counts them, and their colours lie in rings."""

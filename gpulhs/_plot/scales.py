@@ -25,6 +25,8 @@ class Column(NamedTuple):
     whole: bool = False  # whether the values are whole numbers
     ends: tuple[float, float] = (-math.inf, math.inf)  # of the factor's range
     edges: np.ndarray = np.empty(0)  # of its cells, if those are to be drawn
+    region: np.ndarray = np.empty(0)  # its values in a large sample of the feasible region, if there is one
+    restricted: bool = False  # whether the region limits it
 
     @property
     def constant(self) -> bool:

@@ -12,7 +12,7 @@
 
 #include "build.h"
 
-#if defined(__GNUC__)
+#if defined(__GNUC__) || defined(__clang__)
 #define ENTRY __attribute__((flatten))
 #else
 #define ENTRY

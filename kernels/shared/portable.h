@@ -5,7 +5,7 @@
 #define KERNEL_FN __device__ __forceinline__
 #define UNROLL _Pragma("unroll")
 #define NO_UNROLL _Pragma("unroll 1")
-#elif defined(__GNUC__)
+#elif defined(__GNUC__) || defined(__clang__)
 #define KERNEL_FN inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
 #define NO_UNROLL _Pragma("GCC unroll 1")

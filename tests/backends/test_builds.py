@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import runpy
 import shutil
 import subprocess
@@ -73,6 +74,31 @@ def test_the_scalar_build_for_compilers_without_vector_types(checkout):
     run(sys.executable, "-m", "pytest", "-xq", "-k", "portable", *files, cwd=checkout, CI="true")
 
 
+def audit(wheel):
+    if not os.environ.get("CI"):
+        pytest.importorskip("abi3audit", reason="it needs the wheels extra")
+    run(sys.executable, "-m", "abi3audit", "--strict", wheel, cwd=wheel.parent)
+    shown = " ".join(run(sys.executable, "-m", "auditwheel", "show", wheel, cwd=wheel.parent).split())
+    assert 'consistent with the following platform tag: "manylinux' in shown
+
+
+@pytest.mark.slow
+def test_the_readme_works_as_typed(checkout):
+    """From top to bottom, in one shell. Its own run of the tests only collects them."""
+    script = ["set -e"]
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / "README.md").read_text(), re.M | re.S):
+        opening = {"toml": "cat > factors.toml", "python": "python -"}.get(language)
+        script += (
+            [f"{opening} <<'END'\n{code}END"]
+            if opening
+            else [f"{code.strip()} || exit 1"] * (language == "sh")
+        )
+    path = os.pathsep.join([str(Path(sys.base_prefix, "bin")), os.defpath])  # of no virtual environment
+    said = run("bash", "-c", "\n".join(script), cwd=checkout, PATH=path, PYTEST_ADDOPTS="--collect-only -q")
+    assert (said.count("backend cpu"), "tests collected" in said) == (2, True)
+    assert all((checkout / name).stat().st_size for name in ("design.csv", "runs.csv", "design.png"))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "sdist", "git", "no compiler"])
 def test_installed_outside_the_checkout(checkout, tmp_path, source):
@@ -80,7 +106,8 @@ def test_installed_outside_the_checkout(checkout, tmp_path, source):
     requirement, environment = checkout, {}
     if source == "wheel":
         run(*pip, "wheel", "--no-deps", "-w", "dist", ".", cwd=checkout)
-        requirement = next(checkout.glob("dist/*.whl"))
+        requirement = next(checkout.glob("dist/*-cp311-abi3-*.whl"))
+        audit(requirement)
     elif source == "sdist":
         run(
             sys.executable,

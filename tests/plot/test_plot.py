@@ -1,6 +1,7 @@
 import itertools
 import re
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -77,7 +78,7 @@ def test_many_rows_are_a_density(tmp_path):
 
 def test_without_matplotlib(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.backend_bases", None)
-    with pytest.raises(ImportError, match="plot extra"):
+    with pytest.raises(ImportError, match=f'plot extra; run: {sys.executable} -m pip install "matplotlib"'):
         g.anneal(6, 1).plot()
 
 
@@ -86,3 +87,39 @@ def test_the_bar_shows_the_best_value_and_the_time_left(search, capsys):
     result = search(40, 4, criterion="mindist", time_limit=0.5, progress=True)
     shown = re.findall(r"best mindist ([\d.]+), 00:0[01] left", capsys.readouterr().err)
     assert shown and 0.5 * result.value < float(shown[-1]) <= 1.001 * result.value
+
+
+def test_a_lognormal_axis_keeps_to_its_values(tmp_path):
+    result = g.anneal(20, [stats.lognorm(0.05, scale=200), stats.lognorm(2)], steps=50, rng=0)
+    panel = result.plot(tmp_path / "design.png").axes[0]
+    assert (panel.get_xlim()[0] > 160, panel.get_yscale()) == (True, "log")
+
+
+def test_a_region_is_shaded_behind_its_runs(tmp_path):
+    result = g.anneal(9, 2, constraints="x1 + x2 <= 1", relax=16, steps=0)
+    shaded = ~result.plot(tmp_path / "design.png").axes[0].collections[0].get_array().mask
+    rows, columns = np.indices(shaded.shape)
+    assert shaded[rows + columns < len(shaded) - 1].all()
+    assert not shaded[rows + columns > len(shaded) - 1].any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_in_a_grown_region_the_best_is_never_worse_than_the_current(seed):
+    first = g.anneal(10, 2, constraints="x1**2 + x2**2 <= 0.6", relax=16, steps=0, rng=seed)
+    history = g.augment(first, 13, relax=400, steps=0, chains=1, rng=seed).history
+    assert (history.best <= history.criterion).all()
+
+
+def test_a_curve_that_ends_away_from_the_title_says_why(tmp_path):
+    def remarks(**options):
+        figure = g.anneal(24, 2, steps=500, rng=0, **options).plot(tmp_path / "design.png")
+        return " ".join(" ".join(text.get_text() for text in figure.subfigs[1].texts).split())
+
+    assert (remarks(), "within each slice" in remarks(slices=4)) == ("", True)
+
+
+def test_score_draws_a_file_and_centred_is_a_spelling(cli):
+    cli("design -n 4 --factors ab.toml --centred --steps 50 -o runs.csv")
+    assert sorted(np.loadtxt("runs.csv", delimiter=",", skiprows=1)[:, 0] * 8) == [1, 3, 5, 7]
+    cli("score runs.csv --factors ab.toml --plot runs.png")
+    assert Path("runs.png").read_bytes().startswith(b"\x89PNG")

@@ -108,7 +108,7 @@ def test_each_branch_is_spread_far_better_than_by_blanking(native, shared, order
         [mindists(g.anneal(60, blanked, rng=seed, steps=20_000).table) for seed in range(5)], axis=0
     )
     ours = mindists(g.anneal(60, factors, rng=0, steps=20_000).table)
-    assert (ours / theirs > (1.4 if shared else 1.8)).all()
+    assert (ours / theirs > 1.8).all()
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,12 @@ import re
 import threading
 from typing import Any, cast
 
-from ... import _checks, _gpu_arrays
+from ... import _checks, _extras, _gpu_arrays
 from ..interface import Backend, DeviceError, NoGpu
 from .backend import CudaBackend
 from .faults import diagnose
 from .threads import OnThread, card_threads
 
-_EXTRAS = "install gpulhs with its cuda13 extra, or cuda12 for an older driver or card"
 _CACHING_CUPY = (14, 2)
 _lock = threading.Lock()
 _devices: dict[int, CudaBackend] = {}
@@ -32,11 +31,11 @@ def load_cupy() -> tuple[Any, int]:
         import cupy
     except Exception as error:
         if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
-            raise NoGpu(f"CuPy is not installed; {_EXTRAS}") from None
+            raise NoGpu(f"CuPy is not installed; {_extras.CUDA}") from None
         _refuse_two_cupys()
         if isinstance(error, OSError) and error.filename:
             raise diagnose(None, error) from error
-        raise DeviceError(f"CuPy cannot be imported ({error}); reinstall it: {_EXTRAS}") from error
+        raise DeviceError(f"CuPy cannot be imported ({error}); reinstall it: {_extras.CUDA}") from error
     try:
         count = cupy.cuda.runtime.getDeviceCount()
     except RuntimeError as error:
@@ -45,7 +44,7 @@ def load_cupy() -> tuple[Any, int]:
             raise diagnose(None, error) from error
         if _has_driver(cupy) and "NoDevice" not in str(error):
             raise DeviceError(
-                f"the NVIDIA driver does not work with this CuPy ({error}); update it, or {_EXTRAS}"
+                f"the NVIDIA driver does not work with this CuPy ({error}); update it, or {_extras.CUDA}"
             ) from error
         raise NoGpu(
             f"no NVIDIA driver or GPU was found ({error}); install the driver, or use backend='cpu'"
@@ -67,7 +66,7 @@ def _has_driver(cupy: Any) -> bool:
 def _refuse_two_cupys() -> None:
     if len(names := cupy_distributions()) > 1:
         raise DeviceError(
-            f"two CuPy packages conflict ({', '.join(names)}); uninstall them all, then {_EXTRAS}"
+            f"two CuPy packages conflict ({', '.join(names)}); uninstall them all, then {_extras.CUDA}"
         )
 
 

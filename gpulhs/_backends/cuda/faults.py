@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 
+from ... import _extras
 from ..interface import DeviceError
 
 _LONGEST_CAUSE = 300  # characters; a compiler's log can run to pages
@@ -19,13 +20,13 @@ _DIAGNOSES = (
     (
         r"cannot open source file|could not open source file|CUDA headers|CUDA_PATH",
         "cannot be used without CUDA's headers",
-        "install gpulhs with its cuda12 or cuda13 extra, which brings them",
+        _extras.CUDA,
     ),
     (r"^CompileException", "got a kernel that did not compile", _REPORT),
     (
         r"(?i)nvrtc",
         "cannot be used without NVRTC, CUDA's compiler",
-        "install gpulhs with its cuda12 or cuda13 extra, which brings it",
+        _extras.CUDA,
     ),
     (
         r"^OSError",

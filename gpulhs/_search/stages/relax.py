@@ -232,7 +232,10 @@ class Relaxation(ScheduledStage):
             self._values = np.where(better[:, None, None], values, self._values)
         self._priced[better] = priced[better]
         self._improved |= better
-        self._checks.append((self._step, losses, self._losses.copy()))
+        # A design that lost by its price is recorded with that, or it would seem better than the best.
+        with np.errstate(invalid="ignore"):
+            shown = np.fmax(losses, self._losses + (priced - self._priced))
+        self._checks.append((self._step, shown, self._losses.copy()))
         # A good start is expected to get worse at first, so it sets no bar.
         melting = losses > self._bar + _MELTING * abs(self._bar)
         self._bar = np.where(banded, np.inf, np.where(melting, losses, np.minimum(self._bar, losses)))
