@@ -26,7 +26,6 @@ class Case(NamedTuple):
     d: int
     constraint: str
     holds: Callable[[np.ndarray], np.ndarray]
-    target: float | None = None  # the mindist to reach
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         if "==" in self.constraint:
@@ -40,10 +39,10 @@ class Case(NamedTuple):
 
 BALL = " + ".join(f"(x{k} - 0.5)**2" for k in range(1, 6)) + " <= 0.25"
 CASES = [
-    Case("a triangle", 30, 2, "x1 + x2 <= 1", lambda x: x.sum(axis=1) <= 1, 0.141),
-    Case("three in order", 50, 3, "x1 < x2 < x3", lambda x: (np.diff(x) > 0).all(axis=1), 0.163),
-    Case("a ball", 100, 5, BALL, lambda x: ((x - 0.5) ** 2).sum(axis=1) <= 0.25, 0.324),
-    Case("a mixture", 40, 4, "x1 + x2 + x3 + x4 == 1", lambda x: abs(x.sum(axis=1) - 1) <= 1e-12, 0.218),
+    Case("a triangle", 30, 2, "x1 + x2 <= 1", lambda x: x.sum(axis=1) <= 1),
+    Case("three in order", 50, 3, "x1 < x2 < x3", lambda x: (np.diff(x) > 0).all(axis=1)),
+    Case("a ball", 100, 5, BALL, lambda x: ((x - 0.5) ** 2).sum(axis=1) <= 0.25),
+    Case("a mixture", 40, 4, "x1 + x2 + x3 + x4 == 1", lambda x: abs(x.sum(axis=1) - 1) <= 1e-12),
 ]
 LARGE = Case("x1 + x2 <= 1", 10_000, 5, "x1 + x2 <= 1", lambda x: x[:, :2].sum(axis=1) <= 1)
 
@@ -72,7 +71,7 @@ def figures(designs: list[np.ndarray], reference: np.ndarray) -> str:
 def compare(case: Case, backend: str, seeds: int, points: int, effort: dict[str, int]) -> list[Any]:
     rng = np.random.default_rng(0)
     reference = large_quantiles(points) if case is LARGE else np.sort(case.draw(points, rng).T)
-    row: list[Any] = [case.name, f"{case.n:,} x {case.d}", case.target or ""]
+    row: list[Any] = [case.name, f"{case.n:,} x {case.d}"]
     for criterion in ("mindist", "phi_p"):
         keywords = {"constraints": case.constraint, "criterion": criterion, "backend": backend, **effort}
         runs = [timed(gpulhs.anneal, case.n, case.d, rng=seed, **keywords) for seed in range(seeds)]
@@ -117,7 +116,7 @@ def main() -> None:
     seeds, points, effort = (1, 10**4, {"relax": 16, "steps": 32}) if args.quick else (5, 4 * 10**6, {})
     report = Report(args)
     gpulhs.anneal(5, 2, constraints="x1 < x2", relax=1)  # SciPy's imports stay out of the figures
-    header = ["region", "n x d", "target", '"mindist"', '"phi_p"', "rejection", "greedy"]
+    header = ["region", "n x d", '"mindist"', '"phi_p"', "rejection", "greedy"]
     sizes = [(100, 2, 0.7), (100, 5, 0.5), (100, 10, 0.6), (100, 20, 0.3), (1000, 8, -0.6)]
     for backend in backends(args):
         rows = [compare(case, backend, seeds, points, effort) for case in CASES]

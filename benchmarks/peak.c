@@ -2,7 +2,12 @@
 #include <stdio.h>
 #include <time.h>
 
-typedef float pack __attribute__((vector_size(32)));
+#ifdef __AVX512F__
+#define LANES 16
+#else
+#define LANES 8
+#endif
+typedef float pack __attribute__((vector_size(4 * LANES)));
 
 int main(void) {
     volatile float one = 1;
@@ -17,5 +22,5 @@ int main(void) {
     }
     const double seconds = (double)(clock() - began) / CLOCKS_PER_SEC;
     for (int i = 0; i < 14; ++i) one += v[i][0] + v[i][7];
-    printf("%g\n", rounds * 14 * 8 / seconds);
+    printf("%g\n", rounds * 14 * LANES / seconds);
 }

@@ -1,7 +1,6 @@
 """What relaxation and lattice starts reach, and how much sooner than swaps alone.
 
-Designs are centred, and figures are medians over seeds. The wrap-around marks are the values of
-LatticeDesign 4.0's LLHD (He, Gong and Li 2025); the others are this project's own aims.
+Designs are centred, and figures are medians over seeds.
 """
 
 from __future__ import annotations
@@ -11,27 +10,25 @@ import statistics
 from collections.abc import Callable
 from typing import Any
 
-from common import Report, alone, backends, check, duration, median_seconds, options, timed
+from common import Report, backends, check, duration, median_seconds, options, timed
 from scipy.spatial import KDTree
 
 import gpulhs
 
-MARKS = [  # n, d, criterion, seconds, the value to reach
-    (100, 10, "phi_p", 1, 1.105),
-    (1000, 10, "phi_p", 0.5, 1.575),
-    (1000, 10, "phi_p", 5, 1.566),
-    (1000, 10, "c2", 2, 0.0240),
-    (1000, 10, "maxpro", 2, 58),
-    (1000, 4, "maxpro", 1, 126),
-    (300, 6, "wrap_around", 1, 0.03039),
-    (1000, 4, "wrap_around", 1, 0.004098),
-    (1000, 10, "wrap_around", 1, 0.06125),
-    (10_000, 5, "mindist", 1, 0.175),
-    (10_000, 5, "mindist", 10, 0.181),
-    (10_000, 10, "mindist", 5, 0.545),
-    (100_000, 5, "mindist", 10, 0.108),
-    (1_000_000, 5, "mindist", 60, 0.062),
+LIMITED = [  # n, d, criterion, seconds
+    (100, 10, "phi_p", 1),
+    (1000, 10, "phi_p", 0.5),
+    (1000, 10, "maxpro", 2),
+    (300, 6, "wrap_around", 1),
+    (1000, 4, "wrap_around", 1),
+    (1000, 10, "wrap_around", 1),
+    (10_000, 5, "mindist", 1),
+    (10_000, 10, "mindist", 5),
+    (100_000, 5, "mindist", 10),
+    (1_000_000, 5, "mindist", 10),
 ]
+# The wrap-around discrepancies of LatticeDesign 4.0's LLHD (He, Gong and Li 2025), by n and d.
+LLHD = {(300, 6): 0.03039, (1000, 4): 0.004098, (1000, 10): 0.06125}
 RACES = [  # n, d, criterion, the seconds that swaps alone are given
     (1000, 10, "phi_p", 5),
     (10_000, 5, "phi_p", 20),
@@ -48,28 +45,15 @@ def gain(criterion: str, value: float, other: float) -> float:
     return value / other - 1 if criterion == "mindist" else other / value - 1
 
 
-def marks(backend: str, seeds: int, quick: bool) -> list[list[Any]]:
+def limited(backend: str, seeds: int, quick: bool) -> list[list[Any]]:
     rows = []
-    for n, d, criterion, limit, mark in [(200, 5, "mindist", 0.1, 0.3)] if quick else MARKS:
+    for n, d, criterion, limit in [(200, 5, "mindist", 0.1)] if quick else LIMITED:
         keywords = {"criterion": criterion, "centered": True, "time_limit": limit, "backend": backend}
-        if n > 50_000:
-            runs = [alone("anneal", n, d, rng=seed, **keywords) for seed in range(seeds)]
-        else:
-            runs = [(*timed(gpulhs.anneal, n, d, rng=seed, **keywords), "") for seed in range(seeds)]
-        value = statistics.median(check(run[0]).value for run in runs)
-        taken, verdict = max(run[1] for run in runs), "yes" if gain(criterion, value, mark) >= 0 else "no"
-        rows.append(
-            [
-                f"{n:,} x {d}",
-                criterion,
-                f"{limit} s",
-                duration(taken),
-                runs[0][2],
-                mark,
-                f"{value:.5g}",
-                verdict,
-            ]
-        )
+        runs = [timed(gpulhs.anneal, n, d, rng=seed, **keywords) for seed in range(seeds)]
+        value = statistics.median(check(result).value for result, _ in runs)
+        longest = duration(max(seconds for _, seconds in runs))
+        peer = LLHD[n, d] if criterion == "wrap_around" else ""
+        rows.append([f"{n:,} x {d}", criterion, f"{limit} s", longest, f"{value:.5g}", peer])
     return rows
 
 
@@ -136,16 +120,16 @@ def scores(backend: str, quick: bool) -> list[list[Any]]:
 
 
 def main() -> None:
-    tables = ["marks", "races", "sizes", "threads", "scores", "numpy"]
+    tables = ["limited", "races", "sizes", "threads", "scores", "numpy"]
     args = options(
         __doc__, only={"nargs": "+", "choices": tables, "default": tables, "help": "tables to make"}
     )
     report, seeds = Report(args), 1 if args.quick else 3
     for backend in backends(args):
         search = functools.partial(gpulhs.anneal, centered=True, backend=backend)
-        if "marks" in args.only:
-            header = ["n x d", "criterion", "limit", "longest run", "peak memory", "mark", "gpulhs", "met"]
-            report.table(f"Under a time limit, {backend}", header, marks(backend, seeds, args.quick))
+        if "limited" in args.only:
+            header = ["n x d", "criterion", "limit", "longest run", "gpulhs", "LLHD"]
+            report.table(f"Under a time limit, {backend}", header, limited(backend, seeds, args.quick))
         if "races" in args.only:
             header = ["n x d", "criterion", "swaps alone reach", "in", "the default plan in", "times sooner"]
             report.table(f"Against relax=0, {backend}", header, races(search, seeds, args.quick))

@@ -1,4 +1,4 @@
-"""Slices, unordered levels, strength 2, select and nested designs, each beside a peer.
+"""Slices, unordered levels, conditional factors, strength 2, select and nested designs, each beside a peer.
 
 The figures for SLHD 2.1 and MaxPro 4.1 were measured in R 4.2, with each package's defaults and centred
 designs. SciPy and SMT run here.
@@ -25,6 +25,7 @@ SLHD = {
 }
 # Rows, real factors and levels: the mindist overall, and the least within a level of each factor.
 MAXPROQQ = {(24, 3, (3, 4)): (0.195, 0.320, 0.366), (60, 4, (5, 2)): (0.213, 0.307, 0.228)}
+BRANCHES = {"a": 2, "b": 3, "c": 3}  # the factors that each kind of run alone has
 mindist = functools.partial(independent_score, criterion="mindist")
 
 
@@ -49,6 +50,25 @@ def unordered(n: int, d: int, sizes: Sequence[int], run: dict[str, Any], seed: i
     if np.ptp(np.unique(labels, axis=0, return_counts=True)[1]):
         raise SystemExit("the pairs of levels are not balanced")
     return [mindist(x), *(min(mindist(x[column == v]) for v in set(column)) for column in labels.T)]
+
+
+def branched(shared: int, run: dict[str, Any], seed: int) -> list[float]:
+    """The mindist in each branch, over that of a design made with every factor active and then blanked."""
+    common = {"kind": gpulhs.Levels(list(BRANCHES), ordered=False)} | {f"x{k}": (0, 1) for k in range(shared)}
+    own = {kind: [f"{kind}{k}" for k in range(count)] for kind, count in BRANCHES.items()}
+    when = {name: gpulhs.When(f"kind == '{kind}'", (0, 1)) for kind in own for name in own[kind]}
+
+    def within(factors: dict[str, Any]) -> np.ndarray:
+        table = gpulhs.anneal(60, common | factors, rng=seed, **run).table
+        names = {kind: [*own[kind], *list(common)[1:]] for kind in own}
+        return np.array(
+            [
+                mindist(np.array([table[name] for name in names[kind]]).T[table["kind"] == kind])
+                for kind in own
+            ]
+        )
+
+    return list(within(when) / within(dict.fromkeys(when, (0, 1))))
 
 
 def strong(n: int, d: int, run: dict[str, Any]) -> list[str]:
@@ -103,6 +123,8 @@ def main() -> None:
             for size, peer in MAXPROQQ.items()
         ]
         report.table(f"Unordered levels, {backend}", ["runs", "ranges", "levels", "gpulhs", "MaxProQQ"], rows)
+        rows = [[k, medians(functools.partial(branched, k, run), 3 * seeds)] for k in (0, 1, 2)[few]]
+        report.table(f"Branches, {backend}", ["shared ranges", "mindist over a blanked design's"], rows)
         rows = [strong(*size, run) for size in [(25, 3), (49, 5), (121, 8)][few]]
         report.table(f"Strength 2: C2, {backend}", ["n x d", "gpulhs", "SciPy", "SciPy, random-cd"], rows)
         sizes = [(40, 3), (100, 5), (400, 5), (200, 8), (100, 10), (400, 20)][few]

@@ -31,7 +31,9 @@ def columns_of(domain: Domain, table: Table) -> list[_plot.Column]:
         assert region is not None
         axis, positions = frame.axis[name], region.sample[k, :_REGION_POINTS]
         sample = axis.index(positions) if isinstance(axis, LevelAxis) else axis.quick_quantile(positions)
-        columns[name] = columns[name]._replace(region=sample, restricted=k in region.restricted)
+        columns[name] = columns[name]._replace(
+            region=sample, restricted=k in region.restricted, tailed=not axis.even
+        )
     return list(columns.values())
 
 

@@ -85,7 +85,7 @@ class Projections:
         """Where the region has any point, seen along the other factors."""
         x, y = across.column, up.column
         if (x.restricted or y.restricted) and len(x.region) and len(y.region):
-            bins = [across.bins(_REGION_BINS), up.bins(_REGION_BINS)]
+            bins = [across.region_bins(_REGION_BINS), up.region_bins(_REGION_BINS)]
             inside = np.ma.masked_equal(np.histogram2d(x.region, y.region, bins)[0].T.clip(0, 1), 0)
             axes.pcolormesh(
                 *bins, inside, cmap="Greys", vmin=0, vmax=_REGION_PALENESS, zorder=0, rasterized=True

@@ -27,6 +27,7 @@ class Column(NamedTuple):
     edges: np.ndarray = np.empty(0)  # of its cells, if those are to be drawn
     region: np.ndarray = np.empty(0)  # its values in a large sample of the feasible region, if there is one
     restricted: bool = False  # whether the region limits it
+    tailed: bool = False  # whether that sample may be thin at its ends
 
     @property
     def constant(self) -> bool:
@@ -100,6 +101,12 @@ class Scale:
             stride = math.ceil((high - low) / most)
             return np.arange(low, high + stride, stride)
         return (np.geomspace if self.log else np.linspace)(low, high, most + 1)
+
+    def region_bins(self, most: int) -> np.ndarray:
+        """In a tail they are wider, or chance would leave some empty."""
+        if self.steps or not self.column.tailed:
+            return self.bins(most)
+        return np.unique(np.quantile(self.column.region, np.linspace(0, 1, most + 1)))
 
     def apply(self, axes: Any, side: str, labelled: bool, font: float) -> None:
         """``side`` is "x" or "y"."""
