@@ -45,9 +45,13 @@ def mingw_options() -> tuple[list[str], list[str]]:
     """Clang must be told of the C++ library that has threads, and links best through its GCC."""
     library = subprocess.check_output([f"{MINGW}-g++-posix", "-print-libgcc-file-name"], text=True)
     headers = Path(library.strip()).parent / "include" / "c++"
-    return ["-nostdinc++", f"-isystem{headers}", f"-isystem{headers / MINGW}", "-femulated-tls"], [
-        f"{MINGW}-g++-posix"
-    ]
+    return [
+        "-nostdinc++",
+        f"-isystem{headers}",
+        f"-isystem{headers / MINGW}",
+        "-femulated-tls",
+        "-fno-rtti",
+    ], [f"{MINGW}-g++-posix"]
 
 
 def built(target: str, folder: Path) -> Path:

@@ -79,11 +79,10 @@ def _discrepancy(criterion: Discrepancy, x: np.ndarray) -> Products:
         weights = np.tile(np.append(np.ones(n), np.full(size, -n / size)), (len(rows), 1))
         if criterion.weights is not None:
             weights[:, :n] = criterion.fold_labels(weights[:, :n], rows[:, None], np.arange(n))
-            groupings = zip(
-                criterion.weights.labels, reference.labels, criterion.weights.of_labels, strict=False
+            # The sample has no slices, whose weights average to 1.
+            weights[:, n:] = criterion.weights.fold(
+                weights[:, n:], rows[:, None], np.arange(size), False, reference.labels
             )
-            for ours, theirs, both in groupings:  # the sample has no slices, whose weights average to 1
-                weights[:, n:] *= np.where(ours[rows, None] == theirs, *both)
         return weights
 
     def seen(x: np.ndarray) -> np.ndarray:

@@ -100,7 +100,7 @@ class _Herding(_Candidates):
         for z in x.T - 0.5:
             self._own *= self._gain * criterion.pair(z, z)
             self._single *= self._gain * criterion.single(z)
-        self._own = criterion.fold_own_labels(self._own)
+        self._own = criterion.fold_labels(self._own, *[np.arange(len(x))] * 2)
         self._mean = criterion.constants(len(x), x.shape[1], True).mean
         if rows < len(x):
             self._single = sum(map(self._folded, range(rows, len(x))), np.zeros(len(x))) / (len(x) - rows)

@@ -28,7 +28,7 @@ def groups_of(frame: Frame, unordered: np.ndarray) -> Groups:
     sizes = np.array([frame.axes[k].levels for k in frame.unordered], int)
     levels = np.array([frame.axes[k].levels for k in frame.moved] or [1])
     return Groups(
-        frame.labels_at(unordered), sizes, levels, tuple(frame.axes[k].coincidence for k in frame.unordered)
+        frame.labels_at(unordered), sizes, levels, tuple(frame.axes[k].level_shares for k in frame.unordered)
     )
 
 
@@ -87,7 +87,11 @@ def arranged(groups: Groups, old: int, bound: list[int], sample: np.ndarray, see
     columns = np.vstack([labels[free], *[kinds] * bool(bound)])
     sizes = np.append(groups.sizes[free], [kinds.max() + 1] * bool(bound)).astype(int)
     new = balanced(
-        columns[:, :old], columns[:, old:], sizes, Stream.LABELS.of(seed), any(groups.coincidences)
+        columns[:, :old],
+        columns[:, old:],
+        sizes,
+        Stream.LABELS.of(seed),
+        any(shares is not None for shares in groups.shares),
     )
     labels[free, old:] = new[: len(free)]
     if bound:

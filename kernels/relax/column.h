@@ -102,8 +102,9 @@ struct Piece {
             const auto free = is_free(cloud(), i, job.fixed);
             const Floats stiffness = added(found().stiffness(k) + i) + cushion;
             Floats push = motion.rate * state.trust * quotient(added(found().force(k) + i), stiffness);
-            limited += free & (magnitude(push) > longest) ? splat<Floats>(1.f) : Floats{};
-            push = free & (magnitude(push) < kFar) ? state.heat * lesser(greater(push, -longest), longest) : Floats{};  // no NaN
+            limited += (free & (magnitude(push) > longest)) ? splat<Floats>(1.f) : Floats{};
+            const auto sound = free & (magnitude(push) < kFar);  // not NaN
+            push = sound ? state.heat * lesser(greater(push, -longest), longest) : Floats{};
             const Words row = to_words(greater(load<Floats>(cloud().rows() + i), Floats{}));
             const Floats noise = state.heat * motion.noise * (2.f * uniform(scramble(scramble(row, key0) >> 8, key1)) - 1.f);
             const Floats velocity = load<Floats>(cloud().velocity(k) + i);

@@ -53,7 +53,7 @@ KERNEL_FN void row_terms(const Design<Real>& design, int j, Pack& own, Pack& sin
         single *= gain * C::single(x);
     }
     if constexpr (is_grouped<C>) {
-        NO_UNROLL for (int g = 0; g < design.groups.count; ++g) own *= design.groups.label_weights(g)[0];
+        NO_UNROLL for (int g = 0; g < design.groups.count; ++g) own *= load<Pack>(design.groups.equal(g) + j);
     }
 }
 

@@ -8,12 +8,13 @@
 
 template <class Real>
 struct Groups {
-    const Real* data;  // `count` rows of labels; then two weights for each grouping, and two for each column
+    const Real* data;  // `count` rows of labels, and as many of their weights; then the weights below
     int count, stride;
 
     KERNEL_FN const Real* labels(int g) const { return data + g * stride; }
-    KERNEL_FN const Real* label_weights(int g) const { return labels(count) + 2 * g; }
-    KERNEL_FN const Real* column_weights(int k) const { return label_weights(count + k); }
+    KERNEL_FN const Real* equal(int g) const { return labels(count + g); }  // for each row, beside its own label
+    KERNEL_FN Real unequal(int g) const { return equal(count)[g]; }
+    KERNEL_FN const Real* column_weights(int k) const { return equal(count) + count + 2 * k; }
 };
 
 template <class C>
@@ -49,9 +50,9 @@ template <class C, class Real, class T, class Other>
 KERNEL_FN T fold_labels(const Groups<Real>& groups, T folded, int row, Other other) {
     if constexpr (is_grouped<C>) {
         NO_UNROLL for (int g = 0; g < groups.count; ++g) {
-            const Real *labels = groups.labels(g), *weights = groups.label_weights(g);
-            const T apart = C::empty == 0 ? folded + weights[1] : folded * weights[1];
-            folded = other(labels) == labels[row] ? folded * weights[0] : apart;
+            const Real* labels = groups.labels(g);
+            const T apart = C::empty == 0 ? folded + groups.unequal(g) : folded * groups.unequal(g);
+            folded = other(labels) == labels[row] ? folded * groups.equal(g)[row] : apart;
         }
     }
     return folded;

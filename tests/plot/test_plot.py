@@ -97,7 +97,8 @@ def test_a_lognormal_axis_keeps_to_its_values(tmp_path):
 
 def test_a_region_is_shaded_behind_its_runs(tmp_path):
     result = g.anneal(9, 2, constraints="x1 + x2 <= 1", relax=16, steps=0)
-    shaded = ~result.plot(tmp_path / "design.png").axes[0].collections[0].get_array().mask
+    drawn = result.plot(tmp_path / "design.png").axes[0].collections
+    shaded = ~next(each for each in drawn if hasattr(each, "get_coordinates")).get_array().mask
     rows, columns = np.indices(shaded.shape)
     assert shaded[rows + columns < len(shaded) - 1].all()
     assert not shaded[rows + columns > len(shaded) - 1].any()
@@ -112,7 +113,7 @@ def test_in_a_grown_region_the_best_is_never_worse_than_the_current(seed):
 
 def test_a_curve_that_ends_away_from_the_title_says_why(tmp_path):
     def remarks(**options):
-        figure = g.anneal(24, 2, steps=500, rng=0, **options).plot(tmp_path / "design.png")
+        figure = g.anneal(24, 2, criterion="c2", steps=500, rng=0, **options).plot(tmp_path / "design.png")
         return " ".join(" ".join(text.get_text() for text in figure.subfigs[1].texts).split())
 
     assert (remarks(), "within each slice" in remarks(slices=4)) == ("", True)

@@ -257,3 +257,11 @@ def test_weighted_categories_are_independent_of_each_other_and_of_the_ranges(cri
     rare = np.concatenate([t[name][t["a"] == 1] for t in tables for name in "xy"])
     assert abs(rare.mean() - 0.5) < 0.04
     assert criterion == "phi_p" or abs(rare.std() - 12**-0.5) < 0.025
+
+
+@pytest.mark.parametrize("backend", ["cpu", "numpy"])
+@pytest.mark.parametrize("criterion", ["c2", "mixture", "smooth"])
+def test_a_rare_category_meets_each_weighted_level_in_proportion(criterion, backend, native):
+    factors = {"a": Levels([0, 1], False, [3, 1]), "b": Levels([0, 1, 2], weights=[1, 6, 3]), "x": (0, 1)}
+    t = g.anneal(80, factors, criterion=criterion, steps=3000, chains=1, rng=0, backend=backend).table
+    assert (abs(np.bincount(t["b"][t["a"] == 1], minlength=3) - [2, 12, 6]) <= 1).all()

@@ -82,7 +82,7 @@ SHAPES = {
         {"constraints": "a + b <= 1"}, others=AB, cut=where(lambda t: t["a"] + t["b"] <= 1), free=("a", "b")
     ),
     "in a region": Shape({"constraints": f"{HIGH} <= 3"}, cut=where(lambda t: high(t) <= 3), free=("range",)),
-    "a mixture": Shape(SUM, others=AB | {"c": UNIT}, cut=mixture, free=("a", "b", "c")),
+    "a mixture": Shape(SUM, 36, others=AB | {"c": UNIT}, cut=mixture, free=("a", "b", "c")),
     "a logarithmic part": Shape(SUM, 24, [], AB | {"c": TRACE}, mixture, ("a", "b")),
     "a stepped part": Shape(SUM, 24, [], AB | {"c": STEPPED}, mixture, ("a", "b")),
     "correlation": Shape({"correlation": SPEARMAN}, 40, ORDERED),

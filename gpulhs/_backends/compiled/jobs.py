@@ -91,7 +91,10 @@ def pack_groups(weights: Weights | None, n: int, stride: int, dtype: Any) -> tup
     if weights is None:
         return np.empty(0, dtype), 0
     labels = np.pad(weights.labels[:, :n], ((0, 0), (0, stride - n)))
-    return np.concatenate([labels, weights.of_labels, weights.of_columns], None, dtype=dtype), len(labels)
+    equal = [of_labels[own] for of_labels, own in zip(weights.equal, labels, strict=True)]
+    return np.concatenate([labels, *equal, weights.unequal, weights.of_columns], None, dtype=dtype), len(
+        labels
+    )
 
 
 def round_up(count: int, multiple: int = 32) -> int:

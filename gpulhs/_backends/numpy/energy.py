@@ -44,7 +44,9 @@ class DiscrepancyTerms:
 
         pairs = exchange(criterion.pair(own[..., None], z[:, None, :, : self._n]))
         pairs = criterion.fold_labels(pairs, moves.rows[..., None], np.arange(self._n))
-        rows = criterion.fold_own_labels(exchange(criterion.pair(own, own)))
+        rows = criterion.fold_labels(
+            exchange(criterion.pair(own, own)), moves.rows, moves.rows.clip(max=self._n - 1)
+        )
         rows -= 2 * self._n * exchange(criterion.single(own))
         change = 2 * (pairs * moves.counted(self._n)).sum(axis=(1, 2)) + (rows * moves.real).sum(axis=1)
         return change * self._gain ** z.shape[1]

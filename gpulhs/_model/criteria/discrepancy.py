@@ -48,16 +48,20 @@ class Discrepancy(Criterion):
     def weights_for(self, groups: Groups) -> Weights:
         """The square becomes that of the whole design, plus a multiple of each group's own.
 
-        The two weights average to 1 over all pairs, so the mean and single terms stay as they are. If labels
-        are weighted, that holds for no row by itself, so a single term that varies would bias the groups.
+        The weights average to 1 over all pairs, so the mean and single terms stay as they are. Where a row's
+        mean term with the cube varies, they must do so for each row, or a rare label would be drawn to other
+        values than the rest. It then weighs more, which in many factors keeps its few rows nearer the middle.
         """
-        extra, chances = _OWN_GROUP / np.sqrt(groups.sizes), 1 / groups.sizes
-        for g in np.flatnonzero(groups.coincidences):
-            chances[g] = groups.coincidences[g]
-            extra[g] *= not self.single_slope(np.array([0.25])).any()
-        unequal = 1 / (1 + extra * chances)
-        of_labels = np.column_stack([(1 + extra) * unequal, unequal])
-        return Weights(groups.labels, of_labels, np.zeros((len(groups.levels), 2)))
+        shares = groups.for_each_label(1 / groups.sizes)
+        varies = self.reference is None and (groups.levels.any() or self.single_slope(np.array([0.25])).any())
+        for g, weighted in enumerate(groups.shares):
+            if weighted is not None:
+                shares[g][:] = (
+                    np.maximum(weighted, 1 / groups.labels.shape[1]) if varies else weighted @ weighted
+                )
+        own = _OWN_GROUP / groups.sizes**1.5
+        equal = [(1 + extra / share) / (1 + extra) for extra, share in zip(own, shares, strict=True)]
+        return Weights(groups.labels, equal, 1 / (1 + own), np.zeros((len(groups.levels), 2)))
 
     def with_labels(self, labels: np.ndarray | None) -> Discrepancy:
         """The same weights, for other rows."""
@@ -65,10 +69,6 @@ class Discrepancy(Criterion):
         if self.weights is not None and labels is not None:
             twin.weights = self.weights._replace(labels=labels)
         return twin
-
-    def fold_own_labels(self, folded: np.ndarray) -> np.ndarray:
-        """Finish the terms of rows with themselves."""
-        return folded if self.weights is None else folded * float(self.weights.of_labels[:, 0].prod())
 
     def constants(self, n: int, d: int, search: bool) -> Constants:
         gain = self.search_gain() if search else 1.0

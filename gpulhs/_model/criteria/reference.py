@@ -42,7 +42,7 @@ class Reference:
             ]
             theirs = np.vstack([self.labels, *slices])
             both = np.hstack([theirs, ours])
-        key = criterion.name, None if ours is None else criterion.weights.of_labels.tobytes()
+        key = criterion.name, None if ours is None else b"".join(map(bytes, criterion.weights.equal))
         if key not in self._own_sums:
             self._own_sums[key] = float(pairs(self.points[None], theirs)[0])
         within = pairs(x, ours)

@@ -87,7 +87,7 @@ class Euclidean(Repulsion):
             logs = logs * max(math.log(n / _GROUP_ROWS), logs.max()) / max(logs.sum(), 1e-9)
         equal = np.exp(-2 * logs * _ROOM / (d + _ROOM_COLUMNS))
         unequal = np.full(len(logs), _TIE_BREAK if groups.levels.all() else 0.0)
-        return Weights(groups.labels, np.column_stack([equal, unequal]), np.zeros((d, 2)))
+        return Weights(groups.labels, groups.for_each_label(equal), unequal, np.zeros((d, 2)))
 
     def force_margin(self, d: int) -> float:
         """Where p is small and not above d, the far pairs are so many that they count too."""
@@ -192,9 +192,11 @@ class MaxPro(Repulsion):
         levels = np.where(groups.levels > 0, groups.levels, np.inf)
         norms = 1 / (1 + _DISCRETE_EXCESS / levels)
         stretch = 1 + 1 / np.maximum(levels - 1, 1)  # levels lie in the middle of their intervals
-        of_labels = np.column_stack([1 / (groups.sizes + 1), np.ones(len(groups.sizes))])
+        equal, unequal = groups.for_each_label(1 / (groups.sizes + 1)), np.ones(len(groups.sizes))
         log_norm = float(np.log(norms).sum() - np.log1p(1 / groups.sizes).sum())
-        return Weights(groups.labels, of_labels, np.column_stack([norms / levels, norms * stretch]), log_norm)
+        return Weights(
+            groups.labels, equal, unequal, np.column_stack([norms / levels, norms * stretch]), log_norm
+        )
 
     def torus_factor(self, t: np.ndarray) -> np.ndarray:
         return (1 - t) / t**2 + t / (1 - t) ** 2

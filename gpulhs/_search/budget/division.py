@@ -26,22 +26,13 @@ from ..starts.built import wants_built
 from ..starts.lattice import is_hurried, wants_lattice
 from ..starts.periodic import wants_periodic
 from .effort import Machine, Request, default_seconds, relaxed_seconds
+from .method import may_relax
 
 _START_SHARE, _LONGEST_START = 0.2, 3.0  # of the search's time, for finding good starts
-
-# Where relaxation wins. Swaps come close to the optimum of a small design, and a row of a very wide one
-# has little to do with the others.
-_FEWEST_VALUES_PER_ROW = 5  # so a design with fewer columns needs more than a criterion's `relaxed_rows`
-_PLANAR_ROWS = 20  # times `relaxed_rows`, in two columns, where good starts leave little to gain
-_OTHERS_OVER_OWN = 4  # a discrepancy's terms between a row and all others, beside its term with itself
-_UNEVEN_ROWS = 20_000  # uneven columns add a large force to a discrepancy's, which pays only from here
-_ROWS_PER_COLUMN = 2.5
-_LABELLED_VALUES = 15_000  # relaxation takes no heed of groups, so it wins only where swaps are slow
 
 _SWAP_SHARE = 0.12  # of the time, after relaxation; more gains under 0.1 %
 _SHARE_WITH_CHOICES = 0.5  # where swaps can also choose among slots, or finish a periodic start
 _RELAX_PER_SWAP = 1.0  # given `steps`, relaxation takes this many times their time
-_MOST_SPARE = 0.5  # slots per free row; with more, the choice of slots decides, and only swaps make it
 _LEAST_DEFAULT_RELAX = 16  # steps, from a random start
 _FEWEST_ON_A_LATTICE = 4  # fewer steps gain nothing on it
 _PAIRED_CHAINS, _MOST_GPU_CLOUDS = 2, 64  # chains that share a cloud on the CPU; clouds on a GPU
@@ -70,36 +61,6 @@ _MOST_TURNS = 2048  # of chains on one core, which bounds their memory
 _GEOMETRIC_FALL = 1e-12  # under a clock, a geometric schedule is stretched to cool by this much
 _PREPARED_VALUE, _PREPARATION_SHARE = 6e-8, 0.15  # the host's seconds per value of a GPU chain; of a limit
 GPU_CHAINS = 512  # "auto" leaves fewer chains than this to the CPU, where each is some 20 times quicker
-
-
-def relaxation_wins(problem: Problem, criterion: Criterion) -> bool:
-    """Whether it beats swaps that take as long. benchmarks/relaxation.py checks this over many sizes."""
-    n, d = problem.free, problem.d
-    if problem.on_host:  # whose swaps are slow, and cannot move a value within its cell
-        return not problem.trivial and len(problem.discrete) < d
-    if problem.trivial or d < criterion.relaxed_columns or problem.base.shape[1] > (1 + _MOST_SPARE) * n:
-        return False
-    if n < criterion.relaxed_rows or n * d < _FEWEST_VALUES_PER_ROW * criterion.relaxed_rows:
-        return False
-    if problem.discrete and not criterion.allows_ties:
-        return False
-    if problem.labelled and n * d < _LABELLED_VALUES:
-        return False
-    if d == 2 and n < _PLANAR_ROWS * criterion.relaxed_rows:
-        return False
-    if isinstance(criterion, Discrepancy):
-        if not problem.evenly_filled and n < _UNEVEN_ROWS:
-            return False
-        return problem.n * criterion.constants(problem.n, d, True).mean > _OTHERS_OVER_OWN
-    return n > _ROWS_PER_COLUMN * d
-
-
-def may_relax(problem: Problem, criterion: Criterion, request: Request) -> bool:
-    if not problem.allows_relaxation:
-        return False
-    if request.relax is None:
-        return request.schedule is None and relaxation_wins(problem, criterion)
-    return request.relax != 0 and not problem.trivial
 
 
 class _Swapper(NamedTuple):
@@ -144,12 +105,8 @@ def plan_annealing(problem: Problem, criterion: Criterion, request: Request, mac
     relaxes = may_relax(problem, criterion, request)
     plan = _with_relaxation(problem, criterion, request, machine, swapper) if relaxes else None
     plan = plan or _swaps_alone(problem, criterion, request, swapper)
-    if (
-        relaxes
-        and request.relax is None
-        and request.steps is None
-        and is_hurried(problem, criterion, plan.relax)
-    ):
+    unasked = request.relax is None and request.steps is None
+    if relaxes and unasked and is_hurried(problem, criterion, plan.relax, bool(request.time_limit)):
         idle = plan.relax < _FEWEST_ON_A_LATTICE and not (plan.steps or request.chains)
         plan = replace(Plan(1, plan.start_seconds, 0, 1, 0) if idle else plan, hurried=True)
     if any(plan.chains <= r.refined_chains for r in problem.restrictions):

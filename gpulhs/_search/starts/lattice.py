@@ -25,6 +25,9 @@ _FEWEST_MINDIST_ROWS = 500  # below this, periodic designs and relaxation leave 
 _MOST_MINDIST_COLUMNS = 6  # in more, most rows lie near a face, and a long relaxation beats a lattice
 # Relaxation catches up with a lattice in about the first number of steps, or in many columns in the second.
 _CATCHING_UP, _MANY_COLUMNS = (32, 2), 16
+_SLOWEST_MACHINE = (
+    3  # times the estimates. In few columns, where a lattice costs little, a clock allows for it
+)
 _ROWS_PER_COLUMN = 10  # with fewer, there are too few multipliers to choose from
 
 _RICHER = 1.2  # n + 1 is tried as the modulus too, if it has this many times the multipliers
@@ -35,9 +38,10 @@ _SHIFTS, _SHIFT_SHARE = 64, 0.25  # at most so many shifted lattices are scored,
 _LEADERS, _STARTS = 4, 4  # lattices that get shifts, and designs that are kept
 
 
-def is_hurried(problem: Problem, criterion: Criterion, relax: int) -> bool:
+def is_hurried(problem: Problem, criterion: Criterion, relax: int, timed: bool) -> bool:
     """Whether so few steps would do less for a random start than a lattice does."""
-    few = relax < _CATCHING_UP[problem.d > _MANY_COLUMNS]
+    caution = _SLOWEST_MACHINE if timed and problem.d <= _MOST_MINDIST_COLUMNS else 1
+    few = relax < caution * _CATCHING_UP[problem.d > _MANY_COLUMNS]
     return few and criterion.local and wants_lattice(problem, criterion, hurried=True)
 
 

@@ -21,7 +21,7 @@ class Axis(ABC):
     ordered = True
     levels = 0  # how many a discrete axis has
     error = 0.0  # about the most by which a position may be wrong, where it comes from a sample
-    coincidence = 0.0  # of weighted levels: the chance that two rows have the same
+    level_shares: np.ndarray | None = None  # if its levels are weighted
     even = False  # whether equal parts of the unit interval hold equally many of its values
 
     @property

@@ -33,7 +33,7 @@ class When:
     """
 
     condition: str
-    factor: Any
+    factor: object
 
     def __post_init__(self) -> None:
         if not isinstance(self.condition, str):

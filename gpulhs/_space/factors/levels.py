@@ -158,32 +158,33 @@ class WeightedLevelAxis(LevelAxis):
     """Each level's interval is as wide as its share."""
 
     even = False
+    level_shares: np.ndarray
 
     def __init__(self, factor: Levels, weights: list[float]) -> None:
         super().__init__(factor)
         shares = np.array(weights) / max(weights)
-        self._shares = shares = shares / shares.sum()
+        self.level_shares = shares = shares / shares.sum()
         if shares.min() < _LEAST_SHARE:
             raise ValueError(
                 f"each weight must be at least {_LEAST_SHARE:g} of their sum; leave out such a level"
             )
-        self._starts, self.coincidence = np.cumsum(shares) - shares, float(shares @ shares)
+        self._starts = np.cumsum(shares) - shares
 
     def index(self, u: np.ndarray) -> np.ndarray:
         return np.searchsorted(self._starts[1:], u, "right")
 
     def middle(self, index: np.ndarray) -> np.ndarray:
-        return np.interp(index, np.arange(self.levels), self._starts + self._shares / 2)
+        return np.interp(index, np.arange(self.levels), self._starts + self.level_shares / 2)
 
     def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         index = self.index(positions)
-        return self._starts[index], self._starts[index] + self._shares[index]
+        return self._starts[index], self._starts[index] + self.level_shares[index]
 
     def line(self) -> tuple[float, float, float]:
         return Axis.line(self)
 
     def by_size(self, positions: np.ndarray, back: bool = False) -> np.ndarray:
-        rising = self._shares[self._rising]
+        rising = self.level_shares[self._rising]
         starts = np.cumsum(rising) - rising
         if back:
             rank = np.searchsorted(starts[1:], positions, "right")
