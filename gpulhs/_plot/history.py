@@ -13,7 +13,7 @@ _REMARK_LETTERS = 48  # on a line
 
 
 def draw_history(figure: Any, history: Any, criterion: str | None, remark: str) -> None:
-    grid = figure.add_gridspec(3, 1, left=0.24, right=0.95, bottom=0.1, top=0.86 if remark else 0.95)
+    grid = figure.add_gridspec(3, 1, left=0.24, right=0.93, bottom=0.1, top=0.86 if remark else 0.95)
     figure.text(0.24, 0.9, textwrap.fill(remark, _REMARK_LETTERS), fontsize=8, va="bottom")
     annealed = not np.isnan(history.temperature).all()
     relaxed = (history.temperature == 0) & (history.acceptance == 1)

@@ -54,6 +54,7 @@ def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
         "-m",
         "pytest",
         "-xq",
+        "-nauto",
         "--capture=sys",
         "-k",
         chosen,
