@@ -117,7 +117,8 @@ def compare(report: Report, folders: tuple[Path, Path], quick: bool) -> None:
     card = attributes(86) | {"MultiProcessorCount": 46, "MaxSharedMemoryPerBlock": 49152}
     rows = []
     for n, d in [(3000, 10)] if quick else [(10_000, 10), (1_000_000, 5)]:
-        before, now = (min(version("host_seconds", n, d, card) for _ in range(2)) for version in (old, new))
+        fresh = map(Version, folders)  # the others have found that there is no GPU
+        before, now = (min(version("host_seconds", n, d, card) for _ in range(2)) for version in fresh)
         rows.append([f"{n:,} x {d}", duration(before), duration(now), f"{now / before:.2f}"])
     report.table(
         "The host's work for a card of 46 multiprocessors", ["n x d", "before", "now", "ratio"], rows

@@ -250,7 +250,7 @@ struct RepulsionChain {
 
 private:
     // In a large design most packs hold no close pair, and a branch costs less than their terms.
-    static constexpr int kSparseRows = GPULHS_LANES > 8 ? 6000 : 1500;
+    static constexpr int kSparseRows = GPULHS_LANES > 8 ? 2000 : 1500;
     static KERNEL_FN bool is_sparse(const Chain& chain) { return !chain.job.pitch && chain.job.n >= kSparseRows; }
 
     static KERNEL_FN float reach_of(const Chain& chain) {

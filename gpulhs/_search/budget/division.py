@@ -37,7 +37,7 @@ _LEAST_DEFAULT_RELAX = 16  # steps, from a random start
 _FEWEST_ON_A_LATTICE = 4  # fewer steps gain nothing on it
 _PAIRED_CHAINS, _MOST_GPU_CLOUDS = 2, 64  # chains that share a cloud on the CPU; clouds on a GPU
 _GPU_TERMS = 20_000_000  # columns of pairs that a card works through in about the time of a step's launches
-_ENOUGH_RELAX = 14_000  # steps; by default a small design gets no more, since twice as many gain under 0.1 %
+_ENOUGH_RELAX = 11_000  # steps; by default a small design gets no more, since twice as many gain under 0.1 %
 # A GPU makes at least the first times the CPU's steps, if that takes no longer, and at most the second.
 _GPU_LEAD, _LARGEST_GPU_LEAD = 2, 4
 _WAITED_SWAP_SHARE = 0.02  # in its place, where a GPU would wait for swaps that gain a distance 0.01 %
