@@ -185,8 +185,12 @@ def plot(finishes: list[Finish], backend: str, path: Path, longest: float) -> No
 
 
 def main() -> None:
-    args = options(__doc__, plot={"type": Path, "help": "draw quality against time into this image"})
-    sizes, seeds = ([(20, 3)], 1) if args.quick else ([(100, 10), (1000, 10)], 5)
+    args = options(
+        __doc__,
+        plot={"type": Path, "help": "draw quality against time into this image"},
+        rows={"type": int, "nargs": "+", "default": [100, 1000], "help": "the sizes, each in 10 factors"},
+    )
+    sizes, seeds = ([(20, 3)], 1) if args.quick else ([(n, 10) for n in args.rows], 5)
     report = Report(args, "openturns", "smt", "egobox")
     names = backends(args)
     finishes, rows = [], {name: [] for name in names}

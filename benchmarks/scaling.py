@@ -99,7 +99,7 @@ def threads(quick: bool) -> list[list[Any]]:
 
 
 def main() -> None:
-    args = options(__doc__)
+    args = options(__doc__, brief={"action": "store_true", "help": "only the default effort by size"})
     report = Report(args)
     for backend in backends(args):
         report.table(
@@ -107,6 +107,8 @@ def main() -> None:
             ["n x d", "time", "peak memory", "phi_50", "mindist of a plain design", "mindist"],
             points(backend, args.quick),
         )
+        if args.brief:
+            continue
         report.table(
             f"Candidates and chains at 100 x 10, {backend}",
             ["effort", "time", "rate", "peak memory", "phi_50"],
@@ -126,7 +128,7 @@ def main() -> None:
             ],
             move_costs(backend, args.quick),
         )
-    if args.backend != "numpy":
+    if args.backend != "numpy" and not args.brief:
         report.table("Two threads against one at 100 x 10", ["search", "times faster"], threads(args.quick))
 
 

@@ -33,6 +33,7 @@ _START_SHARE, _LONGEST_START = 0.2, 3.0  # of the search's time, for finding goo
 _SWAP_SHARE = 0.12  # of the time, after relaxation; more gains under 0.1 %
 _SHARE_WITH_CHOICES = 0.5  # where swaps can also choose among slots, or finish a periodic start
 _RELAX_PER_SWAP = 1.0  # given `steps`, relaxation takes this many times their time
+_SHORTEST_RELAXED = 8e-4  # seconds of those; in less, it would not repay the Python that sets it up
 _LEAST_DEFAULT_RELAX = 16  # steps, from a random start
 _FEWEST_ON_A_LATTICE = 4  # fewer steps gain nothing on it
 _PAIRED_CHAINS, _MOST_GPU_CLOUDS = 2, 64  # chains that share a cloud on the CPU; clouds on a GPU
@@ -201,7 +202,8 @@ def _with_relaxation(
             seconds = seconds_for(relax) + (steps or 0) * move_seconds
     elif steps is not None:
         seconds = min((1 + _RELAX_PER_SWAP) * steps * move_seconds, limit or math.inf)
-        relax = steps_in(min(_RELAX_PER_SWAP * steps * move_seconds, seconds))
+        relaxing = min(_RELAX_PER_SWAP * steps * move_seconds, seconds)
+        relax = steps_in(relaxing) if relaxing >= _SHORTEST_RELAXED else 0
     else:
         relax = _default_relax(
             problem, criterion, request, seconds, lambda spent: steps_in((1 - swap_share) * spent)
