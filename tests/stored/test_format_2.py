@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy import stats
 from stored.make_v2 import BEAM, CATEGORIES, DESIGNS, MATRIX
+from stored.reading import assert_opens_whole
 
 import gpulhs as g
 
@@ -24,15 +25,7 @@ def load(name):
 
 @pytest.mark.parametrize("name", RESULTS)
 def test_a_result_opens_whole_and_is_saved_anew(name):
-    expected = EXPECTED[name]
-    for result in (load(name), pickle.loads(pickle.dumps(load(name)))):
-        assert [[str(value) for value in row] for row in result.design.tolist()] == expected["design"]
-        assert result.unit.tolist() == expected["unit"] and sorted(result.settings) == expected["settings"]
-        assert (None if result.slice is None else result.slice.tolist()) == expected["slice"]
-        assert result.history.tolist() == [tuple(row) for row in expected["history"]]
-        assert result.chain_values.tolist() == pytest.approx(expected["chain_values"], rel=1e-12)
-        assert [result.value, result.grade] == pytest.approx(expected["numbers"], rel=1e-12)
-        assert [repr(result), repr(result.criterion), result.backend, result.stop_reason] == expected["text"]
+    assert_opens_whole(load(name), EXPECTED[name])
 
 
 def test_a_result_grows_within_its_constraints_and_with_its_correlation():
