@@ -22,7 +22,7 @@ from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
 import gpulhs
-from gpulhs._backends.cpu.backend import available_cores
+from gpulhs._machine import available_cores
 
 T = TypeVar("T")
 _DISCREPANCIES = {"c2": "CD", "wrap_around": "WD", "mixture": "MD"}

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from .. import _checks, _extension
 from .._model.criteria import Criterion, Custom
 from .cpu.backend import CpuBackend
-from .interface import Backend, DeviceError, NoGpu
+from .interface import Backend, CardFull, DeviceError, NoGpu
 from .numpy.backend import NumpyBackend
 
 _GPU_WORTH = 0.25  # estimated CPU seconds from which a job repays importing CuPy and launching
@@ -34,10 +34,11 @@ def _warn_once(topic: str, message: str) -> None:
 
 
 def _gpu_failed(error: DeviceError) -> None:
-    """From now on "auto" leaves the GPU alone."""
+    """From now on "auto" leaves the GPU alone, unless it was only too full for this job."""
     if isinstance(error, NoGpu):
         _said.add("gpu")
-    _warn_once("gpu", f"gpulhs goes on without the GPU: {error}")
+    topic = "memory" if isinstance(error, CardFull) else "gpu"
+    _warn_once(topic, f"gpulhs goes on without the GPU: {error}")
 
 
 def surviving_the_gpu(name: str, job: Callable[[str], T], remote: bool = False) -> T:

@@ -6,9 +6,9 @@ import math
 import sys
 
 from .._backends.choice import host_backend, select
-from .._backends.cpu.backend import available_cores
 from .._backends.cpu.costs import cpu_costs
 from .._backends.interface import Backend, Work
+from .._machine import available_cores
 from .._model.criteria import Criterion, Custom
 from .._model.problem import Problem
 from .._search.budget.division import GPU_CHAINS, plan_annealing
@@ -72,8 +72,11 @@ def prepare_for(gpu: Backend, problem: Problem, criterion: Criterion, plan: Plan
     if plan:
         swaps = plan.steps and not (plan.swaps_on_host or problem.on_host)
         wanted = {"scores": not plan.scores_on_host, "swaps": swaps, "relaxation": plan.relax}
+        wanted["walls"] = plan.relax and problem.walls
     for work in filter(wanted.__getitem__, wanted):
-        gpu.prepare(work, problem.n, problem.d, criterion.plain if work == "relaxation" else criterion)
+        gpu.prepare(
+            work, problem.n, problem.d, criterion.plain if work in ("relaxation", "walls") else criterion
+        )
 
 
 def score_seconds(backend: Backend, n: int, d: int, criterion: Criterion) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import _checks
 from .._backends.choice import check_name
-from .._backends.cpu.backend import available_cores
+from .._machine import available_cores
 from .._model.random import seed_from
 from .clock import Clock
 

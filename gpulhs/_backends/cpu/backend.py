@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-import os
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from ..._extension import builds, native
+from ..._machine import available_cores
 from ..._model.criteria import Criterion
 from ..compiled import jobs
 from ..compiled.backend import CompiledBackend
@@ -35,10 +35,6 @@ _ITEM_WORK: dict[str, Callable[[dict[str, int]], float]] = {
 }
 _PADDING = 16  # items of four bytes or more, which fill a cache line
 _MOST_THREADS = 1024  # bounds the scratch memory, whatever `workers` says
-
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _on_cache_line(make: Callable[..., np.ndarray], shape: tuple[int, ...], dtype: Any) -> np.ndarray:
@@ -88,7 +84,7 @@ class CpuBackend(CompiledBackend):
         native.for_each(np.ndarray.sort, tuple(blocks), threads)
 
     def orders_rows(self, n: int, d: int) -> bool:
-        return orders_rows(n, d)
+        return orders_rows(*(self.imitated or (n, d)))
 
     def wave(self, kernel: str, criterion: Criterion, n: int, d: int) -> int:
         return self.threads

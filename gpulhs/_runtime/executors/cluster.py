@@ -14,7 +14,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from ..._backends.cpu.backend import available_cores
+from ..._machine import available_cores
 
 _CALL_SECONDS = 2.0  # for every Dask worker to answer
 _stopped: collections.deque[str] = collections.deque(maxlen=256)  # runs whose tasks in this process must end
