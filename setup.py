@@ -1,13 +1,19 @@
 """Builds the CPU backend from kernels/. Without a C++ compiler the install still succeeds.
 
-GPULHS_BUILDS names the instruction sets: "native" (the default) for this processor's best, "all" for a wheel
-that is to be shared, or some of "avx512,avx2,portable". GPULHS_CXXFLAGS adds to the compiler's flags.
+Three environment variables change the build:
+
+- GPULHS_BUILDS names the instruction sets: "all", "native" for this processor's best, or some of
+  "avx512,avx2,portable". An install may be copied to another machine, so only an editable one is "native".
+- GPULHS_CXXFLAGS adds to the compiler's flags.
+- GPULHS_OBJECTS is the folder that keeps compiled objects for the next install, in place of build/objects.
 """
 
 import contextlib
 import copy
+import hashlib
 import os
 import re
+import runpy
 import subprocess
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
@@ -17,7 +23,10 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
-KERNELS = Path(__file__).parent / "kernels"
+ROOT = Path(__file__).parent
+KERNELS = ROOT / "kernels"
+OBJECTS = Path(os.environ.get("GPULHS_OBJECTS", ROOT / "build" / "objects"))
+available_cores = runpy.run_path(str(ROOT / "gpulhs" / "_machine.py"))["available_cores"]
 # The kernels rely on overflow to infinity and on the order of sums, so no fast-math.
 FLAGS = ["-std=c++17", "-O2", "-g0", "-fno-wrapv", "-fno-math-errno", "-ffp-contract=fast"]
 FLAGS += ["-Wno-uninitialized"]  # GCC 12 mistakes its own AVX-512 header for that
@@ -31,14 +40,14 @@ BUILDS = {
 OLDEST_PYTHON = 3, 11  # one wheel serves it and all later ones
 
 
-def chosen_builds(compiler: list[str]) -> list[str]:
+def chosen_builds(compiler: list[str], editable: bool) -> list[str]:
     """``compiler`` takes GCC's options. Its macros tell the target, and what this processor has."""
 
     def macros(*flags: str) -> str:
         command = [*compiler, *flags, "-x", "c++", "-dM", "-E", "-"]
         return subprocess.run(command, input="", capture_output=True, text=True).stdout
 
-    asked = os.environ.get("GPULHS_BUILDS", "native").split(",")
+    asked = os.environ.get("GPULHS_BUILDS", "native" if editable else "all").split(",")
     if not set(asked) <= {"native", "all", *BUILDS}:
         raise SystemExit(f"GPULHS_BUILDS must be native, all, or some of {','.join(BUILDS)}")
     if compiler.count("-arch") > 1:  # a Mac's build for two kinds of processor at once
@@ -98,6 +107,21 @@ def write_units(folder: Path, builds: list[str]) -> dict[Path, list[str]]:
     return units
 
 
+def compiled_object(command: list[str], source: Path, suffix: str) -> Path:
+    """An object is named for all that decides it, so one that is already there need not be compiled again."""
+    version = subprocess.check_output([command[0], "--version"])
+    text = subprocess.check_output([*command, "-E", "-P", str(source)])
+    options = [word for word in command if not word.startswith("-I")]  # those paths differ in every install
+    digest = hashlib.sha256(version + text + " ".join(options).encode()).hexdigest()
+    kept = OBJECTS / f"{source.stem}-{digest[:20]}{suffix}"
+    if not kept.exists():
+        OBJECTS.mkdir(parents=True, exist_ok=True)
+        unfinished = kept.with_suffix(f".{os.getpid()}")
+        subprocess.run([*command, "-c", str(source), "-o", str(unfinished)], check=True)
+        unfinished.replace(kept)
+    return kept
+
+
 class BuildKernels(build_ext):
     def build_extension(self, ext: Extension) -> None:
         ext.include_dirs += [self.build_temp, str(KERNELS)]
@@ -123,17 +147,14 @@ class BuildKernels(build_ext):
         folder, only_x86 = Path(self.build_temp), ["-Xarch_x86_64"] * (compiler.count("-arch") > 1)
 
         def compiled(source: Path) -> str:
-            made = str(folder / f"{source.stem}{self.compiler.obj_extension}")
             own = [word for flag in units[source] for word in (*only_x86, flag)]
-            subprocess.run([*compiler, *flags, *own, "-c", str(source), "-o", made], check=True)
-            return made
+            return str(compiled_object([*compiler, *flags, *own], source, self.compiler.obj_extension))
 
         linked = copy.copy(ext)
         try:
-            units = {Path(source): [] for source in ext.sources} | write_units(
-                folder, chosen_builds(compiler)
-            )
-            with ThreadPoolExecutor(os.cpu_count()) as pool:
+            builds = chosen_builds(compiler, editable=self.editable_mode or self.inplace)
+            units = {Path(source): [] for source in ext.sources} | write_units(folder, builds)
+            with ThreadPoolExecutor(available_cores()) as pool:
                 linked.sources, linked.extra_objects = [], list(pool.map(compiled, units))
         except (OSError, subprocess.CalledProcessError) as error:
             raise CompileError(error) from error

@@ -16,3 +16,6 @@ except ImportError as error:
         f"the compiled extension is missing ({error}); install a C++17 compiler and reinstall gpulhs, "
         "with `pip install -e .` if you import it from its source folder"
     )
+if native is not None and not builds:  # an editable install, since any other has kernels for every processor
+    native = None
+    absence = "the extension was compiled for another processor; reinstall gpulhs with GPULHS_BUILDS=all set"

@@ -1,4 +1,7 @@
 // gpulhs._native: Python's way to program.h. It keeps to the stable ABI, and releases the GIL for the work.
+//
+// References are counted by functions, never by Python's macros. The macros of newer headers assume that None is
+// immortal, which it is not in 3.11, and one wheel must serve both (CPython gh-134989).
 #define PY_SSIZE_T_CLEAN
 #include <Python.h>
 
@@ -35,7 +38,8 @@ PyObject* without_gil(Work work) {
     Py_BEGIN_ALLOW_THREADS
     work();
     Py_END_ALLOW_THREADS
-    Py_RETURN_NONE;
+    Py_IncRef(Py_None);
+    return Py_None;
 }
 
 // run(build, launches, designs), where a launch is (kernel, variant, threads, jobs, arrays). Unless `designs`
@@ -97,13 +101,13 @@ PyObject* for_each(PyObject*, PyObject* args) {
         PyObject* result = kind ? nullptr : PyObject_CallFunctionObjArgs(function, PyTuple_GetItem(items, item), nullptr);
         if (!result && !kind) PyErr_Fetch(&kind, &error, &traceback);
         PyErr_Clear();
-        Py_XDECREF(result);
+        Py_DecRef(result);
         PyGILState_Release(held);
     };
     const i64 count = PyTuple_Size(items);
     PyObject* none = without_gil([&] { Loops().run(count, threads, call); });
     if (!kind) return none;
-    Py_DECREF(none);
+    Py_DecRef(none);
     PyErr_Restore(kind, error, traceback);
     return nullptr;
 }
@@ -136,9 +140,5 @@ PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_native", "The kernels, compil
 }  // namespace
 
 PyMODINIT_FUNC PyInit__native() {
-    if (usable_builds().empty()) {
-        PyErr_SetString(PyExc_ImportError, "it was built for another processor; GPULHS_BUILDS=all builds it for any");
-        return nullptr;
-    }
     return PyModule_Create(&definition);
 }

@@ -12,7 +12,7 @@
 
 #include "build.h"
 
-#if defined(__GNUC__) || defined(__clang__)
+#if (defined(__GNUC__) || defined(__clang__)) && !defined(__NO_INLINE__)
 #define ENTRY __attribute__((flatten))
 #else
 #define ENTRY

@@ -5,6 +5,10 @@
 #define KERNEL_FN __device__ __forceinline__
 #define UNROLL _Pragma("unroll")
 #define NO_UNROLL _Pragma("unroll 1")
+#elif defined(__NO_INLINE__)  // as for the sanitizers, which then compile in a fifth of the time
+#define KERNEL_FN inline
+#define UNROLL
+#define NO_UNROLL
 #elif defined(__GNUC__) || defined(__clang__)
 #define KERNEL_FN inline __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")

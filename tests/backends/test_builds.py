@@ -14,12 +14,13 @@ import pytest
 from oracles import assert_latin
 
 ROOT = Path(__file__).parents[2]
+SANITIZERS = "address,undefined,float-cast-overflow"
+OBJECTS = ROOT / "build" / "objects"  # the installs share these, and so need not compile
 
 
 def run(*command, cwd, **environment):
-    done = subprocess.run(
-        list(map(str, command)), cwd=cwd, env=os.environ | environment, capture_output=True, text=True
-    )
+    environment = os.environ | {"PIP_COMPILE": "0"} | environment  # most modules are never imported
+    done = subprocess.run(list(map(str, command)), cwd=cwd, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-5000:] + done.stderr[-5000:]
     return done.stdout + done.stderr
 
@@ -38,7 +39,7 @@ def checkout(tmp_path):
 def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
     flags = {
         "GPULHS_BUILDS": "native",
-        "GPULHS_CXXFLAGS": "-O1 -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all",
+        "GPULHS_CXXFLAGS": f"-O1 -fno-inline -fsanitize={SANITIZERS} -fno-sanitize-recover=all",
     }
     run(sys.executable, "setup.py", "build_ext", "--inplace", cwd=checkout, **flags)
     assert b"__asan_report" in next(checkout.glob("gpulhs/_native*.so")).read_bytes()
@@ -46,7 +47,7 @@ def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
         run("g++", f"-print-file-name={name}", cwd=checkout).strip()
         for name in ("libasan.so", "libstdc++.so")
     ]
-    chosen = "not (numpy or portable or default_effort or memory or time_limit or degenerate)"
+    chosen = "not (numpy or time_limit or degenerate)"
     topics = ("score", "monte_carlo", "anneal", "updates", "augment", "factors", "forces", "relax", "groups")
     files = files_for(*topics)
     run(
@@ -69,10 +70,12 @@ def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
 
 @pytest.mark.slow
 def test_the_scalar_build_for_compilers_without_vector_types(checkout):
-    flags = {"GPULHS_BUILDS": "portable", "GPULHS_CXXFLAGS": "-O1 -DGPULHS_LANES=1"}
+    flags = {"GPULHS_BUILDS": "portable", "GPULHS_CXXFLAGS": "-O1 -fno-inline -DGPULHS_LANES=1"}
     run(sys.executable, "setup.py", "build_ext", "--inplace", cwd=checkout, **flags)
     files = files_for("score", "monte_carlo", "updates", "forces")
-    run(sys.executable, "-m", "pytest", "-xq", "-k", "portable", *files, cwd=checkout, CI="true")
+    run(
+        sys.executable, "-m", "pytest", "-xq", "-m", "slow", "-k", "portable", *files, cwd=checkout, CI="true"
+    )
 
 
 def audit(wheel):
@@ -86,23 +89,26 @@ def audit(wheel):
 @pytest.mark.slow
 def test_the_readme_works_as_typed(checkout):
     """From top to bottom, in one shell. Its own run of the tests only collects them."""
+    if OBJECTS.exists():
+        shutil.copytree(OBJECTS, checkout / "build" / "objects")
     script = ["set -e"]
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / "README.md").read_text(), re.M | re.S):
-        opening = {"toml": "cat > factors.toml", "python": "python -"}.get(language)
-        script += (
-            [f"{opening} <<'END'\n{code}END"]
-            if opening
-            else [f"{code.strip()} || exit 1"] * (language == "sh")
-        )
+        if opening := {"toml": "cat > factors.toml", "python": "python -"}.get(language):
+            script.append(f"{opening} <<'END'\n{code}END")
+        elif language == "sh":
+            script += [f"{code.strip()} || exit 1", "echo objects $(stat -c %i build/objects/*)"]
     path = os.pathsep.join([str(Path(sys.base_prefix, "bin")), os.defpath])  # of no virtual environment
     said = run("bash", "-c", "\n".join(script), cwd=checkout, PATH=path, PYTEST_ADDOPTS="--collect-only -q")
     assert (said.count("backend cpu"), "tests collected" in said) == (2, True)
     assert all((checkout / name).stat().st_size for name in ("design.csv", "runs.csv", "design.png"))
+    assert len(set(re.findall(r"^objects \d.*", said, re.M))) == 1  # the second install compiled nothing
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "sdist", "git", "no compiler"])
-def test_installed_outside_the_checkout(checkout, tmp_path, source):
+def test_installed_outside_the_checkout(checkout, tmp_path, monkeypatch, source):
+    monkeypatch.setenv("GPULHS_OBJECTS", str(OBJECTS))
+    monkeypatch.delenv("GPULHS_BUILDS", raising=False)
     pip = (sys.executable, "-m", "pip")
     requirement, environment = checkout, {}
     if source == "wheel":
@@ -139,6 +145,10 @@ def test_installed_outside_the_checkout(checkout, tmp_path, source):
         "user/bin/python", "-c", "import gpulhs._backends.cuda.source as c; print(c.source())", cwd=tmp_path
     )
     assert list(tmp_path.glob("user/lib/*/site-packages/gpulhs/py.typed"))
+    if not environment:  # it may be copied to an older processor
+        assert "portable" in run(
+            "user/bin/python", "-c", "from gpulhs import _extension; print(_extension.builds)", cwd=tmp_path
+        )
 
 
 @pytest.mark.parametrize(
@@ -154,7 +164,39 @@ def test_installed_outside_the_checkout(checkout, tmp_path, source):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="the compiler must be for x86-64")
 def test_the_instruction_sets_suit_the_target(monkeypatch, compiler, asked, builds):
     monkeypatch.setenv("GPULHS_BUILDS", asked)
-    assert runpy.run_path(str(ROOT / "setup.py"))["chosen_builds"](compiler.split()) == builds
+    assert runpy.run_path(str(ROOT / "setup.py"))["chosen_builds"](compiler.split(), False) == builds
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the compiler must be for x86-64")
+def test_only_an_editable_install_is_for_this_processor_alone(monkeypatch):
+    monkeypatch.delenv("GPULHS_BUILDS", raising=False)
+    chosen = runpy.run_path(str(ROOT / "setup.py"))["chosen_builds"]
+    assert chosen(["g++"], editable=False) == ["avx512", "avx2", "portable"]
+    assert len(chosen(["g++"], editable=True)) == 1
+
+
+def test_an_object_is_kept_until_its_source_a_header_or_a_flag_changes(tmp_path, monkeypatch):
+    monkeypatch.setenv("GPULHS_OBJECTS", str(tmp_path / "objects"))
+    compiled = runpy.run_path(str(ROOT / "setup.py"))["compiled_object"]
+    source, header = tmp_path / "unit.cpp", tmp_path / "unit.h"
+
+    def inode(*flags):
+        return compiled(["g++", *flags], source, ".o").stat().st_ino
+
+    source.write_text('#include "unit.h"')
+    header.write_text("int a = 1;")
+    inodes = [inode(), inode("-O1")]
+    assert inode("-Ielsewhere") == inodes[0]
+    header.write_text("int a = 2;")
+    inodes.append(inode())
+    source.write_text('#include "unit.h"\nint b;')
+    assert len({*inodes, inode()}) == 4
+
+
+def test_the_module_counts_references_in_the_same_way_under_any_pythons_headers():
+    """From Python 3.12 these macros take None and the Booleans to be immortal, which in 3.11 they are not."""
+    text = (ROOT / "kernels" / "cpu" / "module.cpp").read_text()
+    assert not re.findall(r"\bPy_(?:RETURN_\w+|X?(?:INC|DEC)REF)\b", re.sub("//.*", "", text))
 
 
 def test_a_universal_mac_build_keeps_avx2_to_x86(tmp_path):
