@@ -48,5 +48,10 @@ def install(device: dict[str, int]) -> None:
     cupy.ndarray.sort = lambda *_, **__: None
     cupy.empty = lambda shape, dtype=float: cupy.ndarray(np.zeros(shape, dtype), None, cupy.Device(0))
     cupy.zeros = cupy.empty
-    for module, check in itertools.product((backend, devices), ("self_check", "check_relaxation")):
-        setattr(module, check, lambda *_: None)
+    for owner in (
+        backend,
+        backend.CudaBackend,
+        devices,
+    ):  # releases differ in where their self-check is
+        for check in ("check", "self_check", "check_relaxation"):
+            setattr(owner, check, lambda *_: None)

@@ -21,8 +21,8 @@ from typing import Any
 import numpy as np
 
 import gpulhs
+from gpulhs._backends.compiled.self_check import CHECKS
 from gpulhs._backends.cpu import backend
-from gpulhs._backends.self_check import CHECKS, self_check
 from gpulhs._model.criteria import BY_NAME, resolve
 
 HERE = Path(__file__).resolve().parent
@@ -33,7 +33,7 @@ TARGETS = {
     "aarch64": (["aarch64-linux-gnu-g++"], ["qemu-aarch64"]),
     "windows": (["clang++", f"--target={MINGW}"], ["wine"]),
 }
-SEARCHES = {  # beside the self-check's: ordered rows in long columns, labels, walls and conditions
+SEARCHES = {  # beside the self-check's: ordered rows in long columns, labels, constraints and conditions
     "long": (4200, 3, {"relax": 5}),
     "labelled": (30, [(0, 1), (0, 1), gpulhs.Levels(["a", "b", "c"], ordered=False)], {"relax": 0}),
     "walled": (40, 3, {"relax": 30, "constraints": "x1 + x2 + x3 == 1"}),
@@ -57,8 +57,9 @@ def mingw_options() -> tuple[list[str], list[str]]:
 def built(target: str, folder: Path) -> Path:
     compiler = TARGETS[target][0]
     own, linker = mingw_options() if target == "windows" else ([], compiler)
-    os.environ["GPULHS_BUILDS"] = "all"
-    units = {HERE / "runner.cpp": []} | SETUP["write_units"](folder, SETUP["chosen_builds"](compiler))
+    units = {HERE / "runner.cpp": []} | SETUP["write_units"](
+        folder, SETUP["chosen_builds"](compiler, editable=False)
+    )
 
     def compiled(source: Path) -> Path:
         flags = [*SETUP["FLAGS"], *own, *units[source], f"-I{folder}", f"-I{SETUP['KERNELS']}"]
@@ -104,7 +105,7 @@ class Remote:
 def compare() -> None:
     for criterion in map(resolve, [*BY_NAME, gpulhs.PhiP(10), gpulhs.PhiP(7.5)]):
         for work in CHECKS:
-            self_check(backend.CpuBackend(3), criterion, work, d=6)
+            backend.CpuBackend(3).check(work, 100, 6, criterion)
     for name, (n, factors, effort) in SEARCHES.items():
         options = {"steps": 320, "chains": 3, "workers": 3, "rng": 0, **effort}
         ours, theirs = (gpulhs.anneal(n, factors, backend=each, **options) for each in ("cpu", "numpy"))

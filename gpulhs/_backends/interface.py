@@ -19,7 +19,7 @@ from .._model.schedule import Ramp, Rules
 _TILE_FACTOR, _TILE_WIDTH, _REACH_WIDTH = 24, 1.0, 1.0
 
 
-Work = Literal["scores", "candidates", "swaps", "relaxation"]
+Work = Literal["scores", "candidates", "swaps", "relaxation", "walls"]
 
 
 class DeviceError(RuntimeError):
@@ -28,6 +28,10 @@ class DeviceError(RuntimeError):
 
 class NoGpu(DeviceError):
     """There is no sign of a GPU, so going on without one needs no warning."""
+
+
+class CardFull(DeviceError, MemoryError):
+    """A GPU is out of memory. A smaller batch may fit, and so may a later call."""
 
 
 class Costs(NamedTuple):

@@ -8,17 +8,20 @@ import itertools
 import platform
 from argparse import Namespace
 from collections.abc import Callable, Sequence
+from typing import cast
 
 from .. import _extension
 from .._backends.choice import select
-from .._backends.cpu.backend import available_cores
+from .._backends.compiled.backend import CompiledBackend
+from .._backends.compiled.self_check import CHECKS
 from .._backends.cuda import devices
 from .._backends.interface import DeviceError, NoGpu
-from .._backends.self_check import CHECKS, self_check
+from .._machine import available_cores
 from .._model import criteria
 from .._version import __version__
 from .speeds import timings
 
+_CHECKED_SIZES = (100, 3), (1_000_000, 3)  # each takes its own way through the kernels
 _TIMED_CRITERIA, _TIMED_SIZES = ("c2", "phi_p"), ((100, 10), (1000, 10))
 _TIMINGS_PER_CASE = 3
 _BENCHMARK_SECONDS, _LONGEST_TIMING = 20.0, 0.3  # in all, which leaves time to compile; and for one figure
@@ -60,9 +63,9 @@ class _Checkup:
 
     def check(self, name: str) -> str:
         for criterion in map(_criterion, self._criteria):
-            backend = select(name, None, criterion)
-            for work in CHECKS:
-                self_check(backend, criterion, work)
+            backend = cast(CompiledBackend, select(name, None, criterion))
+            for work, (n, d) in itertools.product(CHECKS, _CHECKED_SIZES):
+                backend.check(work, n, d, criterion)
         self.usable.append(name)
         covered = (
             "every criterion"

@@ -11,12 +11,13 @@ from emulator import cupy
 from emulator.machine import BACKWARD, CompileException, KernelFault
 from oracles import P, assert_close, assert_latin, expected
 
-from gpulhs import anneal, monte_carlo, score
+from gpulhs import anneal, monte_carlo, sample, score
 from gpulhs._backends import choice
 from gpulhs._backends.cuda import backend as cuda
 from gpulhs._backends.cuda import devices
 from gpulhs._backends.cuda.source import source
 from gpulhs._cli import main
+from gpulhs._model.criteria import resolve
 from gpulhs._model.schedule import TRACE
 from gpulhs._runtime import hardware as placing
 from gpulhs._search.budget import division as planning
@@ -110,7 +111,7 @@ FAULTS = {
     "a fault of no known kind": (compiling(KeyError("sm_200")), "GPU 0 failed.*sm_200.*report", 1),
     "no room for a kernel": (
         lambda state, patch: setattr(state, "load_error", cupy.CUDADriverError("CUDA_ERROR_OUT_OF_MEMORY")),
-        "no free memory",
+        "too little free memory",
         1,
     ),
     "wrong answers": (
@@ -130,7 +131,7 @@ FAULTS = {
             (no_move, "a step of"),
         )
     },
-    "no memory": (lambda state, patch: setattr(state, "memory", 0), "no free memory", 1),
+    "no memory": (lambda state, patch: setattr(state, "memory", 0), "too little free memory", 1),
 }
 
 
@@ -148,8 +149,46 @@ def test_cuda_raises_and_auto_goes_on(unchecked, native, monkeypatch, capsys, fa
         assert_close(score(np.tile(P, (9, 1)), "c2"), expected(P, "c2"))
     assert len(caught) <= warned
     if fault != "two CuPys":  # whose versions the doctor would look up
+        monkeypatch.setattr(choice.CpuBackend, "check", lambda *_: None)  # which test_doctor runs
         assert main(["doctor"]) == warned
         assert "not usable" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("kernel", "work", "n", "d"),
+    [
+        *(
+            (f"{kernel}_kernel<float>", "relaxation", 60_000, 3)
+            for kernel in ("order_keys", "gather", "bound")
+        ),
+        *((f"{kernel}_kernel<double>", "scores", 60_000, 3) for kernel in ("order_keys", "gather", "bound")),
+        ("confine_kernel<float>", "walls", 50, 3),
+        ("bands_kernel<float>", "relaxation", 50, 3),
+        ("anneal_kernel<Phi50, false>", "swaps", 200, 40),
+        ("monte_carlo_kernel<Phi50, false>", "candidates", 200, 200),
+    ],
+)
+@pytest.mark.grid("work")
+def test_the_self_check_sees_the_kernels_of_large_and_walled_designs(unchecked, kernel, work, n, d):
+    def spoil(name, arguments):
+        if name == kernel:
+            output = arguments[-2 if name.startswith(("confine", "anneal")) else -1]._data
+            output[...] = np.inf if name.startswith("monte") else np.roll(output, 1, axis=-1) * 2
+
+    card, criterion = choice.select("cuda", 1, None), resolve("phi_p")
+    unchecked.after_launch = spoil
+    with pytest.raises(RuntimeError, match=r"self-check failed|not a permutation"):
+        card.prepare(work, n, d, criterion)
+    unchecked.after_launch = None
+    card.prepare(work, n, d, criterion)
+
+
+def test_a_search_within_walls_checks_them(unchecked):
+    unchecked.after_launch = lambda name, arguments: (
+        name.startswith("confine") and arguments[-2]._data.fill(0)
+    )
+    with pytest.raises(RuntimeError, match="self-check failed: a row within its walls"):
+        anneal(20, 3, constraints="x1 + x2 <= 1", relax=2, steps=0, backend="cuda")
 
 
 def test_auto_takes_the_gpu_only_for_a_job_that_is_worth_it(emulated, native):
@@ -157,6 +196,7 @@ def test_auto_takes_the_gpu_only_for_a_job_that_is_worth_it(emulated, native):
     assert monte_carlo(100, 10, criterion="c2", time_limit=0.3).backend == "cuda"
 
 
+@pytest.mark.slow
 def test_doctor(emulated, native, capsys):
     emulated.devices = 1
     assert main(["doctor"]) == 0
@@ -169,6 +209,7 @@ def test_doctor(emulated, native, capsys):
 @pytest.mark.parametrize(
     ("search", "effort"), [(anneal, {"steps": 10**5, "chains": 2}), (monte_carlo, {"candidates": 10**5})]
 )
+@pytest.mark.grid
 def test_a_device_lost_in_mid_run(unchecked, native, search, effort):
     def lose(name, arguments):
         unchecked.lost = sum(launch.name.startswith(search.__name__) for launch in unchecked.launches) >= 3
@@ -208,6 +249,38 @@ def test_out_of_memory_shrinks_the_batch(emulated):
     assert jobs() == roomy
 
 
+LARGE_JOBS = {
+    "relax": lambda **where: anneal(700, 3, relax=2, steps=0, chains=1, **where),
+    "swaps": lambda **where: anneal(700, 3, relax=0, steps=32, chains=1, **where),
+    "monte_carlo": lambda **where: monte_carlo(700, 3, candidates=3, **where),
+    "score": lambda **where: score(sample(700, 3), "phi_p", **where),
+}
+
+
+@pytest.mark.parametrize("job", LARGE_JOBS)
+def test_a_card_too_full_for_one_design_says_what_it_needs(emulated, native, job):
+    LARGE_JOBS[job](backend="cuda")  # the self-check
+    emulated.peak = 0
+    LARGE_JOBS[job](backend="cuda")
+    work = {"relax": "relaxation", "monte_carlo": "candidates", "score": "scores"}.get(job, job)
+    assert emulated.peak <= choice.select("cuda", 1, None)._bytes_for(work, 700, 3) < 5 * emulated.peak
+    emulated.memory = 10_000
+    with pytest.raises(RuntimeError, match=r"too little free memory.*needs up to \d+ MB") as caught:
+        LARGE_JOBS[job](backend="cuda")
+    assert isinstance(caught.value, MemoryError)
+
+
+def test_auto_goes_on_without_a_full_card_and_comes_back_to_it(emulated, native, monkeypatch):
+    monkeypatch.setattr(choice, "_GPU_WORTH", 0)
+    monkeypatch.setattr(placing, "_GPU_STEP_SECONDS", 0)
+    assert LARGE_JOBS["relax"]().backend == "cuda"
+    emulated.memory = 10_000
+    with pytest.warns(UserWarning, match="goes on without the GPU.*needs up to"):
+        assert_latin(LARGE_JOBS["relax"]().design)
+    emulated.memory = np.inf
+    assert LARGE_JOBS["relax"]().backend == "cuda"
+
+
 def test_a_design_that_is_no_permutation_is_refused(emulated):
     def spoil(name, arguments):
         if name.startswith("anneal"):
@@ -244,6 +317,7 @@ def test_a_card_that_is_not_there(emulated):
         ),
     ],
 )
+@pytest.mark.grid
 def test_a_missing_barrier_fails(emulated, checked, monkeypatch, line, replacement, n, fault):
     checked("c2")
     assert line in source()
@@ -254,6 +328,7 @@ def test_a_missing_barrier_fails(emulated, checked, monkeypatch, line, replaceme
 
 
 @pytest.mark.parametrize("mistake", ["team.index", "team.seat"])
+@pytest.mark.slow
 def test_blocks_that_share_global_scratch_fail(emulated, checked, monkeypatch, mistake):
     checked("c2")
     line = "scratch + team.index * candidate_words(job)"
@@ -266,9 +341,8 @@ def test_blocks_that_share_global_scratch_fail(emulated, checked, monkeypatch, m
         else pytest.raises(KernelFault, match="between blocks")
     ):
         monte_carlo(8, 500, criterion="c2", candidates=9, rng=0, backend="cuda")
-        assert [
-            launch.blocks for launch in emulated.launches if "monte_carlo_kernel<C2, false" in launch.name
-        ] == [2]
+        launches = [launch for launch in emulated.launches if "monte_carlo_kernel<C2, false" in launch.name]
+        assert launches[-1].blocks == 2  # any before it were the self-check's
 
 
 def test_an_old_cupy_is_named(emulated, monkeypatch):
@@ -278,6 +352,7 @@ def test_an_old_cupy_is_named(emulated, monkeypatch):
     assert len(caught) == 1
 
 
+@pytest.mark.slow
 def test_doctor_times_each_backend(emulated, native, capsys, monkeypatch):
     emulated.devices = 1
     doctor = sys.modules["gpulhs._cli.doctor"]

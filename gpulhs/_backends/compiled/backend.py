@@ -10,17 +10,22 @@ from ..._model.criteria import Criterion, Discrepancy, Energy
 from ..._model.criteria.repulsion import TOUCHING
 from ..._model.problem import Problem
 from ..batches import LAUNCH_SECONDS
-from ..interface import Chains, ChainSetup, Clouds, CloudSetup
+from ..interface import Chains, ChainSetup, Clouds, CloudSetup, Work
 from . import jobs
 from .chains import CompiledChains
 from .clouds import CompiledClouds
 from .device import Device
 from .scores import score_columns
+from .self_check import self_check
 
 _STAGED_VALUES = 2**22  # values of a batch that are copied for scoring at a time
 
 
 class CompiledBackend(Device):
+    def check(self, work: Work, n: int, d: int, criterion: Criterion) -> None:
+        """The self-check. As a method, it runs on the thread that drives this device."""
+        self_check(self, work, n, d, criterion)
+
     def chains(self, setup: ChainSetup) -> Chains:
         with self.on_device():
             return CompiledChains(self, setup)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..._model.criteria import Criterion
 from ..._model.problem import Problem
 from ..interface import Backend
-from .jobs import SORTED_KEYS
+from .jobs import FORCE_ROWS, SORTED_KEYS
 
 
 class Launch(NamedTuple):
@@ -25,6 +26,15 @@ class Device(Backend):
     xp: Any  # the array module: NumPy or CuPy
     sorted_keys = SORTED_KEYS  # a longer column is moved in pieces, and sorted by `sort`
     piece_rows: int  # in one of those
+    imitated: tuple[int, int] | None = None  # see `imitating`
+
+    def imitating(self, n: int, d: int) -> Self:
+        """A twin that treats any design as it would one of n x d, so that a tiny job tests its kernels."""
+        twin = copy.copy(self)
+        twin.imitated = n, d
+        if n > self.sorted_keys:
+            twin.sorted_keys, twin.piece_rows = 0, FORCE_ROWS
+        return twin
 
     @abstractmethod
     def run(self, launches: list[Launch], designs: int = 1) -> None:

@@ -23,7 +23,7 @@ def box_stride(n: int) -> int:
     return words
 
 
-def _slab_bits(n: int, d: int) -> list[int]:
+def slab_bits(n: int, d: int) -> list[int]:
     """For each sort, the size of the slabs that it orders. Every column gets about as many cuts."""
     halvings = math.log2(max(n / jobs.TILE_ROWS, 2))
     sorts = min(d, int(halvings))
@@ -48,7 +48,7 @@ class Ordering:
         device, job = self._device, self._job
         keys = device.empty((self._designs, self._n), np.int64)
         job["count"], job["divide"] = self._designs * -(-self._n // jobs.ORDER_ROWS), divide
-        for column, bits in enumerate(_slab_bits(self._n, self._d)):
+        for column, bits in enumerate(slab_bits(self._n, self._d)):
             job["column"], job["slab_bits"], job["fresh"] = column, bits, column == 0
             device.launch("order_keys", self._real, job, arrays, keys)
             device.sort(keys, 1 << bits)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import copy
 import math
 import threading
 from collections.abc import Iterator
@@ -19,7 +18,6 @@ from ..compiled import jobs
 from ..compiled.backend import CompiledBackend
 from ..compiled.device import Launch
 from ..interface import Backend, Chains, ChainSetup, Clouds, CloudSetup, Costs, DeviceError, Work
-from ..self_check import self_check
 from . import costs
 from .faults import diagnose
 from .shape import WARP, Shape, column_shape, shape_for, team_size, warps_shape
@@ -30,6 +28,8 @@ _FORCE_WAVE = 8  # warps on a multiprocessor, which is all that fit with a row i
 _USUAL_REGISTERS = 128  # for plans, and for choosing a kernel's memory space, which come before compiling
 _STORED_COLUMNS = 32  # stored pairs live in global memory, so they must save a chain this many columns
 _LONGEST_TEAM_SECONDS = 0.5  # a unit of scoring that would take longer must not meet a display's watchdog
+# For each value: in a score, a candidate or a chain; in a cloud with its keys and ranks; in a sum of forces.
+_VALUE_BYTES, _RELAXED_BYTES, _SUM_BYTES = 32, 88, 8
 _KEPT_BYTES = 2**26  # CuPy's pool may keep this much after a call, which spares the next one allocating
 
 
@@ -42,6 +42,7 @@ class CudaBackend(CompiledBackend):
         self.attributes = dict(cupy.cuda.Device(index).attributes)
         self._kernels: dict[str, Any] = {}
         self._checked, self._checking = checked, threading.Lock()
+        self._needed_bytes = 0  # for one design of the latest work
         self.beside: Backend = self  # whoever opens the device says what runs on the host
 
     @property
@@ -53,10 +54,12 @@ class CudaBackend(CompiledBackend):
         """Give every fault a remedy. Any array operation may be CuPy's first, and so compile."""
         try:
             yield
-        except (DeviceError, MemoryError):
+        except DeviceError:
             raise
         except Exception as error:
-            raise diagnose(self.index, error) from error
+            if isinstance(error, MemoryError) and not isinstance(error, self.xp.cuda.memory.OutOfMemoryError):
+                raise  # the host's own
+            raise diagnose(self.index, error, self._needed_bytes) from error
 
     def kernel(self, kernel: str, variant: str) -> Any:
         """Compiled on first use, one template at a time. CuPy keeps the binary on disk."""
@@ -70,22 +73,32 @@ class CudaBackend(CompiledBackend):
 
     def prepare(self, work: Work, n: int, d: int, criterion: Criterion) -> None:
         """Compile the kernels of this work and no others, and check them, once in a process."""
-        relaxes, long = work == "relaxation", n > self.sorted_keys
-        details = (force_variant("", d), criterion.reference is None, long) if relaxes else ()
+        if self.imitated:  # this is the check itself
+            return
+        self._needed_bytes = self._bytes_for(work, n, d)
+        key = self.index, work, criterion.variant, *self._choices(work, n, d, criterion)
         with self._checking:
-            if (key := (self.index, work, criterion.variant, *details)) not in self._checked:
-                twin = copy.copy(self)
-                if relaxes and long:  # so that the check's short columns are moved as long ones are
-                    twin.sorted_keys, twin.piece_rows = 0, jobs.FORCE_ROWS
-                twin.prepare = lambda *_: None  # type: ignore[method-assign]
-                try:
-                    self_check(twin, criterion, work, d)
-                except MemoryError as error:  # nothing smaller can be tried
-                    raise diagnose(self.index, error) from error
+            if key not in self._checked:
+                self.check(work, n, d, criterion)
                 self._checked.add(key)
-        if relaxes and criterion.local and self.orders_rows(n, d):
-            for kernel in ("order_keys", "gather", "bound"):
-                self.kernel(kernel, "float")
+
+    def _choices(self, work: Work, n: int, d: int, criterion: Criterion) -> tuple[Any, ...]:
+        """All else that decides which kernels this work runs, and which way through them."""
+        ordered = criterion.local and self.orders_rows(n, d)
+        if work == "scores":
+            return (ordered,)
+        if work == "candidates":
+            return (self._in_shared_memory("monte_carlo", n, d, jobs.round_up(n)),)
+        if work == "swaps":
+            return self._in_shared_memory("anneal", n, d, jobs.round_up(n)), self.stores_pairs(n, d, 0)
+        return ordered, force_variant("", d), criterion.reference is None, n > self.sorted_keys
+
+    def _bytes_for(self, work: Work, n: int, d: int) -> int:
+        """A bound on the memory for one design."""
+        values = jobs.round_up(n, 2 * jobs.FORCE_ROWS) * (d + 1)
+        if work in ("relaxation", "walls"):  # each part of the forces has its own sums
+            return values * (_RELAXED_BYTES + _SUM_BYTES * self.force_parts(n))
+        return values * _VALUE_BYTES
 
     def chains(self, setup: ChainSetup) -> Chains:
         self.prepare("swaps", setup.problem.n, setup.problem.d, setup.criterion)
@@ -93,6 +106,8 @@ class CudaBackend(CompiledBackend):
 
     def clouds(self, setup: CloudSetup) -> Clouds:
         self.prepare("relaxation", setup.problem.n, setup.problem.d, setup.criterion)
+        if setup.walls:
+            self.prepare("walls", setup.problem.n, setup.problem.d, setup.criterion)
         return super().clouds(setup)
 
     def screen(
@@ -102,10 +117,17 @@ class CudaBackend(CompiledBackend):
             self.prepare("candidates", problem.n, problem.d, criterion)
         return super().screen(problem, criterion, seed, first, count, incumbent)
 
+    def _in_shared_memory(self, kernel: str, n: int, d: int, stride: int) -> bool:
+        words, hot = jobs.team_words(kernel, stride, d), jobs.hot_words(kernel, stride, d)
+        return bool(shape_for(self.attributes, _USUAL_REGISTERS, n, words, hot).team_words)
+
     def _team_shape(self, kernel: str, struct: str, n: int, d: int, stride: int) -> tuple[str, Shape]:
         """The variant and the shape of a search kernel, whose teams have working memory."""
         words, hot = jobs.team_words(kernel, stride, d), jobs.hot_words(kernel, stride, d)
-        shared = bool(shape_for(self.attributes, _USUAL_REGISTERS, n, words, hot).team_words)
+        shared = self._in_shared_memory(kernel, n, d, stride)
+        if self.imitated:
+            rows, columns = self.imitated
+            shared &= self._in_shared_memory(kernel, rows, columns, jobs.round_up(rows))
         variant = memory_variant(struct, shared)
         return variant, shape_for(
             self.attributes, self.kernel(kernel, variant).num_regs, n, words, hot, shared
@@ -193,7 +215,7 @@ class CudaBackend(CompiledBackend):
             keys[i].sort()
 
     def orders_rows(self, n: int, d: int) -> bool:
-        return costs.orders_rows(n, d)
+        return costs.orders_rows(*(self.imitated or (n, d)))
 
     def force_parts(self, n: int) -> int:
         bands = math.ceil(n / jobs.FORCE_ROWS)
@@ -231,6 +253,7 @@ class CudaBackend(CompiledBackend):
         return jobs.round_up(n, jobs.TILE_ROWS) if team_size(n) == WARP else jobs.TILE_ROWS
 
     def stores_pairs(self, n: int, d: int, steps_per_row: float) -> bool:
+        n, d = self.imitated or (n, d)
         return d >= _STORED_COLUMNS and team_size(n) == WARP
 
     def costs(self, n: int, d: int, criterion: Criterion) -> Costs:

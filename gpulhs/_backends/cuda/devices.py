@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import functools
 import importlib.metadata
 import re
 import threading
@@ -20,6 +21,7 @@ _devices: dict[int, CudaBackend] = {}
 _checked: set[tuple[Any, ...]] = set()
 
 
+@functools.cache  # it reads every installed package's metadata
 def cupy_distributions() -> list[str]:
     names = {str(d.metadata["Name"]).lower().replace("_", "-") for d in importlib.metadata.distributions()}
     return sorted(name for name in names if re.fullmatch(r"(amd-)?cupy(-(cuda|rocm).+)?", name))

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import math
 import re
 
 from ... import _extras
-from ..interface import DeviceError
+from ..interface import CardFull, DeviceError
 
 _LONGEST_CAUSE = 300  # characters; a compiler's log can run to pages
 _REPORT = "use backend='cpu', and report the output of `gpulhs doctor`"
+_NO_MEMORY = r"OUT_OF_MEMORY|MemoryAllocation|OutOfMemoryError"
 # The first pattern that matches the error's type and text decides.
 _DIAGNOSES = (
-    (r"OUT_OF_MEMORY|MemoryAllocation|MemoryError", "has no free memory", "free some, or use backend='cpu'"),
     (
         r"gpu-architecture|NO_BINARY_FOR_GPU|NoKernelImage",
         "is not supported by this CUDA",
@@ -47,9 +48,16 @@ _DIAGNOSES = (
 )
 
 
-def diagnose(index: int | None, error: Exception) -> DeviceError:
+def diagnose(index: int | None, error: Exception, needed_bytes: float = 0) -> DeviceError:
+    """``needed_bytes`` is the memory for one design of the job at hand, if that is known."""
     kind = "OSError" if isinstance(error, OSError) else type(error).__name__
     text = " ".join(str(error).split())
-    problem, remedy = next(row[1:] for row in _DIAGNOSES if re.search(row[0], f"{kind} {text}"))
     card = "the GPU" if index is None else f"GPU {index}"
-    return DeviceError(f"{card} {problem} ({kind}: {text[:_LONGEST_CAUSE]}); {remedy}")
+    cause = f"{kind}: {text[:_LONGEST_CAUSE]}"
+    if re.search(_NO_MEMORY, f"{kind} {text}"):
+        needs = f"this job needs up to {math.ceil(needed_bytes / 1e6):,} MB; " if needed_bytes else ""
+        return CardFull(
+            f"{card} has too little free memory ({cause}); {needs}free some, or use backend='cpu'"
+        )
+    problem, remedy = next(row[1:] for row in _DIAGNOSES if re.search(row[0], f"{kind} {text}"))
+    return DeviceError(f"{card} {problem} ({cause}); {remedy}")
