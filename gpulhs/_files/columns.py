@@ -12,8 +12,9 @@ import numpy as np
 
 from .. import _checks
 from .._space.factors.axis import Axis
+from .._space.factors.conditional import NO_VALUE
 from .._space.factors.levels import LevelAxis
-from .._space.frame import NARROWED, Frame
+from .._space.frame import NEW_FACTOR, Frame, narrowing_advice
 from . import cells
 from .layout import Layout
 from .names import likely_factors, places_of
@@ -36,6 +37,7 @@ def _columns(layout: Layout, frame: Frame | None) -> tuple[Frame, list[int]]:
     if len(used) != len(frame):
         raise ValueError(
             f"there is no header, and {len(used)} columns for {len(frame)} factors; add a row of names"
+            + (NEW_FACTOR if len(used) < len(frame) else "")
         )
     return frame, used
 
@@ -74,8 +76,12 @@ def _faults(
             yield i, ", so open and save the workbook first"
         if cells.is_number(column[i]) and cells.number(column[i], decimal) is None:
             yield i, f" with the decimal mark {decimal!r}, like the others"
-        advice = NARROWED if given else " (--factors gives other ranges, and --columns picks the factors)"
-        yield i, advice * bool(column[i])
+        if given:
+            yield i, narrowing_advice(axis, values[i] if axis.numeric else column[i])
+        elif NO_VALUE.fullmatch(column[i]):
+            yield i, ""
+        else:
+            yield i, " (--factors gives other ranges, and --columns picks the factors)"
     if axis.numeric and abs(axis.quantile(np.array([0.1, 0.9]))).max() > 1:
         for i in (i for i, cell in enumerate(column) if cell.endswith("%") and values[i]):
             if not np.isnan(axis.position(100.0 * values[i : i + 1])[0]):

@@ -39,6 +39,11 @@ _TELLING = re.compile(
     r"|const|tied|bool|ordinal)(\d*|it|eger|al|ian|ang(ular)?|orm|ical|ant|ean|arithmic|.?(norm|unif).*)"
 )
 _TELLING_TITLE = re.compile(r"(?i)cond|when|constr|level|choice|option|values|categor")
+# Beside the titles of "name", these may head a column of names, though they may also be factors.
+_HEADS_NAMES = re.compile(
+    r"(label|symbol|id|index|item|term|quantit(y|ie)|feature|description|unnamed: \d+)s?"
+)
+_WIDEST_TAIL = 0.05  # 5% to 95% are likely to be percentiles, and 20% to 80% bounds
 _UNIT = re.compile(r"(?i)[\[(].*|-*|units?")  # in place of a name, it marks a row of units
 _TOML = (
     'in a TOML file, write NAME = { levels = ["a", "b"] } or { distribution = "lognorm", s = 0.5, scale = 2 }'
@@ -78,6 +83,8 @@ def entries_of(rows: list[Row], delimiter: str, decimal: str | None, note: Note)
         body.pop(0)
     if not body:
         raise ValueError(f"there are no factors; write TOML, as in load = [10, 20], or {_FORM}")
+    if not header and _may_be_header(body[0]):
+        raise ValueError(f"{body[0].quoted(delimiter)} could be a header or a factor; write {_FORM}")
     titles = _titles(header) if header else _salib_titles(body)
     width = max(len(titles), *(len(row.cells) for row in body))
     columns = list(zip(*(row.cells + [""] * (width - len(row.cells)) for row in body), strict=True))
@@ -115,6 +122,19 @@ def _is_heading(row: Row, header: Row | None, delimiter: str) -> bool:
     roles = list(map(_role, _titles(header)))
     name = "".join(row.cells[roles.index("name") if "name" in roles else 0 :][:1])
     return not numbers and bool(_UNIT.fullmatch(name))
+
+
+def _may_be_header(row: Row) -> bool:
+    """Whether a first row with numbers for bounds could be titles, as name,0,1 and load,5%,95% could."""
+    name, *bounds = row.cells[:3]
+    if len(bounds) < 2 or not all(map(cells.is_number, bounds)):
+        return False
+    low, high = (cells.number(cell.replace(",", "."), ".") or 0.0 for cell in bounds)
+    percentiles = any(math.isclose(low + high, whole) for whole in (1, 100))
+    if _HEADS_NAMES.fullmatch(cells.folded(name)):
+        return percentiles or (low, high) == (1, 2)
+    in_percent = all(cell.endswith("%") for cell in bounds)
+    return _role(name) == "name" or (in_percent and percentiles and 0 < low <= _WIDEST_TAIL)
 
 
 def _salib_titles(body: list[Row]) -> list[str]:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .. import _checks
+from .._space.factors.conditional import NO_VALUE
 from . import cells, names
 from .grid import SAMPLE_ROWS, Row, delimiter_of, rows_of, usual_width
 from .row_names import are_names
@@ -16,7 +17,7 @@ _UNIT = re.compile(
     r"[\[(].*[\])]|-+|%|°.?|deg.*|rad|rpm|ppm|bar|psi|min|(.+[/^·*].+)|"
     r"[kMGcmµμunp]?(m|g|s|N|Pa|J|W|Hz|V|mol|L|Nm)[23²³]?|K|h"
 )
-_BROKEN_NUMBER = re.compile(r"(?i)n/?a|nan|none|null|tbd|\?+|#.*|[-+]?[\dOlI]*[.,][\dOlI]+")
+_BROKEN_NUMBER = re.compile(rf"{NO_VALUE.pattern}|[-+]?[\dOlI]*[.,][\dOlI]+")
 _SUMMARY = re.compile(r"(total|sum|mean|average|avg|median|min(imum)?|max(imum)?|std|st\.? ?dev|count)[.:]?")
 
 

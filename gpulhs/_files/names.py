@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import _checks
+from .._space.frame import NEW_FACTOR
 from . import cells
 
 _BRACKETS = r"\[[^\[\]]*\]|\((?:[^()]|\([^()]*\))*\)|\{[^{}]*\}"
@@ -46,11 +47,11 @@ def candidates(names: Sequence[Any], titles: Sequence[str]) -> dict[Any, list[in
 def places_of(names: Sequence[Any], titles: Sequence[str]) -> list[int]:
     found = candidates(names, titles)
     for name, columns in found.items():
-        if len(columns) != 1:
-            problem = f"no column is named {name!r}, with that unit and index"
-            if columns:
-                problem = f"it is unclear which column is {name!r}"
-            raise ValueError(f"{problem}; the header has {_checks.listed(titles)}")
+        header = f"the header has {_checks.listed(titles)}"
+        if not columns:
+            raise ValueError(f"no column is named {name!r}, with that unit and index; {header}{NEW_FACTOR}")
+        if len(columns) > 1:
+            raise ValueError(f"it is unclear which column is {name!r}; {header}")
     return [columns[0] for columns in found.values()]
 
 

@@ -15,9 +15,9 @@ from .._space.factors.levels import LevelAxis
 from .._space.frame import Frame
 from . import cells, workbook
 from .columns import parsed, typed
+from .correlations import correlation_of
 from .grid import Note, delimiter_of, note_skipped, rows_of
 from .layout import Vocabulary, layout_of, layout_of_text
-from .matrix import matrix_of
 from .names import candidates, likely_factors, places_of
 from .package import Package
 from .sheet import Book, Hints, Sheet
@@ -56,14 +56,16 @@ def read_correlation(path: str, frame: Frame, hints: Hints, note: Note) -> np.nd
         if (data := read_bytes(path, LIMIT)).startswith(b"\x93NUMPY"):
             return check_correlation(np.load(io.BytesIO(data), allow_pickle=False), frame)
         if not workbook.is_workbook(data):
+            text = decode(data, hints.encoding, note)[0]
+            known = _vocabulary(frame)
             delimiter = delimiter_of(
-                text := decode(data, hints.encoding, note)[0], cells.is_number, single=False
+                text, lambda cell: cells.is_number(cell) or known.is_name(cell), single=False
             )
-            return matrix_of(list(rows_of(text, delimiter)), delimiter, hints.decimal, frame)
+            return correlation_of(list(rows_of(text, delimiter)), delimiter, hints.decimal, frame, note)
         errors = []
         for name, rows, _ in workbook.sheets_of(Package(data), hints.sheet):
             try:
-                matrix = matrix_of(rows, ",", hints.decimal, frame)
+                matrix = correlation_of(rows, ",", hints.decimal, frame, note)
                 note(f"reading the correlation from the sheet {name!r}")
                 return matrix
             except ValueError as error:

@@ -16,20 +16,22 @@ _TESTED_ROWS = 2000  # of an old design, which show well enough whether it is co
 _CHANCE = 1e-3  # with which an independent design is taken for a correlated one
 _NOTICEABLE = 0.05  # a loss of correlation
 _LEAST_EIGENVALUE = 1e-9
+_ROOM = 0.01  # the least eigenvalue of a matrix that an error suggests, so that it bears rounding
+_PROJECTIONS, _MOST_MENDED, _MOST_LISTED = 200, 50, 10  # for that matrix; its factors; the pairs that change
 
 
 def _of_pairs(pairs: Mapping[Any, Any], frame: Frame) -> np.ndarray:
     target, given = np.eye(len(frame)), {}  # type: ignore[var-annotated]
     for pair, value in pairs.items():
-        if (
-            not isinstance(pair, tuple)
-            or len(pair) != 2
-            or pair[0] == pair[1]
-            or not set(pair) <= set(frame.names)
-        ):
+        if not isinstance(pair, tuple) or len(pair) != 2 or pair[0] == pair[1]:
             raise ValueError(
                 f"correlation has the key {_checks.brief(pair)}; each must be a pair of two of the factors "
                 f"{_checks.listed(frame.names)}"
+            )
+        for word in (word for word in pair if word not in frame.names):
+            raise ValueError(
+                "each key of correlation must be a pair of two of the factors, but "
+                + _checks.not_a_factor(word, frame.names)
             )
         if not abs(_checks.real(f"the correlation of {pair}", value)) < 1:
             raise ValueError(f"the correlation of {pair} must lie between -1 and 1, not at {value}")
@@ -48,6 +50,39 @@ def joined(first: np.ndarray, second: np.ndarray, frame: Frame) -> np.ndarray:
             f"but correlation= gives {second[i, j]:g}; keep one"
         )
     return np.where(first != 0, first, second)
+
+
+def _is_possible(matrix: np.ndarray) -> bool:
+    return bool(np.linalg.eigvalsh(matrix)[0] > 1e-12)
+
+
+def _nearest_possible(target: np.ndarray, kept: np.ndarray) -> np.ndarray | None:
+    """A near matrix with the ``kept`` entries, if alternating projections find one (Higham 2002)."""
+    matrix = target
+    for _ in range(_PROJECTIONS):
+        values, vectors = np.linalg.eigh(matrix)
+        matrix = np.where(kept, target, vectors * np.maximum(values, _ROOM) @ vectors.T)
+    rounded = np.where(abs(matrix - target) < _ROOM / 2, target, matrix.round(2))
+    return rounded if _is_possible(rounded) else None
+
+
+def _why_impossible(target: np.ndarray, frame: Frame) -> str:
+    linked = np.flatnonzero(np.count_nonzero(target, axis=0) > 1)
+    own, names = target[np.ix_(linked, linked)], [frame.names[k] for k in linked]
+    message = "no factors can have all these correlations, as their matrix is not positive definite"
+    if not own.all():
+        message += "; pairs that are left out count as 0"
+    if len(own) <= _MOST_MENDED:
+        nearest = _nearest_possible(own, own != 0)
+        if nearest is None:
+            nearest = _nearest_possible(own, np.eye(len(own), dtype=bool))
+        if nearest is not None:
+            changed = np.argwhere(np.triu(nearest != own))
+            values = {(names[i], names[j]): float(nearest[i, j]) for i, j in changed}
+            if len(values) <= _MOST_LISTED:
+                message += f"; the nearest values that work are {values}"
+    factor = math.floor(100 * (1 - _ROOM) / (1 - np.linalg.eigvalsh(own)[0])) / 100
+    return f"{message}; multiplying every correlation by {factor:g} would mend it"
 
 
 def check_correlation(correlation: Any, frame: Frame) -> np.ndarray:
@@ -86,8 +121,14 @@ def check_correlation(correlation: Any, frame: Frame) -> np.ndarray:
         )
     if not np.allclose(target.diagonal(), 1, rtol=0, atol=1e-8):
         raise ValueError("correlation must have ones on its diagonal; it is not a covariance matrix")
-    if (smallest := np.linalg.eigvalsh(target)[0]) <= 1e-12:
-        raise ValueError(f"correlation must be positive definite, but has the eigenvalue {smallest:.3g}")
+    for i, j in np.argwhere(abs(target - np.eye(d)) >= 1)[:1]:
+        pair = frame.names[i], frame.names[j]
+        raise ValueError(
+            f"correlation is not positive definite: that of {pair} must lie between -1 and 1, "
+            f"not at {target[i, j]:g}"
+        )
+    if not _is_possible(target):
+        raise ValueError(_why_impossible(target, frame))
     for name in (name for name in frame.conditions if np.count_nonzero(target[frame.names.index(name)]) > 1):
         raise ValueError(
             f"a conditional factor does not go with correlation; give {name!r} a correlation of 0 with "

@@ -123,7 +123,7 @@ def test_digits(cli):
         )
 
 
-def test_digits_keep_constraints_and_old_rows(cli):
+def test_digits_keep_constraints_and_old_rows(brief, cli):
     rules = "--constraint 'x1 + x2 + x3 == 1' --constraint 'x1 * x2 < 0.1' --relax 20 --digits 3 --seed 1"
     cli(f"design -n 20 -d 3 {rules} -o a.csv")
     x = np.loadtxt("a.csv", delimiter=",", skiprows=1)

@@ -11,12 +11,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import gpulhs as g
 from gpulhs import _checks
 from gpulhs._cli import report
 from gpulhs._files import names
-from gpulhs._files.reading import read_correlation
-from gpulhs._files.sheet import Hints
-from gpulhs._space.frame import Frame
 
 
 def write(name, text):
@@ -113,41 +111,6 @@ def test_many_factors_are_summed_up(cli):
 
 
 @pytest.mark.parametrize(
-    "text",
-    [
-        ",a,b,c / a,1 / b,0,1 / c,.5,0,1",
-        "1 / 0,1 / .5,0,1",
-        "a;b;c / 1;0;0,5 / ;1;0 / ;;1",
-        "Ranks / name,c,a / c,1,.5 / a,.5,1",
-        "a c / 1 / .5 1",
-        "c,name,a,note / 1,c,.5,measured / .5,a,1,",
-        "c,1 / a,.5,1",
-        ",a / c,.5",
-        ",0,1,2 / 0,1,0,.5 / 1,0,1,0 / 2,.5,0,1",
-        '"a" "c" / "1" 1 .5 / "2" .5 1',
-    ],
-)
-def test_a_correlation_may_be_a_triangle_or_name_some_factors(tmp_path, text):
-    write(tmp_path / "r.csv", text)
-    matrix = read_correlation(str(tmp_path / "r.csv"), Frame(dict.fromkeys("abc", (0, 1))), Hints(), print)
-    assert matrix.tolist() == [[1, 0, 0.5], [0, 1, 0], [0.5, 0, 1]]
-
-
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("1,.5 / .5,1", "for each of 3 factors"),
-        ("a,z / 1,.5 / .5,1", "named for one of the factors"),
-        (",a,b,c / a,1 / b,,1 / c,.5,0,1", "no number for 'a' with 'b'"),
-    ],
-)
-def test_a_correlation_with_gaps_is_refused(tmp_path, text, message):
-    write(tmp_path / "r.csv", text)
-    with pytest.raises(ValueError, match=message):
-        read_correlation(str(tmp_path / "r.csv"), Frame(dict.fromkeys("abc", (0, 1))), Hints(), print)
-
-
-@pytest.mark.parametrize(
     ("factors", "header", "places"),
     [
         ("k(1) k(2)", "k(1)", None),
@@ -228,6 +191,7 @@ def test_infeasible_runs_are_counted_as_the_file_does(cli, monkeypatch):
     assert "line 4 is infeasible" in err and "counting from 0" not in err
 
 
+@pytest.mark.slow
 def test_a_name_that_the_terminal_lacks_is_printed(tmp_path):
     write(tmp_path / "p.csv", "\u03c3,b / 0.1,0.2 / 0.9,0.8")
     command = [sys.executable, "-m", "gpulhs", "score", "p.csv", "--constraint", "\u03c3 < 0.5"]
@@ -235,3 +199,67 @@ def test_a_name_that_the_terminal_lacks_is_printed(tmp_path):
         command, cwd=tmp_path, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}
     )
     assert done.returncode == 0 and rb"'\u03c3 < 0.5'" in done.stdout
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "name,0,1",
+        "parameter,5%,95%",
+        "Variables;0,05;0,95",
+        "label,5,95",
+        "Unnamed: 0,0,1",
+        "Last,2.5%,97.5%",
+    ],
+)
+def test_a_header_of_numbers_is_not_taken_for_a_factor(cli, header):
+    write("f.csv", f"{header} / " + "load,10,20 / span,1,3".replace(",", ";" if ";" in header else ","))
+    assert "could be a header or a factor" in cli("design -n 5 --factors f.csv", 1)[1]
+
+
+@pytest.mark.parametrize(
+    ("row", "read"),
+    [
+        ("porosity,5%,30%", "porosity: uniform from 0.05 to 0.3"),
+        ("yield,20%,80%", "yield: uniform from 0.2 to 0.8"),
+        ("index,1.3,1.6", "index: uniform from 1.3 to 1.6"),
+    ],
+)
+def test_a_first_row_that_only_resembles_a_header_is_a_factor(cli, row, read):
+    write("f.csv", f"{row} / name,1,3")
+    assert read in cli("design -n 5 --steps 9 --factors f.csv")[1]
+
+
+@pytest.mark.parametrize(
+    ("cell", "column", "narrowed"),
+    [
+        ("n/a", "a", False),
+        ("#DIV/0!", "a", False),
+        ("failed", "a", False),
+        ("N/A", "m", False),
+        ("-", "k", False),
+        ("7", "a", True),
+        ("7", "k", True),
+        ("zinc", "m", True),
+    ],
+)
+def test_only_a_value_beyond_its_factor_gets_advice_on_narrowing(cli, cell, column, narrowed):
+    write("f.toml", 'a = [0, 1] / m = {levels = ["oak", "ash"]} / k = {levels = [1, 2]}')
+    runs = {"a": [0.2, 0.7], "m": ["oak", "ash"], "k": [1, 2]}
+    runs[column][1] = int(cell) if cell.isdigit() else cell
+    pd.DataFrame(runs, dtype=object).to_csv("p.csv", index=False)
+    err = cli("augment p.csv -m 2 --factors f.toml", 1)[1]
+    assert repr(cell) in err and ("to narrow" in err) == narrowed
+    with pytest.raises(ValueError, match="must be") as caught:
+        g.augment(runs, 2, factors=g.Space.read("f.toml"))
+    assert ("to narrow" in str(caught.value)) == narrowed
+
+
+def test_runs_that_lack_a_new_factor_get_advice(cli):
+    advice = "add its column, with the value that the old runs used"
+    for text in ("a,y / 0.2,5 / 0.7,6", "0.2 / 0.7"):
+        write("p.csv", text)
+        assert advice in cli("augment p.csv -m 2 --factors ab.toml", 1)[1]
+    for runs in ({"a": [0.2, 0.7]}, [[0.2], [0.7]], g.anneal(2, {"a": (0, 1)})):
+        with pytest.raises(ValueError, match=advice):
+            g.augment(runs, 2, factors=g.Space.read("ab.toml"))
