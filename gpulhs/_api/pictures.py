@@ -34,6 +34,12 @@ def columns_of(domain: Domain, table: Table) -> list[_plot.Column]:
         columns[name] = columns[name]._replace(
             region=sample, restricted=k in region.restricted, tailed=not axis.even
         )
+    if region and region.restricted:
+        for name, value in domain.held.items():
+            sample = np.full(region.sample[0, :_REGION_POINTS].shape, value)
+            columns[name] = columns[name]._replace(region=sample, restricted=True)
+    for name in frame.conditions:
+        columns[name] = columns[name]._replace(conditional=True)
     return list(columns.values())
 
 

@@ -51,12 +51,15 @@ def plot(subject: Subject, path: str | os.PathLike[str] | None) -> Any:
     from matplotlib import pyplot
     from matplotlib.figure import Figure
 
+    from .figure import ShownOnce
+
     varied = [column for column in subject.columns if not column.constant] or subject.columns
     projections = Projections(varied[:_MOST_FACTORS], subject.old_rows, subject.slices)
     width, height = projections.inches
     beside = _HISTORY_INCHES * bool(len(subject.history))
     # A figure for a file stays out of pyplot, which would keep it alive and might open a window.
-    figure = (pyplot.figure if path is None else Figure)(figsize=(width + beside, height))
+    size = width + beside, height
+    figure = pyplot.figure(figsize=size, FigureClass=ShownOnce) if path is None else Figure(figsize=size)
     parts: Any = figure.subfigures(1, 2, width_ratios=[width, beside]) if beside else [figure]
     projections.draw(parts[0])
     if beside:
@@ -74,11 +77,12 @@ def _title(subject: Subject, varied: int) -> str:
     title = f"{n:,} runs of {d} factor{'s' * (d > 1)}"
     if subject.criterion is not None:
         title += f", {subject.criterion} = {subject.value:.5g}"
+    shaded = n <= MOST_POINTS and any(column.restricted for column in subject.columns)
     remarks = {
         f"the first {_MOST_FACTORS} are shown": varied > _MOST_FACTORS,
         "constants are left out": varied < d,
         "darker is denser": n > MOST_POINTS,
-        "the feasible region is shaded": n <= MOST_POINTS
-        and any(column.restricted for column in subject.columns),
+        "the feasible region is shaded": shaded,
+        "conditional factors are not": shaded and any(column.conditional for column in subject.columns),
     }
     return "\n".join([title, "; ".join(remark for remark, holds in remarks.items() if holds)]).strip()

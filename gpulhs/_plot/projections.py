@@ -84,7 +84,7 @@ class Projections:
     def _shade(self, axes: Any, across: Scale, up: Scale) -> None:
         """Where the region has any point, seen along the other factors."""
         x, y = across.column, up.column
-        if (x.restricted or y.restricted) and len(x.region) and len(y.region):
+        if len(x.region) and len(y.region):
             bins = [across.region_bins(_REGION_BINS), up.region_bins(_REGION_BINS)]
             inside = np.ma.masked_equal(np.histogram2d(x.region, y.region, bins)[0].T.clip(0, 1), 0)
             axes.pcolormesh(

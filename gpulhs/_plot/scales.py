@@ -28,6 +28,7 @@ class Column(NamedTuple):
     region: np.ndarray = np.empty(0)  # its values in a large sample of the feasible region, if there is one
     restricted: bool = False  # whether the region limits it
     tailed: bool = False  # whether that sample may be thin at its ends
+    conditional: bool = False  # then the sample lacks it
 
     @property
     def constant(self) -> bool:
@@ -104,6 +105,8 @@ class Scale:
 
     def region_bins(self, most: int) -> np.ndarray:
         """In a tail they are wider, or chance would leave some empty."""
+        if not self.column.restricted:  # all its values are feasible
+            return self.bins(1)
         if self.steps or not self.column.tailed:
             return self.bins(most)
         return np.unique(np.quantile(self.column.region, np.linspace(0, 1, most + 1)))

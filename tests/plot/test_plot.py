@@ -1,5 +1,6 @@
 import itertools
 import re
+import subprocess
 import sys
 from pathlib import Path
 
@@ -55,7 +56,8 @@ def test_slices_get_colours(tmp_path):
     ],
     ids=range(5),
 )
-def test_labels_never_overprint_or_leave_the_picture(make, tmp_path):
+@pytest.mark.grid
+def test_labels_never_overprint_or_leave_the_picture(brief, make, tmp_path):
     figure = make().plot(tmp_path / "design.png")
     part = figure.subfigs[0] if figure.subfigs else figure
     figure.draw_without_rendering()
@@ -104,13 +106,43 @@ def test_a_region_is_shaded_behind_its_runs(tmp_path):
     assert not shaded[rows + columns > len(shaded) - 1].any()
 
 
+def test_white_is_infeasible_in_every_pair_of_factors(tmp_path):
+    factors = dict.fromkeys("ab", (0, 1)) | {"c": stats.norm(), "d": g.Levels(["u", "v"])}
+    factors |= {"h": g.When("d == 'u'", (0, 1))}
+    space = g.Space(factors, "a < 0.5", {("b", "c"): 0.9})
+    figure = g.monte_carlo(30, space, criterion="smooth", candidates=1, rng=0).plot(tmp_path / "design.svg")
+    meshes = [[each for each in axes.collections if hasattr(each, "get_coordinates")] for axes in figure.axes]
+    shares = [1 - np.ma.getmaskarray(mesh.get_array()).mean() for (mesh,) in meshes[:6]]
+    assert shares == [0.5, 0.5, 1, 0.5, 1, 1]  # the pairs ab, ac, bc, ad, bd and cd
+    assert not any(meshes[6:]) and "conditional factors are not" in figure.subfigs[0].get_suptitle()
+
+
+@pytest.mark.slow
+def test_a_notebook_shows_a_picture_once():
+    code = """from IPython.core.interactiveshell import InteractiveShell
+from IPython.utils.capture import capture_output
+shell = InteractiveShell.instance()
+shell.enable_gui = lambda _: None
+shell.run_cell("%matplotlib inline\\nimport gpulhs; result = gpulhs.anneal(5, 2, steps=9)")
+for cell in ("result.plot()", "figure = result.plot()", "figure"):
+    values = []
+    shell.displayhook.write_format_data = lambda data, metadata: values.append(data)
+    with capture_output() as shown:
+        shell.run_cell(cell)
+    print(sum("image/png" in data for data in values + [output.data for output in shown.outputs]))"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert done.stdout.split() == ["1", "1", "1"]
+
+
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.grid
 def test_in_a_grown_region_the_best_is_never_worse_than_the_current(seed):
     first = g.anneal(10, 2, constraints="x1**2 + x2**2 <= 0.6", relax=16, steps=0, rng=seed)
     history = g.augment(first, 13, relax=400, steps=0, chains=1, rng=seed).history
     assert (history.best <= history.criterion).all()
 
 
+@pytest.mark.slow
 def test_a_curve_that_ends_away_from_the_title_says_why(tmp_path):
     def remarks(**options):
         figure = g.anneal(24, 2, criterion="c2", steps=500, rng=0, **options).plot(tmp_path / "design.png")
