@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import functools
+import difflib
 import inspect
 import math
 import numbers
-import os
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from . import _gpu_arrays
+from ._machine import installed_memory
 
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 1_000
@@ -43,6 +42,12 @@ def shortened(text: str, longest: int) -> str:
 
 def listed(values: Sequence[Any], most: int = 12) -> str:
     return ", ".join(brief(value, 40) for value in values[:most]) + ", ..." * (len(values) > most)
+
+
+def not_a_factor(word: Any, names: Sequence[Any]) -> str:
+    alike = difflib.get_close_matches(str(word), list(map(str, names)), 1)
+    advice = f"did you mean {alike[0]!r}?" if alike else f"they are {listed(names)}"
+    return f"{brief(word)} is not one of the factors; {advice}"
 
 
 def is_whole(value: Any) -> bool:
@@ -97,19 +102,6 @@ def design_size(n: int, d: int) -> None:
             f"a design of n = {n:,} rows and d = {d:,} factors is past the limits of {MAX_ROWS:,} rows, "
             f"{MAX_COLUMNS:,} factors and {MAX_VALUES:,} values"
         )
-
-
-@functools.cache
-def installed_memory() -> float:
-    """Bytes of memory on this machine or in this container, or infinity if that is unknown."""
-    try:
-        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return math.inf
-    try:
-        return min(physical, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        return physical
 
 
 def memory(what: str, size: float, remedy: str) -> None:

@@ -15,11 +15,13 @@ from .._search.brief import Brief, Rows
 from .._structure.strength import check_strength
 from .dispatch import annealed, checked_request, study_for
 from .inheritance import warn_of_losses
+from .keywords import advising
 from .result import Result
 from .space import Space, domain_of
 from .types import BackendName, BuiltIn, Constraints, Correlation, DesignLike, Factors, Seed
 
 
+@advising
 def anneal(
     n: int,
     factors: Factors | Space,

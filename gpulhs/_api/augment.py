@@ -19,11 +19,13 @@ from .._space.frame import Frame
 from .designs import read_design, warn_if_not_of_the_cube
 from .dispatch import annealed, at_random, best_of, checked_request, study_for
 from .inheritance import UNSAID, warn_of_losses, warn_of_other_criterion, with_factors
+from .keywords import advising
 from .result import Result
 from .space import Space, space_of
 from .types import BackendName, BuiltIn, Constraints, Correlation, DesignLike, Factors, Seed
 
 
+@advising
 def augment(
     design: DesignLike,
     m: int,
@@ -159,10 +161,7 @@ def _plain(factors: Any, frame: Frame) -> Any:
     """``factors`` in a form that JSON keeps, as far as there is one."""
     if factors is None or _checks.is_whole(factors):
         return factors and len(frame)
-    entries = [
-        to_plain(factor)
-        for factor in (frame.factors.values() if isinstance(frame.factors, dict) else frame.factors)
-    ]
+    entries = [to_plain(factor) for factor in frame.by_name.values()]
     if any(
         hasattr(getattr(entry, "factor", entry), "icdf") for entry in entries
     ):  # only a Space pickles those truly

@@ -12,6 +12,7 @@ from .._space.cells import Expansion, ranked
 from .._space.frame import Frame
 from .._space.grading import Cells
 from .designs import read_design
+from .keywords import advising
 from .result import Result, positions_of
 from .space import Space
 from .types import DesignLike, Factors
@@ -27,6 +28,7 @@ def _on_cells(design: Any, factors: Any) -> tuple[Cells, np.ndarray]:
     return domain.cells(), positions_of(design) if factors is None else rows.positions
 
 
+@advising
 def grade(design: DesignLike, cells: int | None = None, *, factors: Factors | Space | None = None) -> float:
     """The share of the (column, cell) pairs that hold a value. Constants are left out.
 
@@ -59,6 +61,7 @@ def grade(design: DesignLike, cells: int | None = None, *, factors: Factors | Sp
     return own.grade(x, len(x) if cells is None else _checks.count("cells", cells, high=_MAX_CELLS))
 
 
+@advising
 def voids(design: DesignLike, cells: int, *, factors: Factors | Space | None = None) -> list[np.ndarray]:
     """The empty cells of each column.
 
@@ -91,6 +94,7 @@ def voids(design: DesignLike, cells: int, *, factors: Factors | Space | None = N
     return own.voids(x, cells)
 
 
+@advising
 def expansion_grade(design: DesignLike, m: int, *, factors: Factors | Space | None = None) -> float:
     """The grade that ``augment(design, m)`` will reach, unless the shape of a region prevents it.
 
@@ -121,6 +125,7 @@ def expansion_grade(design: DesignLike, m: int, *, factors: Factors | Space | No
     return own.expansions(x)(_checks.count("m", m, low=0, high=_MAX_CELLS)).grade
 
 
+@advising
 def rank_expansions(
     design: DesignLike, sizes: Iterable[int], *, factors: Factors | Space | None = None
 ) -> list[Expansion]:

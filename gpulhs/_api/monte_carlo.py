@@ -11,6 +11,7 @@ from .._runtime.options import Options
 from .._search.brief import Brief
 from .._search.study import study_of
 from .dispatch import best_of
+from .keywords import advising
 from .result import Result
 from .space import Space, domain_of
 from .types import BackendName, BuiltIn, Factors, Seed
@@ -18,6 +19,7 @@ from .types import BackendName, BuiltIn, Factors, Seed
 _CANDIDATE_BYTES = 96  # per value: the best candidate, the next, and their cells
 
 
+@advising
 def monte_carlo(
     n: int,
     factors: Factors | Space,

@@ -10,19 +10,22 @@ from .. import _checks
 from .._model import random
 from .._search.brief import Brief
 from .._search.study import study_of
+from .keywords import advising
 from .space import Space, domain_of
 from .types import Correlation, Factors, Seed
 
 _COPIES = 8  # of a design, while a study makes it
 
 
+@advising
 def sample(
     n: int,
-    d: Factors | Space,
+    factors: Factors | Space | None = None,
     *,
     centered: bool = False,
     rng: Seed = None,
     correlation: Correlation | None = None,
+    d: Factors | Space | None = None,
 ) -> np.ndarray:
     """A random Latin hypercube: each column has one value in each of n cells.
 
@@ -30,14 +33,16 @@ def sample(
     ----------
     n : int
         The number of rows.
-    d : int, sequence, mapping or Space
-        A count for the unit cube, a `Space`, or any factors that `Space` takes.
+    factors : int, sequence, mapping or Space, optional
+        A count for the unit cube, a `Space`, or any factors that `Space` takes. Give this or ``d``.
     centered : bool, default False
         Put each value in the middle of its cell, rather than anywhere in it.
     rng : int or numpy.random.Generator, optional
         The seed. NumPy's global state is never used.
     correlation : mapping or array_like, optional
         Spearman correlations, as for `Space`. A warning says so if one ends more than 0.01 away.
+    d : int, sequence, mapping or Space, optional
+        Another name for ``factors``.
 
     Returns
     -------
@@ -54,10 +59,13 @@ def sample(
     >>> np.sort(sample(4, 1, centered=True), axis=0).ravel()
     array([0.125, 0.375, 0.625, 0.875])
     """
-    if counted := isinstance(d, numbers.Number | str | None):
-        d = _checks.count("d", d)
-    domain = None if counted and correlation is None else domain_of(d).including(None, correlation)
-    n, width = _checks.count("n", n, high=2**28), len(domain.frame) if domain else _checks.count("d", d)
+    if (factors is None) == (d is None):
+        raise TypeError("sample needs its factors once, as in sample(10, 3); d= is another name for factors=")
+    name, given = ("factors", factors) if d is None else ("d", d)
+    counted = isinstance(given, numbers.Number | str)
+    width = _checks.count(name, given) if counted else 0
+    domain = None if counted and correlation is None else domain_of(given).including(None, correlation)
+    n, width = _checks.count("n", n, high=2**28), len(domain.frame) if domain else width
     centered, seed = _checks.flag("centered", centered), random.seed_from(rng)
     size = 8.0 * n * (width + 4) * (_COPIES if domain else 1)
     _checks.memory(f"a design of n = {n:,} rows and d = {width:,} factors", size, "make n or d smaller")

@@ -9,11 +9,13 @@ from .._model import criteria
 from .._model.criteria import Custom
 from .._runtime.evaluate import score_cube, score_in
 from .designs import read_design
+from .keywords import advising
 from .result import Result, positions_of
 from .space import Space, domain_of
 from .types import BackendName, BuiltIn, DesignLike, Factors
 
 
+@advising
 def score(
     designs: DesignLike,
     criterion: BuiltIn | Custom,

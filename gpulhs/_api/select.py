@@ -13,12 +13,14 @@ from .._model.criteria import Criterion
 from .._search.budget.effort import announce
 from .._search.greedy import greedy_order
 from .designs import read_design
+from .keywords import advising
 from .space import Space
 from .types import BuiltIn, DesignLike, Factors
 
 _VALUE_SECONDS = 2e-9  # one column of one pair
 
 
+@advising
 def select(
     design: DesignLike,
     n: int | None = None,

@@ -13,6 +13,7 @@ import numpy as np
 from .. import _checks
 from .._space.domain import Domain
 from .._space.factors.conditional import is_missing
+from .._space.factors.notation import as_typed
 from .._space.frame import Frame
 from .._space.pickling import VERSION, check_version, storable
 from .types import Constraint, Constraints, Correlation, DesignLike, Factors
@@ -129,10 +130,8 @@ class Space:
         return len(self.names)
 
     def __repr__(self) -> str:
-        factors = self._frame.factors
-        factors = factors if isinstance(factors, dict) else dict(zip(self.names, factors, strict=True))
-        others = "".join(f", {keyword}={value!r}" for keyword, value in self._domain.settings.items())
-        return f"Space({factors}{others})"
+        others = "".join(f", {keyword}={as_typed(value)}" for keyword, value in self._domain.settings.items())
+        return f"Space({as_typed(self._frame.by_name)}{others})"
 
     def __getstate__(self) -> dict[str, Any]:
         return {"version": VERSION, "factors": storable(self._frame.factors)} | self._domain.settings

@@ -95,7 +95,7 @@ def _add_output(parser: argparse.ArgumentParser) -> None:
 
 def _add_criterion(add: Any, names: list[str]) -> None:
     choices = f"{', '.join(names)} (default: phi_p)"
-    add("--criterion", type=usual_name, choices=names, default="phi_p", metavar="NAME", help=choices)
+    add("--criterion", type=usual_name, choices=names, metavar="NAME", help=choices)
     add("-p", "--p", type=float, help="the power in phi_p (default: 50)")
 
 
@@ -113,7 +113,7 @@ def _add_search(parser: argparse.ArgumentParser, criteria: list[str]) -> tuple[A
     shape(
         "--correlation",
         metavar="FILE",
-        help="a table of the Spearman correlations that the design is to have",
+        help="the Spearman correlations that the design is to have, as a matrix or as rows such as a,b,0.6",
     )
     add = parser.add_argument_group("search").add_argument
     _add_criterion(add, criteria)

@@ -61,7 +61,7 @@ def design_command(args: Namespace) -> int:
         output.write(data, frame)
 
     writing.new_file(_every_level(frame), output.kind, ".")  # fail now rather than after the search
-    return _run(args, search, deliver)
+    return _run(args, search, deliver, for_a_mean=_has_distribution(domain))
 
 
 def augment_command(args: Namespace) -> int:
@@ -86,7 +86,7 @@ def augment_command(args: Namespace) -> int:
         data = writing.revised(sheet, output.kind, args.decimal, None, new, note)
         output.write(data, frame, holds_the_old=same_file(args.file, output.path))
 
-    return _run(args, search, deliver)
+    return _run(args, search, deliver, for_a_mean=args.m > 0)  # a file does not say what it was made for
 
 
 def select_command(args: Namespace) -> int:
@@ -100,7 +100,22 @@ def select_command(args: Namespace) -> int:
     data = writing.revised(sheet, output.kind, args.decimal, order, nothing, note)
     output.write(data, holds_the_old=len(order) == rows and same_file(args.file, output.path))
     note(f"{len(order):,} of {rows:,} runs, in the order to run them")
+    if len(order) < rows and _has_distribution(domain):
+        _note_default_criterion(args)
     return 0
+
+
+def _has_distribution(domain: Domain) -> bool:
+    """Whether some values are likelier than others, as in a study of a mean or a risk."""
+    return domain.correlation is not None or not all(axis.even for axis in domain.frame.axes)
+
+
+def _note_default_criterion(args: Namespace) -> None:
+    if args.criterion is None and args.p is None:
+        note(
+            "the default criterion, phi_p, keeps runs far apart, which biases a mean over them; "
+            "for a mean, type --criterion smooth, or to keep this one, --criterion phi_p"
+        )
 
 
 def _revision(args: Namespace) -> tuple[Output, Sheet, Domain]:
@@ -139,7 +154,9 @@ def _short(args: Namespace, domain: Domain, table: Table, first: int) -> Table:
     return table
 
 
-def _run(args: Namespace, search: Callable[..., Result], deliver: Callable[[Result], None]) -> int:
+def _run(
+    args: Namespace, search: Callable[..., Result], deliver: Callable[[Result], None], for_a_mean: bool
+) -> int:
     """Search, and write whatever was found, even if the search did not end well."""
     if args.digits is not None:
         _checks.count("--digits", args.digits, high=MOST_DIGITS)
@@ -159,6 +176,8 @@ def _run(args: Namespace, search: Callable[..., Result], deliver: Callable[[Resu
     note(summary(result, seconds, args.backend if failure is None else None))
     if advice := advice_on(result):
         note(advice)
+    if for_a_mean:
+        _note_default_criterion(args)
     if failure is not None:
         note("the design is the best that was found before the search ended")
         raise failure

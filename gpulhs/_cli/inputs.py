@@ -101,7 +101,8 @@ def with_options(domain: Domain, args: Namespace) -> Domain:
     return domain.including(args.constraint, correlation)
 
 
-def criterion_of(name: str, p: float | None) -> Any:
+def criterion_of(name: str | None, p: float | None) -> Any:
+    name = name or "phi_p"
     if p is not None and name != "phi_p":
         raise ValueError(f"--p belongs to --criterion phi_p, not to {name}")
     return None if name == "none" else name if p is None else PhiP(p)

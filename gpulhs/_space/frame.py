@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -13,7 +14,7 @@ from .. import _checks, _gpu_arrays
 from .._model.random import Stream
 from .conditions import conditions_of
 from .factors.axis import Axis
-from .factors.conditional import When, among_all, is_missing
+from .factors.conditional import NO_VALUE, When, among_all, is_missing
 from .factors.distributions import Distribution, OpenTurns, is_from_openturns, marginals_of_joint
 from .factors.entries import from_plain
 from .factors.integers import IntegerAxis, Integers, LogIntegerAxis
@@ -24,7 +25,9 @@ from .places import places_in_cells, spread_rows
 _UNIT = Bounds(0.0, 1.0)
 _QUARTILES = np.array([0.25, 0.75])
 _FLOATS_PER_CELL = 16  # with fewer, many values round across an edge
-NARROWED = "; to narrow a factor for the new runs, keep its old range or levels and add a constraint"
+_NARROWED = "; to narrow a factor for the new runs, keep its old range or levels and add a constraint"
+NEW_FACTOR = "; if a factor is new, add its column, with the value that the old runs used"
+
 Table = dict[Any, np.ndarray]
 
 
@@ -61,6 +64,13 @@ def _axis(name: Any, given: Any) -> tuple[Axis, list[str]]:
     except (TypeError, ValueError) as error:
         kind = TypeError if isinstance(error, TypeError) else ValueError
         raise kind(f"factor {_checks.brief(name)}: {_checks.shortened(str(error), 250)}") from None
+
+
+def narrowing_advice(axis: Axis, value: Any) -> str:
+    """For a value that the axis refuses, but that a wider range or more levels would have allowed."""
+    if isinstance(value, numbers.Real):
+        return _NARROWED if math.isfinite(value) else ""
+    return "" if axis.numeric or NO_VALUE.fullmatch(str(value)) else _NARROWED
 
 
 def _lists_factors(given: Any) -> bool:
@@ -104,13 +114,17 @@ class Frame:
         self.conditions = conditions_of(texts, self.axis) if texts else {}
 
     @property
+    def by_name(self) -> dict[Any, Any]:
+        """The factors as a caller describes them."""
+        return {
+            name: When(self.conditions[name].text, axis.factor) if name in self.conditions else axis.factor
+            for name, axis in self.axis.items()
+        }
+
+    @property
     def factors(self) -> dict[Any, Any] | list[Any]:
         """What makes this frame again."""
-        factors = [
-            When(self.conditions[name].text, axis.factor) if name in self.conditions else axis.factor
-            for name, axis in self.axis.items()
-        ]
-        return dict(zip(self.names, factors, strict=True)) if self.named else factors
+        return self.by_name if self.named else list(self.by_name.values())
 
     def __len__(self) -> int:
         return len(self.names)
@@ -208,6 +222,7 @@ class Frame:
             if array.ndim != 2 or array.shape[1] != len(self):
                 raise ValueError(
                     f"{name} must have shape (n, {len(self)}), one column per factor, not {array.shape}"
+                    + (NEW_FACTOR if array.ndim == 2 and array.shape[1] < len(self) else "")
                 )
             return list(array.T)
         missing = [key for key in self.names if key not in columns]
@@ -217,6 +232,7 @@ class Frame:
             return list(columns.values())
         raise ValueError(
             f"{name} has no column {missing[0]!r}; its columns are {_checks.listed(list(columns))}"
+            + NEW_FACTOR
         )
 
     def read(self, name: str, design: Any, old: bool = False) -> tuple[Table, np.ndarray]:
@@ -235,9 +251,10 @@ class Frame:
                 missing = is_missing(column[row : row + 1])[0]
                 value = plain_value(column[row])
                 shown = "NaN" if missing and isinstance(value, float) else _checks.brief(value)
+                advice = narrowing_advice(self.axes[k], value) if old else ""
                 raise ValueError(
                     f"{name} has {shown} at row {row}, column {k} (counting from 0), where factor "
-                    f"{factor!r} must be {self.allowed(factor)}{NARROWED * (old and not missing)}"
+                    f"{factor!r} must be {self.allowed(factor)}{advice}"
                 )
             table[factor] = self.typed(factor, column, active)
         return {factor: table[factor] for factor in self.names}, unit.T.copy()

@@ -14,7 +14,39 @@ CASES = {
         lambda: g.anneal(2.5, 2),
         lambda: g.monte_carlo(True, 2),
     ],
-    "d must be a positive integer": [lambda: g.sample(3, -1), lambda: g.sample(3, "2")],
+    "^factors must be a positive integer": [lambda: g.sample(3, -1), lambda: g.sample(3, "2")],
+    "^d must be a positive integer": [lambda: g.sample(3, d=-1)],
+    "needs its factors once": [lambda: g.sample(3), lambda: g.sample(3, 2, d=2)],
+    "has no keyword '(seed|random_state)'; use rng=": [
+        lambda: g.anneal(5, 2, seed=1),
+        lambda: g.augment(P, 2, seed=1),
+        lambda: g.monte_carlo(5, 2, seed=1),
+        lambda: g.sample(5, 2, random_state=1),
+    ],
+    "use (centered|factors|m|designs)=": [
+        lambda: g.anneal(5, 2, centred=True),
+        lambda: g.anneal(5, d=2),
+        lambda: g.augment(P, n=2),
+        lambda: g.score(design=P, criterion="c2"),
+    ],
+    r"give Space\(factors, constraints=": [lambda: g.sample(5, 2, constraints="x1 < x2")],
+    "it takes design, n, factors": [lambda: g.select(P, seed=1)],
+    "backticks; write `(opt.name|lr-max|k.0.|wing span)`": [
+        lambda: g.Space({"opt.name": g.Levels(["a", "b"]), "h": g.When("opt.name == 'a'", (0, 1))}),
+        *(
+            lambda name=name: g.Space({name: (0, 1)}, f"{name} < 0.5")
+            for name in ("lr-max", "k[0]", "wing span")
+        ),
+    ],
+    "too little of the distribution lies from": [
+        lambda entry=entry: g.Space([entry])
+        for entry in [
+            {"distribution": "norm", "truncate": [100, 101]},
+            {"distribution": "norm", "truncate": [-101, -100]},
+            {"distribution": "expon", "truncate": [800, 900]},
+            {"distribution": "poisson", "mu": 3, "truncate": [25, 30]},
+        ]
+    ],
     "factors must": [
         lambda: g.anneal(5, 0),
         lambda: g.anneal(5, (0, 1)),

@@ -68,7 +68,7 @@ def test_design_is_the_librarys_at_full_precision(cli):
     assert cli("design -n 20 -d 3 --steps 500 --seed 1")[0] == Path("design.csv").read_bytes()
 
 
-def test_options_reach_the_search(cli):
+def test_options_reach_the_search(brief, cli):
     cli("design -n 9 -d 2 --candidates 30 --p 3 --centered --seed 2 -o a.npy")
     assert (
         np.load("a.npy")
@@ -235,3 +235,25 @@ def test_help_and_version(cli):
         [sys.executable, "-m", "gpulhs", "--version"], capture_output=True, text=True, check=True
     )
     assert done.stdout == f"gpulhs {gpulhs.__version__}\n"
+
+
+@pytest.mark.parametrize(
+    ("command", "noted"),
+    [
+        ("design -n 4 --steps 9 --factors normal.toml", True),
+        ("design -n 4 --steps 9 --factors normal.toml --criterion phi_p", False),
+        ("design -n 4 --steps 9 --factors normal.toml -p 10", False),
+        ("design -n 4 --steps 9 --factors ab.toml", False),
+        ("augment p.csv -m 5 --steps 9", True),
+        ("augment p.csv -m 5 --steps 9 --criterion phi_p", False),
+        ("select p.csv -n 2 --factors normal.toml", True),
+        ("select p.csv --factors normal.toml", False),
+    ],
+)
+def test_the_default_criterion_is_named_where_it_would_bias_a_mean(cli, command, noted):
+    Path("normal.toml").write_text('a = {distribution = "norm"}\nb = [0, 1]')
+    Path("p.csv").write_text(table())
+    seed = "" if command.startswith("select") else "--seed 1"
+    out, err = cli(f"{command} {seed}")
+    assert ("biases a mean" in err) == ("type --criterion smooth" in err) == noted
+    assert out == cli(f"{command} {seed} --criterion phi_p")[0]

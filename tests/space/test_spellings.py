@@ -11,6 +11,7 @@ import pandas as pd
 import pytest
 from oracles import NAMES, P, assert_close, assert_latin, expected
 from scipy import stats
+from scipy.optimize import LinearConstraint
 
 import gpulhs as g
 
@@ -112,6 +113,14 @@ def test_dates_stay_dates(unit):
         ((0, 3.14159265), 3.142, 1),
         ((0.1, 0.3), 0.1 + 0.2, 1),
         ((0.1, 0.3), np.float32(0.3), 1),
+        ((0, 0.1), 0.100000001, 1),  # these were float32 on the way
+        ((0, 0.1), float(np.float32(0.1)), 1),
+        ((0.7, 1), 0.699999988, 0),
+        (stats.uniform(0, 0.1), 0.100000001, 1),
+        (g.Levels([0.1, 0.7]), 0.699999988, 0.75),
+        (stats.rv_discrete(values=([0.1, 0.7], [0.5, 0.5])), 0.699999988, 0.75),
+        (stats.rv_discrete(values=([0.1, 0.7], [0.5, 0.5])), 0.100000001, 0.25),
+        ((0, 0.1), 0.1000001, None),
         ((2 / 3, 1), 0.6666, None),
         ((1 / 3, 1), 0.333, 0),
         ((0, 3.14159265), 3.2, None),
@@ -161,6 +170,7 @@ def test_a_result_is_a_design():
 def test_sample_takes_factors():
     factors = {"a": (5, 7), "b": g.Integers(1, 4), "c": g.Levels([0, 1], ordered=False)}
     x = g.sample(16, factors, rng=1)
+    assert (x == g.sample(16, factors=factors, rng=1)).all() and (x == g.sample(16, d=factors, rng=1)).all()
     assert_latin((x[:, :1] - 5) / 2)
     assert np.bincount(x[:, 1].astype(int)).tolist() == [0, 4, 4, 4, 4] and x[:, 2].sum() == 8
     x = g.sample(200, [(5, 7), stats.norm()], correlation=[[1, -0.6], [-0.6, 1]], rng=1)
@@ -188,3 +198,22 @@ def test_every_error_is_one_short_line(bulk):
         with pytest.raises((TypeError, ValueError)) as caught:
             call()
         assert len(str(caught.value)) < 330 and "\n" not in str(caught.value)
+
+
+def test_a_space_shows_its_factors_and_no_address():
+    factors = {
+        "e": stats.norm(200, 10),
+        "k": g.When("e > 200", stats.poisson(mu=3)),
+        "h": stats.rv_histogram(([1, 3], [0, 1, 2])),
+        "t": ot.Normal(5, 1),
+    }
+    text = repr(g.Space(factors, [LinearConstraint([1, 0, 0, 0], 150), lambda t: t["h"] > 0.1]))
+    for part in (
+        "'e': norm(200, 10)",
+        "factor=poisson(mu=3)",
+        "rv_histogram(",
+        "Normal(mu = 5",
+        "LinearConstraint(",
+    ):
+        assert part in text
+    assert "0x" not in text

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,11 @@ import numpy as np
 
 from ... import _checks
 from .axis import Axis
+from .notation import as_typed
+
+NO_VALUE = re.compile(
+    r"(?i)|n/?a|<na>|nan|nat|none|null|tbd|-+|\?+|#.*"
+)  # what people put for a missing value
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,9 @@ class When:
                 "(0, 5)), "
                 f"not {_checks.brief(self.condition)} first"
             )
+
+    def __repr__(self) -> str:
+        return f"When(condition={self.condition!r}, factor={as_typed(self.factor)})"
 
 
 def is_missing(values: np.ndarray) -> np.ndarray:

@@ -10,11 +10,13 @@ import numpy as np
 
 from ..pickling import Faithful
 from .axis import Axis, numbers_of
-from .tolerance import on_bounds
+from .tolerance import FLOAT32, on_bounds
 
 _KNOT_SCORES, _BETWEEN_KNOTS = np.arange(-7, 8), 32  # give a quantile to about 1e-5 of the spread
 _PROBES = (np.arange(100) + 0.5) / 100
 _BESIDE = 1e-9  # of a level: nearer than any other level, and further than rounding
+_LEAST_MASS = 1e-12  # a level with less is lost in the rounding of a distribution function
+_RESOLVED = 1e-3  # a truncated distribution must give its quantiles to this share
 _FEW, _TABULATED, _UNLIKELY = 4, 4096, 1e-9  # more values are looked up among so many levels, from this share
 
 
@@ -122,9 +124,17 @@ class Distribution(Axis):
         x = np.where(valid, x, self._median)
         if not self.discrete:
             return np.where(valid, np.clip(self._law.cdf(x), 0, 1), np.nan)
-        levels, which = np.unique(x, return_inverse=True)
+        levels, which = np.unique(self._unrounded(x), return_inverse=True)
         top, mass = (part[which] for part in self._interval(levels))
         return np.where(valid & (mass > 0), np.clip(top - mass / 2, 0, 1), np.nan)
+
+    def _unrounded(self, x: np.ndarray) -> np.ndarray:
+        """A level that is no whole number may have been rounded to float32."""
+        if self._whole:
+            return x
+        levels = self.quantile(self._law.cdf(x + FLOAT32 * abs(x)) - _LEAST_MASS)
+        missed = self._interval(x)[1] == 0
+        return np.where(missed & (abs(levels - x) <= FLOAT32 * abs(x)), levels, x)
 
     def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         half = self._interval(self.quantile(positions))[1] / 2
@@ -152,8 +162,19 @@ class Truncated:
             self._share, self._inverse = law.cdf, _inverse_of(law)
         self._first = float(self._share(low) - (law.pmf(low) if self._discrete else 0))
         self._width = float(self._share(high)) - self._first
-        if not abs(self._width) > 0:
+        if self._ends[0] > self._ends[1]:
             raise ValueError(f"the distribution has no values from {low:g} to {high:g}; widen truncate")
+        if not self._is_resolved():
+            raise ValueError(
+                f"too little of the distribution lies from {low:g} to {high:g} to compute with; its median "
+                f"is {float(_inverse_of(law)(0.5)):g}. Widen truncate, which is in the factor's own units"
+            )
+
+    def _is_resolved(self) -> bool:
+        if self._discrete:
+            return self._width > _LEAST_MASS
+        with np.errstate(all="ignore"):
+            return bool(self._width and abs(self.cdf(self.ppf(_PROBES)) - _PROBES).max() < _RESOLVED)
 
     @property
     def whole(self) -> Any:

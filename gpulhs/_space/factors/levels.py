@@ -176,6 +176,9 @@ class WeightedLevelAxis(LevelAxis):
     def middle(self, index: np.ndarray) -> np.ndarray:
         return np.interp(index, np.arange(self.levels), self._starts + self.level_shares / 2)
 
+    def level_at(self, u: np.ndarray) -> np.ndarray:
+        return self.middle(self.index(u))
+
     def span(self, positions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         index = self.index(positions)
         return self._starts[index], self._starts[index] + self.level_shares[index]

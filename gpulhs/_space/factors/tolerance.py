@@ -7,6 +7,7 @@ from decimal import Decimal
 import numpy as np
 
 _ARITHMETIC = 4  # units in the last place, which a few operations may lose
+FLOAT32 = float(np.finfo(np.float32).eps)  # a number may have been through that type before it came here
 _MOST_SHARE = 0.01  # of a factor's range or of the gap between levels; a larger miss is no rounding
 
 
@@ -18,11 +19,12 @@ def last_place(value: float) -> int:
 def rounds_to(
     values: np.ndarray, targets: np.ndarray, room: np.ndarray | float, given: np.dtype
 ) -> np.ndarray:
-    """Which values are their targets but for rounding, by digits or by the ``given`` type's arithmetic."""
+    """Which values are their targets but for rounding, to digits, to float32, or in the ``given`` type."""
     with np.errstate(all="ignore"):
         misses = abs(values - targets)
         epsilon = np.finfo(given if given.kind == "f" else np.float64).eps
         arithmetic = _ARITHMETIC * epsilon * np.maximum(abs(targets), room)
+        arithmetic = np.maximum(arithmetic, FLOAT32 * abs(targets))
         close = np.flatnonzero((misses > arithmetic) & (misses <= _MOST_SHARE * room))
     alike = misses <= np.minimum(arithmetic, _MOST_SHARE * room)
     alike[close] = misses[close] <= [0.5 * 10.0 ** last_place(v) * (1 + 1e-9) for v in values[close]]

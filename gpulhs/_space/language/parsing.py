@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import ast
-import difflib
 import itertools
 import math
 import re
@@ -21,7 +20,8 @@ from .expression import CONDITIONS, FOLDS, FUNCTIONS, ROUNDING, Node, constant, 
 
 LONGEST, DEEPEST, HIGHEST_POWER = 4000, 40, 100  # characters; operations within each other; an exponent
 
-_WORDS = re.compile(r"""'[^']*'|"[^"]*"|`[^`]*`|(?<![\w.])[^\W\d]\w*""")
+_QUOTED = r"""'[^']*'|"[^"]*"|`[^`]*`"""
+_WORDS = re.compile(rf"{_QUOTED}|(?<![\w.])[^\W\d]\w*")
 _KEYWORDS = ("and", "or", "not", "in")
 _STAND_IN = "_factor_"
 _TYPOGRAPHY = str.maketrans(
@@ -44,7 +44,19 @@ def parse(text: str, axes: Mapping[Any, Axis], optional: Collection[Any] = ()) -
     """A constant becomes its value, unless it is among the ``optional`` factors, which a row may lack."""
     if len(text) > LONGEST:
         raise ValueError(f"it has {len(text):,} characters, past the limit of {LONGEST:,}; split it up")
-    reader = _Reader(axes, optional)
+    try:
+        return _parsed(text, _Reader(axes, optional))
+    except ValueError:
+        unquoted = re.sub(_QUOTED, "", text)
+        for name in sorted(map(str, axes), key=len, reverse=True):
+            if re.search(r"\W", name) and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", unquoted):
+                raise ValueError(
+                    f"a name that holds spaces or signs goes in quotes or backticks; write `{name}`"
+                ) from None
+        raise
+
+
+def _parsed(text: str, reader: _Reader) -> Node:
     source = _WORDS.sub(reader.stand_in, text).translate(_TYPOGRAPHY).strip()
     try:
         with warnings.catch_warnings():
@@ -149,9 +161,7 @@ class _Reader:
         if _normal(word) in self._by_text:
             name = self._by_text[_normal(word)]
             return factor_node(name, self._axes[name], name in self._optional)
-        alike = difflib.get_close_matches(word, list(self._by_text), 1)
-        advice = f"did you mean {alike[0]!r}?" if alike else f"they are {_checks.listed(list(self._axes))}"
-        raise ValueError(f"{_checks.brief(word)} is not one of the factors; {advice}")
+        raise ValueError(_checks.not_a_factor(word, list(self._axes)))
 
     def _sum(self, tree: ast.expr, depth: int) -> Node:
         """However many terms it has, it is one level deep."""
