@@ -119,6 +119,7 @@ class Device:
 
 cuda = SimpleNamespace(
     Device=Device,
+    memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
     get_current_stream=lambda: SimpleNamespace(synchronize=_wait),
     runtime=SimpleNamespace(
         getDeviceCount=_device_count,

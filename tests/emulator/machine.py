@@ -1,11 +1,9 @@
 """Compiles a CUDA source with the host compiler, and runs its grids on runtime.cpp."""
 
-import atexit
 import ctypes
 import functools
 import hashlib
 import os
-import shutil
 import subprocess
 import tempfile
 import threading
@@ -13,6 +11,7 @@ from collections import Counter
 from pathlib import Path
 
 HERE = Path(__file__).parent
+KEPT = HERE.parents[1] / "build" / "emulator"
 FORWARD, BACKWARD, SHUFFLED = range(3)
 COUNTS = (
     "races",
@@ -26,6 +25,7 @@ COUNTS = (
 )
 # -Og keeps one instruction per read in the source, which is how the watcher matches up the lanes.
 _WATCHED = ["-fsanitize=thread", "-Og"]
+_EXTRA_FLAGS = os.environ.get("GPULHS_CXXFLAGS", "").split()
 _lock = threading.Lock()
 
 
@@ -37,49 +37,59 @@ class CompileException(Exception):
     pass
 
 
-@functools.cache
-def _folder():
-    folder = tempfile.mkdtemp(prefix="gpulhs-emulator-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
-
-
 def _compile(*arguments):
-    extra = os.environ.get("GPULHS_CXXFLAGS", "").split()
     environment = {key: value for key, value in os.environ.items() if key != "LD_PRELOAD"}
-    command = ["g++", "-std=c++17", "-O1", "-fPIC", *extra, *map(str, arguments)]
+    command = ["g++", "-std=c++17", "-O1", "-fPIC", *_EXTRA_FLAGS, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, env=environment)
     if done.returncode:
         raise CompileException(done.stderr)
 
 
 @functools.cache
+def _folder():
+    """Keeps compiled kernels for other processes and later runs. It is named for all that they share."""
+    texts = [path.read_text() for path in sorted(HERE.glob("*.*"))]
+    version = subprocess.check_output(["g++", "--version"], text=True, env=os.environ | {"LD_PRELOAD": ""})
+    folder = KEPT / _digest(version, *_EXTRA_FLAGS, *texts)
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+def _digest(*texts):
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()[:20]
+
+
+def _loaded(name, build):
+    """``build`` makes the library at the path that it is given, unless an earlier call has done so."""
+    path = _folder() / f"{name}.so"
+    if not path.exists():
+        with tempfile.TemporaryDirectory(dir=_folder()) as scratch:
+            unfinished = Path(scratch, path.name)
+            build(unfinished)
+            unfinished.replace(path)
+    return ctypes.CDLL(str(path))
+
+
+@functools.cache
 def _runtime():
-    path = _folder() / "runtime.so"
-    _compile("-O2", "-shared", HERE / "runtime.cpp", "-o", path)
-    library = ctypes.CDLL(str(path))
+    library = _loaded("runtime", lambda path: _compile("-O2", "-shared", HERE / "runtime.cpp", "-o", path))
     library.emulator_launch.restype = ctypes.c_char_p
     return library
 
 
 @functools.cache
 def _library(source, name, watched):
-    stem = _folder() / hashlib.sha256(f"{source}{name}{watched}".encode()).hexdigest()[:16]
-    entries = (
-        f'extern "C" void invoke(void** values) {{ emulator::invoke(&{name}, values); }}\n'
-        f'extern "C" int describe(int* out) {{ return emulator::describe(&{name}, out); }}\n'
-    )
-    stem.with_suffix(".cpp").write_text(source + entries, encoding="ascii")
-    flags = [
-        "-nostdinc",
-        "-fno-strict-aliasing",
-        "-include",
-        HERE / "prelude.h",
-        *_WATCHED * watched,
-    ]
-    _compile(*flags, "-c", stem.with_suffix(".cpp"), "-o", stem.with_suffix(".o"))
-    _compile("-shared", stem.with_suffix(".o"), _runtime()._name, "-o", stem.with_suffix(".so"))
-    return ctypes.CDLL(str(stem.with_suffix(".so")))
+    source += f'extern "C" void invoke(void** values) {{ emulator::invoke(&{name}, values); }}\n'
+    source += f'extern "C" int describe(int* out) {{ return emulator::describe(&{name}, out); }}\n'
+    flags = ["-nostdinc", "-fno-strict-aliasing", "-include", HERE / "prelude.h", *_WATCHED * watched]
+
+    def build(path):
+        path.with_suffix(".cpp").write_text(source, encoding="ascii")
+        _compile(*flags, "-c", path.with_suffix(".cpp"), "-o", path.with_suffix(".o"))
+        _compile("-shared", path.with_suffix(".o"), runtime._name, "-o", path)
+
+    runtime = _runtime()
+    return _loaded(_digest(source, str(watched)), build)
 
 
 class Kernel:

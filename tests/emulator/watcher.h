@@ -2,9 +2,8 @@
 // for that sanitizer's library. It finds races, bank conflicts and scattered global reads.
 #pragma once
 #include <algorithm>
+#include <array>
 #include <cstdint>
-#include <map>
-#include <set>
 #include <unordered_map>
 #include <vector>
 
@@ -26,17 +25,36 @@ struct Counts {
 
 class Watcher {
     struct Word { Moment write; std::vector<Moment> reads; };
-    struct Request { bool shared; int size; std::set<uintptr_t> addresses; };
+    struct Request { bool shared; int size, lanes; uintptr_t addresses[32]; };
+    // The k-th read by each lane at one instruction, since the warp last met, is one request.
+    struct Instruction { std::vector<Request> requests; std::array<unsigned, 32> reads_by_lane; };
 
     std::unordered_map<uintptr_t, Word> global_words, shared_words;
-    // The k-th read by each lane at one instruction, since the warp last met, is one request.
-    std::map<std::pair<void*, int>, Request> requests;
-    std::map<std::pair<void*, int>, int> reads_by_lane;
-    std::map<int, long long> accesses_by_thread;
+    std::unordered_map<void*, Instruction> instructions;
+    std::vector<Instruction*> reached;  // since the warp last met
+    std::array<long long, 1024> accesses_by_thread{};
 
     // No barrier joins two blocks, so any word that one writes and another touches is a race.
     void note(const Moment& earlier, const Moment& now) {
         if (!earlier.precedes(now)) ++(earlier.block == now.block ? counts.races : counts.block_races);
+    }
+
+    void judge(Request& request) {
+        uintptr_t* const first = request.addresses;
+        std::sort(first, first + request.lanes);
+        const int distinct = std::unique(first, first + request.lanes) - first;
+        int per_bank[32] = {}, busiest_bank = 0, sectors = 0;
+        for (int i = 0; i < distinct; ++i) {
+            busiest_bank = std::max(busiest_bank, ++per_bank[first[i] / 4 % 32]);
+            sectors += i == 0 || first[i] / 32 != first[i - 1] / 32;
+        }
+        if (request.shared) {
+            ++counts.shared_reads;
+            counts.bank_conflicts += busiest_bank > (request.size + 3) / 4;
+        } else {
+            ++counts.global_reads;
+            counts.scattered_reads += sectors > (distinct * request.size + 31) / 32 + 1;
+        }
     }
 
 public:
@@ -50,7 +68,8 @@ public:
             note(word.write, now);
             if (write) {
                 for (const Moment& read : word.reads) note(read, now);
-                word = Word{now, {}};
+                word.write = now;
+                word.reads.clear();
             } else {
                 // An earlier read that precedes this one precedes whatever this one does.
                 if (!word.reads.empty() && word.reads.front().precedes(now))
@@ -65,28 +84,21 @@ public:
             }
         }
         if (write) return;
-        Request& request = requests[{instruction, reads_by_lane[{instruction, now.thread}]++}];
-        request.shared = shared;
-        request.size = size;
-        request.addresses.insert(address);
+        Instruction& at = instructions[instruction];
+        if (at.requests.empty()) reached.push_back(&at);
+        const unsigned turn = at.reads_by_lane[now.thread % 32]++;
+        if (turn == at.requests.size()) at.requests.push_back({shared, size, 0, {}});
+        Request& request = at.requests[turn];
+        request.addresses[request.lanes++] = address;
     }
 
     void warp_met() {
-        for (const auto& [key, request] : requests) {
-            if (request.shared) {
-                int per_bank[32] = {}, worst = 0;
-                for (uintptr_t address : request.addresses) worst = std::max(worst, ++per_bank[address / 4 % 32]);
-                ++counts.shared_reads;
-                counts.bank_conflicts += worst > (request.size + 3) / 4;
-            } else {
-                std::set<uintptr_t> sectors;
-                for (uintptr_t address : request.addresses) sectors.insert(address / 32);
-                ++counts.global_reads;
-                counts.scattered_reads += sectors.size() > (request.addresses.size() * request.size + 31) / 32 + 1;
-            }
+        for (Instruction* at : reached) {
+            for (Request& request : at->requests) judge(request);
+            at->requests.clear();
+            at->reads_by_lane.fill(0);
         }
-        requests.clear();
-        reads_by_lane.clear();
+        reached.clear();
     }
 
     void block_ended() { shared_words.clear(); }
