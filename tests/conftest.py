@@ -14,8 +14,10 @@ from gpulhs._backends.cuda import devices
 from gpulhs._backends.interface import DeviceError
 from gpulhs._cli import main
 from gpulhs._model.criteria import resolve
+from gpulhs._search.budget import effort
 
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for xdist's workers, which fill the cores themselves
 _checked_on_emulator = set()
 
 
@@ -30,6 +32,12 @@ def _why_no_gpu():
 @pytest.fixture(autouse=True)
 def _warn_afresh(monkeypatch):
     monkeypatch.setattr(choice, "_said", set())
+
+
+@pytest.fixture
+def brief(monkeypatch):
+    """A small share of the default effort, for a test that does not judge how good a design is."""
+    monkeypatch.setattr(effort, "_BASE_SECONDS", effort._BASE_SECONDS / 30)
 
 
 @pytest.fixture
@@ -89,8 +97,9 @@ def _backend(request):
     return "cuda" if request.param in ("emulated", "gpu") else request.param
 
 
-_COMPILED = ["cpu", "portable", "emulated", pytest.param("gpu", marks=pytest.mark.gpu)]
-_COMPILED += [pytest.param("avx2", marks=pytest.mark.slow)]  # where "cpu" is AVX-512
+_COMPILED = ["cpu", "emulated", pytest.param("gpu", marks=pytest.mark.gpu)]
+# The same source with fewer lanes. An editable install builds these only when it is asked to.
+_COMPILED += [pytest.param(build, marks=pytest.mark.slow) for build in ("avx2", "portable")]
 backend = pytest.fixture(_backend, params=["numpy", *_COMPILED], name="backend")
 compiled = pytest.fixture(_backend, params=_COMPILED, name="compiled")
 

@@ -26,7 +26,7 @@ MODULES = [
 ]
 
 
-def test_docstrings():
+def test_docstrings(brief):
     names = {"np": np} | {name: getattr(gpulhs, name) for name in gpulhs.__all__}
     results = [doctest.testmod(importlib.import_module(name), globs=names) for name in ("gpulhs", *MODULES)]
     assert sum(result.attempted for result in results) > 10
@@ -34,7 +34,7 @@ def test_docstrings():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_page(page, native, request, tmp_path, monkeypatch):
+def test_page(brief, page, native, request, tmp_path, monkeypatch):
     """Blocks run in order. A toml block is saved as factors.toml; of shell blocks, the gpulhs lines run."""
     monkeypatch.chdir(tmp_path)
     text, names = page.read_text(encoding="utf-8"), {"__name__": "docs"}
@@ -86,3 +86,13 @@ def test_a_public_call_documents_itself(call):
 
 def test_the_types_offer_every_criterion():
     assert set(typing.get_args(typing.get_args(BuiltIn)[0])) == set(BY_NAME)
+
+
+def test_the_calls_in_the_reference_name_their_arguments_truly():
+    text = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    calls = [
+        (name, words) for name, words in re.findall(r"`(\w+)\(([\w, ]+)\)`", text) if name in gpulhs.__all__
+    ]
+    assert len(calls) > 9
+    for name, words in calls:
+        inspect.signature(getattr(gpulhs, name)).bind(**dict.fromkeys(words.split(", ")))

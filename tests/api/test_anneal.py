@@ -12,6 +12,7 @@ from gpulhs._backends import batches
 
 
 @pytest.mark.parametrize("search", [anneal, monte_carlo])
+@pytest.mark.grid
 def test_degenerate_sizes(backend, search):
     for n, d, criterion, value in (
         (1, 3, "c2", 0.5209722),
@@ -54,6 +55,7 @@ def test_default_effort_finds_the_enumerated_optimum(backend, criterion, optimum
         (1025, 5),
     ],
 )
+@pytest.mark.grid("backend")
 def test_latin_at_every_size(backend, criterion, n, d):
     result = anneal(n, d, criterion=criterion, steps=70, chains=1 if n > 200 else 3, rng=n, backend=backend)
     assert_latin(result.design)
@@ -62,12 +64,14 @@ def test_latin_at_every_size(backend, criterion, n, d):
 
 
 @pytest.mark.parametrize(("n", "d"), [(2, 500), (50, 1000), (300, 50)])
+@pytest.mark.grid
 def test_maxpro_stays_in_range(backend, n, d):
     result = anneal(n, d, criterion="maxpro", steps=64, chains=1, rng=0, backend=backend)
     assert_close([result.history.best[-1], result.value], expected(result.design, "maxpro"), 1e-4)
 
 
 @pytest.mark.parametrize("criterion", CRITERIA, ids=str)
+@pytest.mark.grid
 def test_beats_as_many_random_designs(backend, criterion):
     result = anneal(30, 5, criterion=criterion, steps=1500, chains=2, rng=1, backend=backend)
     random = monte_carlo(30, 5, criterion=criterion, candidates=3000, rng=1, backend=backend)
@@ -77,6 +81,7 @@ def test_beats_as_many_random_designs(backend, criterion):
 
 
 @pytest.mark.parametrize("criterion", NAMES)
+@pytest.mark.grid
 def test_a_hot_run_returns_the_best_that_it_saw(backend, criterion):
     start = sample(12, 3, rng=0)
     options = {"schedule": Linear(10), "moves": "uniform", "steps": 600, "chains": 1}
@@ -96,18 +101,20 @@ def test_a_good_start_is_never_lost(backend):
     assert result.value <= expected(P, "c2") * (1 + 1e-12)
 
 
+@pytest.mark.grid
 def test_all_steps_run_when_the_temperature_underflows(backend):
     result = anneal(
-        10, 2, criterion="c2", schedule=Geometric(10, 0.95), steps=20_000, chains=1, rng=0, backend=backend
+        10, 2, criterion="c2", schedule=Geometric(10, 0.7), steps=2400, chains=1, rng=0, backend=backend
     )
     history = result.history
-    assert (history.step[-1], history.temperature[-1]) == (20_000, 0)
-    assert_close(history.temperature[:5], 10 * 0.95 ** history.step[:5], 1e-3)
+    assert (history.step[-1], history.temperature[-1]) == (2400, 0)
+    assert_close(history.temperature[:5], 10 * 0.7 ** history.step[:5], 1e-3)
     assert len(history) <= 256
     assert (np.diff(history.step) > 0).all()
 
 
 @pytest.mark.parametrize("criterion", ["c2", PhiP(10), "maxpro"], ids=str)
+@pytest.mark.grid
 def test_classic_temperature_is_in_units_of_the_value(backend, criterion):
     """At one temperature, the share of moves taken is that of a Boltzmann distribution over all designs."""
     orders = list(itertools.permutations(range(4)))
@@ -140,6 +147,7 @@ def test_classic_temperature_is_in_units_of_the_value(backend, criterion):
 
 @pytest.mark.parametrize("criterion", ["c2", "phi_p", "mindist"])
 @pytest.mark.parametrize("d", [3, 32])
+@pytest.mark.grid
 def test_launches_and_threads_change_nothing(backend, criterion, d, monkeypatch):
     options = {"criterion": criterion, "steps": 150, "chains": 3, "rng": 5, "backend": backend}
     state = np.random.get_state()[1].copy()
@@ -151,9 +159,9 @@ def test_launches_and_threads_change_nothing(backend, criterion, d, monkeypatch)
     assert (np.random.get_state()[1] == state).all()
 
 
-def test_a_generator_used_twice_gives_two_designs(backend):
+def test_a_generator_used_twice_gives_two_designs():
     generator = np.random.default_rng(0)
-    first, second = (anneal(9, 2, steps=40, chains=1, rng=generator, backend=backend) for _ in range(2))
+    first, second = (anneal(9, 2, steps=40, chains=1, rng=generator) for _ in range(2))
     assert (first.design != second.design).any()
     assert (anneal(9, 2, **second.settings).design == second.design).all()
 
@@ -163,6 +171,7 @@ def test_a_generator_used_twice_gives_two_designs(backend):
     [{}, {"criterion": "c2", "schedule": Geometric(1, 0.99)}, {"steps": 10**12}],
     ids=["tuned", "geometric", "steps"],
 )
+@pytest.mark.grid
 def test_a_time_limit_ends_cold_and_is_replayed(backend, options):
     anneal(
         8, 3, steps=1, chains=1, backend=backend, criterion=options.get("criterion", "phi_p")
@@ -175,8 +184,8 @@ def test_a_time_limit_ends_cold_and_is_replayed(backend, options):
     assert (anneal(24, 3, **settings).design == result.design).all()
 
 
-def test_a_generous_time_limit_changes_nothing(backend):
-    options = {"steps": 500, "chains": 2, "rng": 2, "backend": backend}
+def test_a_generous_time_limit_changes_nothing():
+    options = {"steps": 500, "chains": 2, "rng": 2}
     result = anneal(20, 6, time_limit=1e4, **options)
     assert result.stop_reason == "steps"
     assert (result.design == anneal(20, 6, **options).design).all()

@@ -15,6 +15,7 @@ def counted_grade(x):
 
 @pytest.mark.parametrize("criterion", [None, *NAMES])
 @pytest.mark.parametrize(("m", "centered"), [(11, False), (11, True), (22, False)])
+@pytest.mark.grid("backend")
 def test_multiples_of_n_stay_latin(backend, criterion, m, centered):
     old = sample(11, 3, centered=centered, rng=m)
     result = augment(old, m, criterion=criterion, centered=centered, backend=backend, **QUICK)
@@ -26,14 +27,14 @@ def test_multiples_of_n_stay_latin(backend, criterion, m, centered):
 
 
 @pytest.mark.parametrize(("m", "value"), [(1, 5 / 6), (2, 1), (3, 0.9), (4, 1)])
-def test_known_grades(backend, m, value):
-    result = augment(TWO, m, backend=backend, **QUICK)
+def test_known_grades(m, value):
+    result = augment(TWO, m, **QUICK)
     assert expansion_grade(TWO, m) == result.grade == grade(result.design) == value
     assert ("the nearest perfect size is m=2" in repr(result)) == (value < 1)
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_the_predicted_grade_is_reached(backend, seed):
+def test_the_predicted_grade_is_reached(seed):
     rng = np.random.default_rng(seed)
     n, d, m = rng.integers(1, 40), rng.integers(1, 5), int(rng.integers(1, 40))
     old = [sample(n, d, rng=seed), rng.random((n, d)), rng.random((n, d)).round(1)][seed % 3]
@@ -42,7 +43,6 @@ def test_the_predicted_grade_is_reached(backend, seed):
         m,
         criterion=["c2", "phi_p", "mindist", None][seed % 4],
         centered=seed % 5 == 0,
-        backend=backend,
         **QUICK,
     )
     assert (result.design[:n] == old).all()
@@ -55,6 +55,7 @@ def test_random_columns_are_shuffled_independently():
 
 
 @pytest.mark.parametrize("criterion", ["phi_p", "mindist", "maxpro"])
+@pytest.mark.grid
 def test_equal_old_rows_do_not_hide_progress(backend, criterion):
     old = sample(15, 3, rng=1)
     old[1] = old[0]
@@ -69,6 +70,7 @@ def test_equal_old_rows_do_not_hide_progress(backend, criterion):
         )
 
 
+@pytest.mark.filterwarnings("ignore:the old rows fill little")
 def test_the_search_chooses_among_voids(backend):
     old = np.array([[0.01], [0.02], [0.03], [0.04]])
     assert augment(old, 1, criterion="mindist", centered=True, backend=backend, **QUICK).design[4, 0] == 0.9

@@ -19,6 +19,7 @@ def every_candidate(seed, count, n, d, centered):
 
 
 @pytest.mark.parametrize("criterion", [*CRITERIA, PhiP(700)], ids=str)
+@pytest.mark.grid("backend")
 def test_finds_the_best_of_all(backend, criterion):
     for n, d, count, centered in (
         (9, 2, 300, True),
@@ -52,6 +53,7 @@ def test_finds_the_best_of_all(backend, criterion):
         (14, [Integers(1, 3), (0, 1)], "c2", False),
     ],
 )
+@pytest.mark.grid
 def test_one_winner_on_every_backend(compiled, n, factors, criterion, centered):
     count = 4 if n > 1000 else 20 if isinstance(factors, int) and factors > 100 else 1500
     options = {"criterion": criterion, "candidates": count, "centered": centered, "rng": 4}
@@ -68,7 +70,7 @@ def test_batches_and_threads_change_nothing(backend, monkeypatch):
 
 
 @pytest.mark.parametrize("maximize", [False, True])
-def test_custom(backend, maximize):
+def test_custom(maximize):
     seen = []
 
     def spoils_its_argument(x):
@@ -76,9 +78,7 @@ def test_custom(backend, maximize):
         x[:] = 0
         return seen[-1]
 
-    result = monte_carlo(
-        8, 2, criterion=Custom(spoils_its_argument, maximize=maximize), candidates=50, rng=0, backend=backend
-    )
+    result = monte_carlo(8, 2, criterion=Custom(spoils_its_argument, maximize=maximize), candidates=50, rng=0)
     assert len(seen) == 50
     assert result.value == (max if maximize else min)(seen) == result.design[0, 0] - result.design[1, 1]
     assert_latin(result.design)
@@ -97,6 +97,7 @@ def test_time_limit_is_replayed(backend):
     assert (monte_carlo(15, 3, **result.settings).design == result.design).all()
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_candidates(native):
     tracemalloc.start()
     result = monte_carlo(10, 3, candidates=6_000_000, rng=0, backend="cpu")

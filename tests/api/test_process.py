@@ -35,6 +35,7 @@ def test_a_seed_holds_in_a_new_process_and_after_fork(native):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.slow
 def test_threads_outlive_a_narrow_loop_and_end_when_idle(native):
     code = """import gpulhs, os, time
 def threads(): return set(os.listdir("/proc/self/task"))
@@ -73,6 +74,7 @@ def test_numpy_serves_without_the_extension_and_says_so_once(monkeypatch):
 @pytest.mark.parametrize(
     ("search", "effort"), [(anneal, {"steps": 10**12, "chains": 2}), (monte_carlo, {"candidates": 10**12})]
 )
+@pytest.mark.grid
 def test_ctrl_c_carries_the_best_so_far(backend, search, effort, monkeypatch, ctrl_c):
     ticks = []
 

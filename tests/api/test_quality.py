@@ -30,6 +30,7 @@ def test_100_by_10(native, backend_name, criterion, target):
 
 
 @pytest.mark.parametrize(("n", "d"), [(33, 2), (64, 5), (700, 9), (1024, 12)])
+@pytest.mark.grid
 def test_a_discrepancy_starts_about_as_well_as_sobol(backend, n, d):
     start, other = (
         anneal(n, d, criterion="c2", steps=1, chains=1, rng=s, backend=backend).design for s in (0, 1)
@@ -41,6 +42,7 @@ def test_a_discrepancy_starts_about_as_well_as_sobol(backend, n, d):
 
 
 @pytest.mark.parametrize(("n", "d", "separation"), [(35, 2, 37), (70, 2, 74), (200, 2, 218), (100, 3, 554)])
+@pytest.mark.grid
 def test_periodic_starts_reach_published_separations(native, n, d, separation):
     """The values are from spacefillingdesigns.nl; see benchmarks/published.py."""
     design = anneal(n, d, criterion="mindist", centered=True, rng=0, backend="cpu").design

@@ -11,7 +11,7 @@ from gpulhs import Custom, LatinHypercube, score
 @pytest.mark.parametrize(
     "options", [{}, {"optimization": "random-cd"}, {"criterion": "mindist"}, {"criterion": Custom(np.std)}]
 )
-def test_engine_contract(options):
+def test_engine_contract(brief, options):
     engine = LatinHypercube(2, rng=1, **options)
     first, second = engine.random(8), engine.random(8)
     assert isinstance(engine, qmc.QMCEngine)
@@ -25,6 +25,7 @@ def test_engine_contract(options):
     assert qmc.scale(first, [1, 1], [2, 2]).min() > 1
 
 
+@pytest.mark.slow
 def test_random_cd_beats_scipys():
     ours, theirs = (
         kind(4, optimization="random-cd", rng=0).random(30) for kind in (LatinHypercube, qmc.LatinHypercube)
@@ -37,7 +38,7 @@ def test_scramble_lloyd_and_old_generators():
     assert LatinHypercube(2, optimization="lloyd", seed=np.random.RandomState(0)).random(20).shape == (20, 2)
 
 
-def test_scipy_can_rebuild_it():
+def test_scipy_can_rebuild_it(brief):
     engine = LatinHypercube(2, optimization="random-cd", rng=0)
     estimate = integrate.qmc_quad(
         lambda x: x[0] * x[1], [0, 0], [1, 1], n_points=16, n_estimates=4, qrng=engine
@@ -49,8 +50,9 @@ def test_scipy_can_rebuild_it():
 
 class TestScipysOwn(test_qmc.TestLHS):
     qmce = LatinHypercube
+    test_continuing = test_fast_forward = test_sample = None  # SciPy skips these for a Latin hypercube
 
     @pytest.fixture(autouse=True)
-    def _our_engine(self, monkeypatch):
+    def _our_engine(self, brief, monkeypatch):
         """Some of its tests name SciPy's class directly."""
         monkeypatch.setattr(test_qmc.qmc, "LatinHypercube", LatinHypercube)

@@ -67,6 +67,7 @@ def test_maxpro_of_a_design_whose_products_underflow(backend):
 
 
 @pytest.mark.parametrize("criterion", ["c2", "phi_p", "mindist"])
+@pytest.mark.grid
 def test_batch(backend, criterion):
     batch = np.random.default_rng(0).random((1500, 6, 3))
     values = score(batch, criterion, backend=backend)

@@ -30,6 +30,7 @@ def through_json(result):
     "effort", [{"time_limit": 0.15}, {"steps": np.int64(200), "chains": np.int32(3)}], ids=["timed", "steps"]
 )
 @pytest.mark.parametrize("criterion", ["c2", "mindist"])
+@pytest.mark.grid
 def test_anneal(backend, criterion, effort):
     g.score(P, criterion, backend=backend)  # compile first
     result = g.anneal(30, 2, criterion=criterion, centered=np.True_, backend=backend, **effort)
@@ -37,6 +38,7 @@ def test_anneal(backend, criterion, effort):
 
 
 @pytest.mark.parametrize("effort", [{}, {"time_limit": 0.3}], ids=["default", "timed"])
+@pytest.mark.slow
 def test_the_search_for_starts_is_replayed(native, effort):
     result = g.anneal(120, 3, criterion="mindist", backend="cpu", **effort)
     assert (g.anneal(120, 3, **through_json(result)).design == result.design).all()

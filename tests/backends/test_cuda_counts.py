@@ -50,6 +50,7 @@ def test_a_step_at_1000_x_10_is_two_launches_and_seldom_a_wait(emulated, no_forc
     assert (counts["waits"] <= 256 / 16, counts["sorts"]) == (True, 0)
 
 
+@pytest.mark.slow
 def test_a_small_design_is_two_launches_a_step_and_only_its_ranks_come_back(emulated, no_forces):
     no_forces(100, 3)
     counts = counts_of(emulated, 100, 3, 256)
@@ -58,6 +59,7 @@ def test_a_small_design_is_two_launches_a_step_and_only_its_ranks_come_back(emul
     assert counts["downloaded"] < 3 * 2 * 4 * 100 * 3  # in two checks, with the sums of the bands
 
 
+@pytest.mark.slow
 def test_long_columns_fill_the_card_and_take_one_radix_sort(emulated, no_forces, monkeypatch):
     monkeypatch.setattr(CudaBackend, "orders_rows", lambda *_: True)
     no_forces(9000, 3)

@@ -30,6 +30,7 @@ def searches(n, d, criterion):
 
 @pytest.mark.parametrize("criterion", ["c2", "mindist"])
 @pytest.mark.parametrize(("n", "d"), SIZES)
+@pytest.mark.slow
 def test_the_order_of_lanes_and_the_rubbish_in_memory_change_nothing(emulated, n, d, criterion):
     runs = []
     for emulated.order in (FORWARD, BACKWARD, SHUFFLED):
@@ -39,6 +40,7 @@ def test_the_order_of_lanes_and_the_rubbish_in_memory_change_nothing(emulated, n
 
 @pytest.mark.parametrize("criterion", ["c2", "mindist"])
 @pytest.mark.parametrize(("n", "d"), SIZES[:3])
+@pytest.mark.grid
 def test_no_races_conflicts_or_scattered_reads(emulated, checked, monkeypatch, n, d, criterion):
     monkeypatch.setattr(batches, "LAUNCH_SECONDS", 100)  # in a short launch, only one chain may have work
     monkeypatch.setattr(batches.Batcher.begin, "__defaults__", (100,))
@@ -59,6 +61,7 @@ def test_no_races_conflicts_or_scattered_reads(emulated, checked, monkeypatch, n
 
 
 @pytest.mark.parametrize("n", [40, 260])
+@pytest.mark.slow
 def test_groups_have_no_races_and_need_no_order_of_lanes(emulated, n):
     def search():
         factors = [(0, 1), (0, 1), Levels(["a", "b", "c"], ordered=False)]
@@ -83,6 +86,7 @@ def ordered(monkeypatch):
 
 
 @pytest.mark.parametrize("criterion", ["c2", "mindist", "maxpro"])
+@pytest.mark.grid
 def test_relaxation_is_the_same_in_any_order_and_on_any_card(emulated, ordered, criterion):
     runs = []
     for emulated.order, count in ((FORWARD, 2), (BACKWARD, 1), (SHUFFLED, 100)):
@@ -108,6 +112,7 @@ def test_relaxation_has_no_races_and_its_forces_no_scattered_reads(emulated, che
             assert (launch.counts["global_reads"] > 0, launch.counts["scattered_reads"]) == (True, 0), launch
 
 
+@pytest.mark.slow
 def test_one_design_of_1000_rows_fills_a_large_card_and_stays_on_it(emulated):
     emulated.attributes["MultiProcessorCount"] = 170
     anneal(9, 10, relax=1, steps=0, backend="cuda")  # the self-check

@@ -6,7 +6,7 @@ import os
 
 import pytest
 from emulator import cupy as stand_in
-from gpu_resources import CUPY_OPTIONS, VARIANTS, compile_kernel, faults
+from gpu_resources import CUPY_OPTIONS, compile_kernel, faults
 
 from gpulhs._backends.cuda.source import source
 
@@ -23,12 +23,11 @@ def cupy():
     return module
 
 
-@pytest.mark.parametrize(("kernel", "variant"), [(k, name) for k in VARIANTS for name in VARIANTS[k][::7]])
-def test_nvrtc_compiles_without_spills_or_float64(cupy, kernel, variant):
-    """benchmarks/gpu_resources.py does the same for every variant and architecture."""
-    resources = compile_kernel(kernel, variant, 75)
-    assert not faults(kernel, variant, resources)
-    assert resources.float64 > 0 or kernel != "score"
+def test_nvrtc_compiles_without_spills_and_float64_is_seen(cupy):
+    """benchmarks/gpu_resources.py looks for those faults in every variant."""
+    resources = compile_kernel("score", "C2, double", 75)
+    assert not faults("score", "C2, double", resources)
+    assert faults("anneal", "C2, true", resources) == ["float64"]
 
 
 def test_the_source_is_self_contained_ascii():

@@ -46,6 +46,7 @@ def skipping(monkeypatch):
 @pytest.mark.parametrize(
     "name", ["c2", "wrap_around", "mixture", "smooth", "maxpro", "phi_p", PhiP(3)], ids=str
 )
+@pytest.mark.grid("backend", "name")
 def test_a_force_is_minus_the_gradient_of_the_score(backend, name, n, d, fixed):
     x, criterion = sample(n, d, centered=True, rng=n) + 0.2 / n, resolve(name)
     if isinstance(criterion, Discrepancy):
@@ -91,6 +92,7 @@ def awkward_designs(n, d):
 @pytest.mark.parametrize(
     ("n", "d", "fixed"), [(9, 2, 0), (64, 3, 0), (65, 2, 20), (513, 3, 0), (700, 2, 333), (150, 6, 7)]
 )
+@pytest.mark.grid
 def test_skipping_tiles_gives_the_full_sum_of_forces(backend, skipping, n, d, fixed):
     criterion = resolve("phi_p")
     engine, field = select(backend, 2, criterion), Field(exponent=5, margin=3, cap=4)
@@ -111,6 +113,7 @@ def test_skipping_tiles_gives_the_full_sum_of_forces(backend, skipping, n, d, fi
 
 @pytest.mark.parametrize(("n", "d"), [(2, 1), (9, 2), (64, 3), (65, 2), (513, 5), (1100, 2)])
 @pytest.mark.parametrize("name", ["mindist", "phi_p"])
+@pytest.mark.grid
 def test_skipping_tiles_leaves_a_score_exact(backend, skipping, name, n, d):
     criterion = resolve(name)
     engine = select(backend, 2, criterion)
@@ -147,6 +150,7 @@ def test_ordered_rows_make_small_boxes(native):
 
 @pytest.mark.parametrize("name", ["phi_p", "mixture", "maxpro"])
 @pytest.mark.parametrize("fixed", [0, 37])
+@pytest.mark.grid
 def test_steps_follow_the_numpy_reference(compiled, skipping, name, fixed):
     criterion, (n, d) = resolve(name), (100, 3)
     designs = np.array([sample(n, d, rng=seed) for seed in range(2)])
@@ -168,6 +172,7 @@ def test_steps_follow_the_numpy_reference(compiled, skipping, name, fixed):
 
 @pytest.mark.parametrize("name", ["phi_p", "c2"])
 @pytest.mark.parametrize(("n", "fixed"), [(31, 0), (200, 37), (513, 0)])
+@pytest.mark.grid
 def test_steps_at_once_or_in_pieces_are_the_same_steps(compiled, skipping, monkeypatch, name, n, fixed):
     criterion, designs = resolve(name), np.array([sample(n, 3, rng=seed) for seed in range(2)])
     designs[1, :fixed] = designs[0, :fixed]
@@ -190,6 +195,7 @@ def test_steps_at_once_or_in_pieces_are_the_same_steps(compiled, skipping, monke
 
 @pytest.mark.parametrize("name", ["phi_p", "mindist", "maxpro", "c2"])
 @pytest.mark.parametrize("fixed", [0, 21])
+@pytest.mark.grid("backend")
 def test_a_cloud_scores_the_design_that_its_ranks_give(backend, name, fixed):
     criterion, x = resolve(name), sample(90, 4, rng=1)
     clouds = clouds_of(select(backend, 2, criterion), x[None], criterion, 0.02, fixed)

@@ -156,6 +156,7 @@ def test_every_launch_of_a_search_but_the_first_and_last_is_whole_waves(emulated
 
 @pytest.mark.parametrize("criterion", ["c2", "phi_p", "maxpro"])
 @pytest.mark.parametrize("d", [3, 17])
+@pytest.mark.grid
 def test_slicing_the_forces_changes_nothing(emulated, monkeypatch, criterion, d):
     monkeypatch.setattr(cuda.CudaBackend, "force_parts", lambda *_: 2)
     options = {"criterion": criterion, "relax": 4, "steps": 0, "chains": 1, "rng": 0, "backend": "cuda"}

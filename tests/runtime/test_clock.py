@@ -93,7 +93,9 @@ def test_a_search_in_a_region_uses_its_time(fake, monkeypatch, n, d, limit):
     assert (anneal(n, d, **result.settings).design == result.design).all()
 
 
+@pytest.mark.slow
 def test_a_stall_ends_the_run_with_a_design_that_replays(fake, monkeypatch):
+    fake.slowness = 8  # less real work
     spend = fake.spend
     monkeypatch.setattr(
         fake, "spend", lambda kind, seconds: spend(kind, seconds * (50 if fake.now() > 0.5 else 1))
@@ -107,6 +109,7 @@ def test_a_stall_ends_the_run_with_a_design_that_replays(fake, monkeypatch):
 @pytest.mark.parametrize("search", [anneal, monte_carlo])
 @pytest.mark.parametrize("start_up", [0.45, 2.0])
 @pytest.mark.parametrize("remote", [False, True])
+@pytest.mark.grid
 def test_a_slow_start_up_is_named_with_the_time_that_is_needed(fake, monkeypatch, search, start_up, remote):
     fake.slowness = 8  # less real work
 

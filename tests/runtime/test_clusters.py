@@ -86,6 +86,7 @@ def test_an_adaptive_cluster_starts_from_nothing(client):
 
 
 @pytest.mark.parametrize("search", [anneal, monte_carlo])
+@pytest.mark.slow
 def test_workers_that_come_later_get_work_and_the_run_replays(client, ran, monkeypatch, search):
     grow(client, 1)
     when_running(monkeypatch, ran, lambda: grow(client, 2))
@@ -94,6 +95,7 @@ def test_workers_that_come_later_get_work_and_the_run_replays(client, ran, monke
     assert (search(40, 6, **result.settings).design == result.design).all()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_every_worker_ends_with_what_it_had(client, ran, monkeypatch):
     grow(client, 1)
     later = []
@@ -117,6 +119,7 @@ def test_a_restricted_set_of_workers_is_all_that_counts(client, ran):
 
 
 @pytest.mark.parametrize("kind", ["dask", "processes"])
+@pytest.mark.slow
 def test_ctrl_c_keeps_what_remote_tasks_have_done(native, monkeypatch, ctrl_c, kind):
     began = []
 

@@ -20,7 +20,7 @@ JOBS = {
     "relaxed": functools.partial(anneal, 70, 3, criterion="maxpro", relax=10, steps=200, chains=7),
     "augment": functools.partial(augment, P, 7, criterion="c2", steps=400, chains=5),
     "monte_carlo": functools.partial(monte_carlo, 100, 3, criterion="c2", candidates=6000),
-    "ties": functools.partial(monte_carlo, 6, 2, criterion="mindist", candidates=10**6, centered=True),
+    "ties": functools.partial(monte_carlo, 6, 2, criterion="mindist", candidates=200_000, centered=True),
     "custom": functools.partial(monte_carlo, 8, 2, criterion=Custom(worker_functions.corner), candidates=500),
 }
 
@@ -36,7 +36,7 @@ def dask():
         yield client.get_executor()
 
 
-@pytest.fixture(scope="module", params=["threads", "processes", "dask"])
+@pytest.fixture(scope="module", params=["threads", "processes", pytest.param("dask", marks=pytest.mark.slow)])
 def executor(request):
     if request.param == "dask":
         yield request.getfixturevalue("dask")
@@ -54,14 +54,20 @@ def assert_same(split, local):
     )
 
 
+@functools.cache
+def local_result(job):
+    return JOBS[job](rng=1, backend="cpu")
+
+
 @pytest.mark.parametrize("job", JOBS)
+@pytest.mark.grid("executor")
 def test_equals_the_local_result(executor, native, job):
-    split, local = (JOBS[job](rng=1, backend="cpu", executor=where) for where in (executor, None))
+    split, local = JOBS[job](rng=1, backend="cpu", executor=executor), local_result(job)
     assert_same(split, local)
     assert split.settings == local.settings
 
 
-def test_default_effort_is_the_local_one(executor):
+def test_default_effort_is_the_local_one(brief, executor):
     assert_same(
         anneal(8, 3, rng=1, executor=executor),
         anneal(8, 3, rng=1, executor=None, backend=anneal(8, 3, executor=executor).backend),
@@ -69,6 +75,7 @@ def test_default_effort_is_the_local_one(executor):
 
 
 @pytest.mark.parametrize(("search", "n"), [(anneal, 30), (anneal, 150), (monte_carlo, 30)])
+@pytest.mark.grid
 def test_a_time_limit_is_replayed_locally(executor, search, n, capsys):
     result = search(n, 6, time_limit=0.3, executor=executor, progress=True)
     assert result.stop_reason == "time_limit"
@@ -77,6 +84,7 @@ def test_a_time_limit_is_replayed_locally(executor, search, n, capsys):
 
 
 @pytest.mark.parametrize("job", ["anneal", "relaxed", "augment", "monte_carlo"])
+@pytest.mark.grid
 def test_two_gpus(emulated, job):
     fewer = {"candidates": 1500} if job == "monte_carlo" else {}
     second = JOBS[job](rng=1, backend="cuda:1", **fewer)
@@ -87,6 +95,7 @@ def test_two_gpus(emulated, job):
     assert_same(both, second)
 
 
+@pytest.mark.slow
 def test_dask_gets_over_a_worker_that_dies(dask, tmp_path):
     dying = Custom(functools.partial(worker_functions.corner_or_die, str(tmp_path / "died")))
     result = monte_carlo(8, 2, criterion=dying, candidates=3000, rng=1, executor=dask)
@@ -94,6 +103,7 @@ def test_dask_gets_over_a_worker_that_dies(dask, tmp_path):
     assert_same(result, JOBS["custom"](candidates=3000, rng=1))
 
 
+@pytest.mark.slow
 def test_a_broken_pool_gives_the_best_so_far(tmp_path):
     dying = Custom(functools.partial(worker_functions.corner_or_die, str(tmp_path / "died")))
     with ProcessPoolExecutor(2, SPAWN) as pool, pytest.raises(BrokenExecutor) as caught:
@@ -132,6 +142,7 @@ def test_ctrl_c_stops_running_tasks_and_cancels_the_rest(native, monkeypatch, ct
     assert caught.value.result.value < caught.value.result.history.criterion[0]
 
 
+@pytest.mark.slow
 def test_another_version_and_a_criterion_that_cannot_be_sent():
     with ProcessPoolExecutor(1, SPAWN, worker_functions.pretend_to_be_old) as pool:
         with pytest.raises(RuntimeError, match=r"a worker has gpulhs 0\.0\.1"):

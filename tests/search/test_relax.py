@@ -27,6 +27,7 @@ from gpulhs._search.starts import torus
 
 
 @pytest.mark.parametrize("criterion", CRITERIA, ids=str)
+@pytest.mark.grid
 def test_relaxation_alone_beats_many_random_designs(backend, criterion):
     options = {"criterion": criterion, "rng": 1, "centered": True}
     result = anneal(64, 3, relax=80, steps=0, chains=1, backend=backend, **options)
@@ -40,6 +41,7 @@ def test_relaxation_alone_beats_many_random_designs(backend, criterion):
 
 @pytest.mark.parametrize(("n", "d"), [(2, 3), (3, 17), (31, 3), (32, 3), (33, 17), (257, 3)])
 @pytest.mark.parametrize("criterion", ["c2", "mindist", "maxpro"])
+@pytest.mark.grid("backend")
 def test_latin_at_every_size(backend, criterion, n, d):
     result = anneal(n, d, criterion=criterion, relax=3, steps=40, chains=3, rng=n, backend=backend)
     assert_latin(result.design)
@@ -48,6 +50,7 @@ def test_latin_at_every_size(backend, criterion, n, d):
 
 @pytest.mark.parametrize("d", [2, 6, 40, 1000])
 @pytest.mark.parametrize("criterion", [*NAMES, PhiP(0.1), PhiP(7.5), PhiP(1e4)], ids=str)
+@pytest.mark.grid("d")
 def test_stable_in_any_number_of_columns_and_at_any_p(native, criterion, d):
     """It ends at its best, and better than the best of as many random designs."""
     options = {"criterion": criterion, "rng": d, "backend": "cpu"}
@@ -60,7 +63,7 @@ def test_stable_in_any_number_of_columns_and_at_any_p(native, criterion, d):
     )  # where designs may all but tie
 
 
-@pytest.mark.parametrize("backend_name", ["cpu", "numpy"])
+@pytest.mark.parametrize("backend_name", ["cpu", pytest.param("numpy", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("criterion", "family", "constant", "factor", "slack"),
     [("c2", recipe._Discrepancies, "_RATE", 30, 1.1), ("phi_p", recipe._Distances, "_RATE", 10, 1.1)],
@@ -95,6 +98,7 @@ def test_forces_that_are_not_numbers_lose_nothing(backend, monkeypatch):
 
 
 @pytest.mark.parametrize("criterion", NAMES)
+@pytest.mark.grid
 def test_initial_keeps_its_values_and_never_ends_worse(backend, criterion):
     options = {"criterion": criterion, "chains": 2, "rng": 0, "backend": backend}
     rough = np.random.default_rng(0).random((40, 3))
@@ -108,6 +112,7 @@ def test_initial_keeps_its_values_and_never_ends_worse(backend, criterion):
 @pytest.mark.parametrize(
     ("criterion", "latin"), [("c2", True), ("phi_p", True), ("phi_p", False), ("maxpro", False)]
 )
+@pytest.mark.grid
 def test_fixed_rows_stay_and_repel(backend, criterion, latin):
     old = sample(40, 3, rng=0) if latin else np.random.default_rng(0).random((40, 3))
     result = augment(old, 40, criterion=criterion, relax=100, steps=0, chains=1, rng=0, backend=backend)
@@ -126,6 +131,7 @@ def test_discrete_factors_stay_balanced_and_are_seen_at_their_levels(backend):
 
 
 @pytest.mark.parametrize(("criterion", "n"), [("c2", 40), ("phi_p", 40), ("mindist", 600)])
+@pytest.mark.grid
 def test_launches_and_threads_change_nothing(backend, criterion, n, monkeypatch):
     options = {
         "criterion": criterion,
@@ -160,6 +166,7 @@ def test_the_history_runs_through_both_stages(native, criterion):
     assert_close(history.best[-1], result.value, 1e-4)
 
 
+@pytest.mark.grid
 def test_ctrl_c_keeps_what_relaxation_has_done(backend, monkeypatch, ctrl_c):
     checks, check = [], relax.Relaxation._check
     monkeypatch.setattr(relax, "_CHECKS", 10**9)
@@ -175,6 +182,7 @@ def test_ctrl_c_keeps_what_relaxation_has_done(backend, monkeypatch, ctrl_c):
 @pytest.mark.parametrize(
     ("criterion", "effort"), [("phi_p", {}), ("maxpro", {"relax": 12}), ("phi_p", {"steps": 10**9})], ids=str
 )
+@pytest.mark.grid
 def test_a_time_limit_is_replayed(backend, criterion, effort):
     anneal(8, 3, criterion=criterion, relax=1, backend=backend)  # compile first
     result = anneal(130, 3, criterion=criterion, time_limit=0.25, backend=backend, **effort)
@@ -233,6 +241,7 @@ def test_a_short_job_says_nothing():
 
 @pytest.mark.parametrize(("n", "d"), [(30_000, 9), (20_011, 13)])
 @pytest.mark.parametrize("criterion", ["mindist", "phi_p"])
+@pytest.mark.grid
 def test_a_limit_too_short_to_relax_gives_a_lattice(native, criterion, n, d):
     result = anneal(n, d, criterion=criterion, time_limit=0.6, rng=0, backend="cpu", workers=1)
     assert_latin(result.design)

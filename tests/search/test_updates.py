@@ -27,6 +27,7 @@ def present_designs(chains, problem, values):
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("criterion", [*CRITERIA, PhiP(300)], ids=str)
+@pytest.mark.grid("backend", "criterion")
 def test_running_energy_equals_a_full_rescore(backend, criterion, seed, monkeypatch):
     rng = np.random.default_rng(seed)
     n, d, fixed = int(rng.integers(6, 70)), int(rng.integers(3, 9)), int(rng.integers(2, 20)) * (seed % 3 > 0)

@@ -34,6 +34,7 @@ def stray(shares):
 
 
 @pytest.mark.parametrize("criterion", ["phi_p", "mindist", "maxpro"])
+@pytest.mark.grid
 def test_a_triangle_is_latin_on_its_true_marginals(backend, criterion):
     effort = QUICK | {"relax": 20}
     result = g.anneal(20, 2, constraints="x1 + x2 <= 1", criterion=criterion, backend=backend, **effort)
@@ -62,6 +63,7 @@ def test_categories_in_a_region_are_balanced_also_after_growth(backend):
         assert result.value == pytest.approx(g.score(runs, "phi_p", factors=factors), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_constraint_may_name_a_category():
     factors = {"x": (0, 1), "y": (0, 1)} | _categories(3, 2)
     runs = pd.DataFrame(g.anneal(48, factors, constraints="u == 'a' or x < 0.5", rng=1).table)
@@ -70,6 +72,7 @@ def test_a_constraint_may_name_a_category():
     assert abs(counts - [[12], [6], [6]]).max() <= 1  # level a has twice the room
 
 
+@pytest.mark.slow
 def test_categories_in_a_region_are_spread_nearly_as_well_as_the_kernels_do_in_the_cube(native):
     factors = {"x": (0, 1), "y": (0, 1), "z": (0, 1)} | _categories(4, 2)
     free, confined = (g.anneal(40, factors, constraints=rule, rng=2) for rule in (None, "x < 2"))
@@ -95,6 +98,7 @@ def test_a_thin_slab(width):
     assert (x[:, 0] + x[:, 1] >= 1 - width).all() and (x[:, 0] + x[:, 1] <= 1).all() and stray(x) < 0.6
 
 
+@pytest.mark.slow
 def test_a_small_curved_region_is_found_from_a_string():
     ball = " + ".join(f"(x{k} - 0.3)**2" for k in range(1, 4)) + " <= 1e-6"  # 4e-9 of the cube
     x = g.anneal(12, 3, constraints=ball, **QUICK).design
@@ -181,6 +185,7 @@ def test_a_timed_run_replays_from_json_and_survives_pickling():
 
 
 @pytest.mark.parametrize("pool", [ThreadPoolExecutor, ProcessPoolExecutor])
+@pytest.mark.grid
 def test_an_executor_changes_nothing(native, pool):
     keywords = QUICK | {
         "chains": 3,
@@ -192,7 +197,7 @@ def test_an_executor_changes_nothing(native, pool):
     assert (shared.design == g.anneal(16, 3, **keywords).design).all()
 
 
-def test_the_command_line_round_trip(tmp_path, capsys, monkeypatch):
+def test_the_command_line_round_trip(brief, tmp_path, capsys, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rules = ["--constraint", "x1 + x2 + x3 == 1", "--constraint", "x1 <= 2 * x2"]
     assert main(["design", "-n", "12", "-d", "3", "--relax", "50", "-o", "runs.csv", *rules]) == 0

@@ -20,15 +20,16 @@ MIXED = {
 
 
 @pytest.mark.parametrize("n", [20, 40])
-def test_integers_are_balanced(backend, n):
+def test_integers_are_balanced(n):
     for result in (
-        anneal(n, [Integers(1, 20), (0, 1)], backend=backend, **QUICK),
-        monte_carlo(n, [Integers(1, 20), (0, 1)], candidates=20, backend=backend),
+        anneal(n, [Integers(1, 20), (0, 1)], **QUICK),
+        monte_carlo(n, [Integers(1, 20), (0, 1)], candidates=20),
     ):
         assert Counter(result.table["x1"].tolist()) == dict.fromkeys(range(1, 21), n // 20)
 
 
 @pytest.mark.parametrize("criterion", ["phi_p", "c2", "mindist"])
+@pytest.mark.grid
 def test_rows_do_not_repeat_needlessly_even_after_growing(backend, criterion):
     factors = {"code": Levels(["1", "02", "3.0", "4e0", "5", "006"]), "side": Integers(1, 2)}
     options = {"criterion": criterion, "backend": backend, **QUICK}
@@ -40,8 +41,8 @@ def test_rows_do_not_repeat_needlessly_even_after_growing(backend, criterion):
         assert_close(result.value, score(Space(factors).to_unit(result.design), criterion))
 
 
-def test_more_rows_than_combinations(backend):
-    result = anneal(12, [Integers(1, 2), Integers(1, 3)], backend=backend, **QUICK)
+def test_more_rows_than_combinations():
+    result = anneal(12, [Integers(1, 2), Integers(1, 3)], **QUICK)
     assert set(Counter(map(tuple, result.design)).values()) == {2}
 
 
@@ -68,8 +69,8 @@ def test_distributions():
         assert np.bincount(anneal(8, [binomial, (0, 1)], **QUICK).table["x1"]).tolist() == [2, 4, 2]
 
 
-def test_initial_keeps_its_values(backend):
-    result = anneal(5, np.array([(0, 10), (0, 10)]), initial=10 * P, backend=backend, **QUICK)
+def test_initial_keeps_its_values():
+    result = anneal(5, np.array([(0, 10), (0, 10)]), initial=10 * P, **QUICK)
     assert (np.sort(result.design, axis=0) == np.sort(10 * P, axis=0)).all()
     assert (anneal(5, [(0, 10)] * 2, **result.settings).design == result.design).all()
 

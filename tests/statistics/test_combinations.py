@@ -71,7 +71,9 @@ def stored(thing):
     return pickle.loads(pickle.dumps(thing))
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize(
+    "seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed > 15)) for seed in range(60)]
+)
 def test_a_call_is_refused_by_name_or_is_sound(seed):
     kinds, holds, shared, shape, n, m = drawn(np.random.default_rng(seed))
     factors = {name: factor for name, (factor, _) in kinds.items()}

@@ -59,7 +59,7 @@ def assert_model(t):
 
 
 @pytest.mark.parametrize("criterion", ["phi_p", "mindist", "maxpro", "smooth", "c2"])
-def test_a_conditional_factor_is_latin_where_it_is_active_and_stays_so_as_it_grows(criterion):
+def test_a_conditional_factor_is_latin_where_it_is_active_and_stays_so_as_it_grows(brief, criterion):
     result = g.anneal(24, MODEL, criterion=criterion, rng=1, centered=criterion == "smooth", **QUICK)
     assert_model(result.table)
     assert (result.grade, np.isfinite(result.value)) == (1, True)
@@ -75,7 +75,7 @@ def test_a_conditional_factor_is_latin_where_it_is_active_and_stays_so_as_it_gro
         assert g.augment(result.table, 24, **json.loads(json.dumps(grown.settings))).value == grown.value
 
 
-def test_the_other_calls_know_conditional_factors(tmp_path):
+def test_the_other_calls_know_conditional_factors(brief, tmp_path):
     sampled = pd.DataFrame(g.sample(24, MODEL, rng=0), columns=list(MODEL)).infer_objects()
     assert_model({name: column.to_numpy() for name, column in sampled.items()})
     assert_model(g.monte_carlo(24, MODEL, candidates=5, rng=0).table)
@@ -94,6 +94,7 @@ def test_the_other_calls_know_conditional_factors(tmp_path):
 
 @pytest.mark.parametrize("shared", [0, 2])
 @pytest.mark.parametrize("ordered", [False, True])
+@pytest.mark.slow
 def test_each_branch_is_spread_far_better_than_by_blanking(native, shared, ordered):
     own = {"a": ["a1", "a2"], "b": ["b1", "b2", "b3"], "c": ["c1", "c2", "c3"]}
     common = {"kind": Levels(list(own), ordered)} | {f"s{k}": (0, 1) for k in range(shared)}
@@ -114,7 +115,8 @@ def test_each_branch_is_spread_far_better_than_by_blanking(native, shared, order
 @pytest.mark.parametrize(
     "constraint", ["h <= length", lambda t: t["h"] <= t["length"]], ids=["text", "function"]
 )
-def test_a_constraint_applies_only_where_its_factors_are_active(constraint):
+@pytest.mark.grid
+def test_a_constraint_applies_only_where_its_factors_are_active(brief, constraint):
     """Given its length, a height is uniform in what that allows, so its mean is a quarter."""
     factors = {"fin": Levels(["no", "yes"]), "length": (0, 1), "h": When("fin == 'yes'", (0, 1))}
     space, heights = Space(factors, constraint), []
@@ -138,7 +140,7 @@ def test_a_constraint_within_a_branch_has_the_distribution_of_a_rejection_sample
     assert pdist(runs).min() > 3 * np.median([pdist(sample[i : i + 40]).min() for i in range(0, 800, 40)])
 
 
-def test_rows_that_leave_a_conditional_factor_no_room_are_kept_out():
+def test_rows_that_leave_a_conditional_factor_no_room_are_kept_out(brief):
     factors = {"fin": Levels(["no", "yes"]), "length": (0, 1), "h": When("fin == 'yes'", (0.5, 1))}
     fin, length, h = g.anneal(30, factors, constraints="h <= length", rng=0, **QUICK).table.values()
     assert (h <= length)[fin == "yes"].all()
@@ -207,7 +209,7 @@ def test_what_never_happens_is_said():
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "npy"])
-def test_an_inactive_value_is_an_empty_cell_that_reads_back(cli, suffix):
+def test_an_inactive_value_is_an_empty_cell_that_reads_back(brief, cli, suffix):
     Path("f.toml").write_text(FILE)
     with warnings.catch_warnings(action="error"):
         cli(f"design -n 16 --factors f.toml --steps 200 --seed 1 --digits 3 -o a.{suffix}")
@@ -261,6 +263,7 @@ def test_weighted_categories_are_independent_of_each_other_and_of_the_ranges(cri
 
 @pytest.mark.parametrize("backend", ["cpu", "numpy"])
 @pytest.mark.parametrize("criterion", ["c2", "mixture", "smooth"])
+@pytest.mark.grid
 def test_a_rare_category_meets_each_weighted_level_in_proportion(criterion, backend, native):
     factors = {"a": Levels([0, 1], False, [3, 1]), "b": Levels([0, 1, 2], weights=[1, 6, 3]), "x": (0, 1)}
     t = g.anneal(80, factors, criterion=criterion, steps=3000, chains=1, rng=0, backend=backend).table

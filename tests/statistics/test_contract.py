@@ -34,7 +34,8 @@ KINDS = {
     "log": Kind({"low": 1e-2, "high": 10, "log": True}, stats.loguniform(1e-2, 10)),
     "normal": Kind(stats.norm(200, 10), stats.norm(200, 10)),
     "skewed": Kind(stats.lognorm(0.7), stats.lognorm(0.7)),
-    "poisson": Kind(stats.poisson(3), stats.poisson(3)),
+    # SciPy finds the quantiles of a table far sooner. What lies beyond this one is below rounding.
+    "poisson": Kind(stats.poisson(3), stats.rv_discrete(values=(range(28), stats.poisson.pmf(range(28), 3)))),
     "integers": Kind(g.Integers(1, 7), stats.randint(1, 8)),
     "levels": Kind(g.Levels([64, 8, 32, 16]), law_of(8, 16, 32, 64)),
     "category": Kind(g.Levels([0, 1, 2], ordered=False), law_of(0, 1, 2)),
@@ -98,6 +99,13 @@ SHAPES = {
 }
 OF_A_SPACE = {"constraints", "correlation"}
 CALLS = ["anneal", "augment", "anneal smooth", "augment smooth", "sample"]
+QUICK = {
+    "plain": CALLS,
+    "the best of many chains": ["anneal"],
+    "beside a region": ["anneal", "sample"],
+    "a mixture": ["sample"],
+    "slices": ["anneal"],
+}
 
 
 def takes(call, shape):
@@ -153,18 +161,22 @@ def assert_same_mean(runs, sample):
 
 @pytest.mark.filterwarnings("ignore:the design's Spearman")
 @pytest.mark.parametrize(
-    ("name", "call", "kind"),
+    ("name", "call"),
     [
-        (name, call, kind)
+        pytest.param(name, call, marks=[] if call in QUICK.get(name, ()) else pytest.mark.slow)
         for name, shape in SHAPES.items()
         for call in CALLS
         if takes(call, shape)
-        for kind in kinds_of(shape)
     ],
 )
-def test_a_column_has_its_distribution(name, call, kind):
+def test_each_column_has_its_distribution(name, call):
     table = reference(name)
     designs = dict(zip(table, np.array(results(name, call), float).transpose(2, 0, 1), strict=True))
+    for kind in table:
+        assert_distributed(name, call, kind, designs, table)
+
+
+def assert_distributed(name, call, kind, designs, table):
     runs, sample = designs[kind], table[kind]
     assert_same_mean(runs, sample)
     assert_same_mean((runs - sample.mean()) ** 2, (sample - sample.mean()) ** 2)

@@ -92,7 +92,7 @@ def test_normal_factors_are_uncorrelated_in_their_own_units():
     assert abs(x.T @ x / 200 - np.eye(5)).max() < 3e-3 and abs((x**2).T @ x / 200).max() < 1e-2
 
 
-@pytest.mark.parametrize("n", [100, 5000])
+@pytest.mark.parametrize("n", [100, pytest.param(5000, marks=pytest.mark.slow)])
 def test_means_are_better_than_sobols(native, n):
     ratios = []
     for response in RESPONSES[1:14:4]:
@@ -162,6 +162,7 @@ def test_a_built_design_is_latin_sound_and_new_for_each_seed(factor, n, d):
 
 
 @pytest.mark.parametrize("shape", [{}, {"slices": 4}, {"correlation": {("x1", "x2"): 0.6}}], ids=range(3))
+@pytest.mark.grid
 def test_a_large_design_is_never_scored_unasked(shape, monkeypatch, capsys, tmp_path):
     monkeypatch.setattr(Backend, "energies", lambda *_: pytest.fail("it was scored"))
     result = g.anneal(30_000, 3, criterion="smooth", rng=1, **shape)

@@ -86,8 +86,9 @@ def assert_unordered(x):
 
 
 @pytest.mark.parametrize("criterion", NAMES)
-def test_new_rows_come_in_random_order(backend, criterion):
-    options = {"criterion": criterion, "rng": 1, "backend": backend}
+@pytest.mark.filterwarnings("ignore:in the old rows")
+def test_new_rows_come_in_random_order(criterion):
+    options = {"criterion": criterion, "rng": 1}
     assert_unordered(anneal(130, 3, steps=32, chains=2, **options).design)
     assert_unordered(anneal(130, 3, relax=2, steps=0, **options).design)
     old = np.sort(sample(40, 3, rng=0), axis=0)
@@ -97,13 +98,14 @@ def test_new_rows_come_in_random_order(backend, criterion):
 
 
 @pytest.mark.parametrize(
-    ("criterion", "n", "d"), [("mindist", 200, 2), ("wrap_around", 500, 4), ("mindist", 3000, 3)]
+    ("criterion", "n", "d"),
+    [("mindist", 200, 2), ("wrap_around", 500, 4), pytest.param("mindist", 3000, 3, marks=pytest.mark.slow)],
 )
 def test_the_rows_of_a_winning_lattice_come_in_random_order(native, criterion, n, d):
     assert_unordered(anneal(n, d, criterion=criterion, steps=200_000, rng=1, backend="cpu").design)
 
 
-def test_the_rows_of_scipys_engine_come_in_random_order():
+def test_the_rows_of_scipys_engine_come_in_random_order(brief):
     assert_unordered(LatinHypercube(5, optimization="random-cd", rng=1).random(400))
 
 
@@ -128,6 +130,7 @@ def levels_drawn(n, factor, seed, **options):
         (9, stats.binom(4, 0.3), {k: stats.binom(4, 0.3).pmf(k) for k in range(5)}),
     ],
 )
+@pytest.mark.grid
 def test_each_level_is_as_likely_as_its_share_and_counts_stay_balanced(n, factor, shares):
     seeds, total = 400, Counter()
     for seed in range(seeds):

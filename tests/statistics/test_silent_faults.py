@@ -42,9 +42,9 @@ def test_a_factor_that_no_constraint_names_has_the_values_of_a_free_design(cente
     assert np.sort(bound.table["x1"]) == pytest.approx(np.sort(free.table["x1"]), rel=0.02)
 
 
-def test_monte_carlo_does_not_choose_a_distributions_tails(backend):
+def test_monte_carlo_does_not_choose_a_distributions_tails():
     factors = [stats.lognorm(1), (0, 1)]
-    few, many = (g.monte_carlo(5, factors, candidates=count, rng=1, backend=backend) for count in (1, 300))
+    few, many = (g.monte_carlo(5, factors, candidates=count, rng=1) for count in (1, 300))
     assert sorted(few.table["x1"]) == sorted(many.table["x1"])
     assert (many.design == g.monte_carlo(5, factors, candidates=300, rng=1, backend="numpy").design).all()
 
@@ -117,6 +117,7 @@ def box(corner, side, unit=1):
     ],
     ids=["equal", "larger", "a ball"],
 )
+@pytest.mark.slow
 def test_small_pieces_get_their_shares_whatever_their_units(other, share):
     sample = Domain(Frame(3), f"{box(0.1, 0.01, 1000)} or {other}").region(0, lambda _: True).sample
     assert abs((sample[0] < 0.5).mean() - share) < 0.03
@@ -210,6 +211,7 @@ def test_a_part_that_the_equalities_hold_still_is_exact(others):
     assert g.score(result.design, "phi_p") == pytest.approx(result.value)
 
 
+@pytest.mark.slow
 def test_a_region_on_a_face_of_the_cube_is_refused():
     with pytest.raises(ValueError, match="empty or too small"):
         g.anneal(10, AB, constraints="a * b <= 0")
@@ -224,6 +226,7 @@ def stepped_mixture(n, parts, step, **keywords):
     return result
 
 
+@pytest.mark.slow
 def test_a_mixture_in_steps_is_spread_and_has_distinct_runs():
     result = stepped_mixture(40, 5, 5, steps=25_000)
     assert pdist(result.design).min() >= 20 and result.grade > 0.9
@@ -240,6 +243,7 @@ def test_a_mixture_needs_a_range_to_make_up_its_sum():
     ("factor", "slices", "n"),
     [(g.Integers(1, 3), 2, 20), (g.Integers(1, 7), 5, 30), (stats.binom(5, 0.4), 4, 28)],
 )
+@pytest.mark.grid
 def test_each_slice_has_its_share_of_each_level(backend, factor, slices, n):
     for seed in range(18, 22):
         effort = {"relax": 4} if seed % 2 else {}

@@ -37,6 +37,7 @@ def sobol_points(shaped, count):
     return shaped.points(count, stats.qmc.Sobol(shaped.d, rng=7).random)
 
 
+@pytest.mark.grid
 def test_the_score_is_the_discrepancy_from_an_independent_sample(backend):
     u = stats.qmc.Sobol(2, rng=3).random(2048)
     sample = np.column_stack([1 - np.sqrt(u[:, 0]), np.sqrt(u[:, 0]) * u[:, 1]])
@@ -80,6 +81,7 @@ def test_the_change_of_a_swap_equals_a_full_rescore(columns):
 
 
 @pytest.mark.parametrize("shaped", SPACES, ids=lambda shaped: shaped.name)
+@pytest.mark.grid
 def test_means_are_far_better_than_a_random_samples_and_the_boundary_has_its_share(native, shaped):
     space, truth = g.Space(shaped.d, **shaped.keywords), sobol_points(shaped, 2**17)
     results = [g.anneal(shaped.n, space, rng=seed, **SMOOTH) for seed in range(3)]
@@ -101,6 +103,7 @@ def test_means_are_far_better_than_a_random_samples_and_the_boundary_has_its_sha
 @pytest.mark.parametrize(
     "space", [TRIANGLE, g.Space(3, "x1 + x2 + x3 == 1"), g.Space(2, correlation=banded(2, 0.7))], ids=range(3)
 )
+@pytest.mark.slow
 def test_no_close_pairs_in_two_dimensions(native, space):
     smooth, spread = (g.anneal(100, space, rng=1, criterion=c).design for c in ("smooth", "phi_p"))
     assert pdist(smooth).min() >= 0.5 * pdist(spread).min()
@@ -108,6 +111,7 @@ def test_no_close_pairs_in_two_dimensions(native, space):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("effort", [{"relax": 40, "steps": 400}, {"relax": 1, "steps": 0}], ids=str)
+@pytest.mark.grid
 def test_a_correlation_holds_with_discrete_factors_slices_and_growth(backend, effort):
     factors, target = [(0, 1), stats.lognorm(1), g.Levels([8, 2, 4, 1]), stats.poisson(2)], banded(4, 0.5)
     keywords = SMOOTH | effort | {"backend": backend, "rng": 1} | ({} if backend == "cpu" else {"relax": 1})
@@ -117,6 +121,7 @@ def test_a_correlation_holds_with_discrete_factors_slices_and_growth(backend, ef
         assert abs(stats.spearmanr(result.design).statistic - target).max() <= 0.01
 
 
+@pytest.mark.slow
 def test_everything_at_once(native):
     factors = dict.fromkeys("abcde", (0, 1)) | {"kind": g.Levels([0, 1], ordered=False)}
     space = g.Space(factors, "a + b <= 1", {("a", "c"): 0.6, ("d", "e"): -0.5})
@@ -150,6 +155,7 @@ def test_each_level_stands_for_its_own_part_of_the_region(native):
         ).max() < 0.02
 
 
+@pytest.mark.slow
 def test_replays_and_workers_change_nothing(native):
     result = g.anneal(30, LABELLED, criterion="smooth", slices=2, time_limit=0.6, chains=2, backend="cpu")
     with ProcessPoolExecutor(2) as pool:
@@ -175,6 +181,7 @@ def test_a_distance_criterion_points_to_smooth(shape):
     ],
     ids=["a hole", "two pieces"],
 )
+@pytest.mark.grid
 def test_the_grade_holds_on_the_cells_of_a_rejection_sample(native, rule, inside, n, criterion):
     sample = np.random.default_rng(0).random((10**6, 2))
     sample = np.sort(sample[inside(sample)].T)

@@ -56,13 +56,14 @@ def test_an_old_result_opens_whole_and_is_saved_anew(name):
     assert_whole(pickle.loads(saved), expected)
 
 
-def test_an_old_result_keeps_the_users_attributes_and_can_be_drawn(tmp_path):
+def test_an_old_result_keeps_the_users_attributes_and_can_be_drawn(brief, tmp_path):
     assert pickle.loads(pickle.dumps(load("anneal_looked_at"))).label == "set by the user"
     load("augment").plot(tmp_path / "old.png")
     assert (tmp_path / "old.png").stat().st_size > 1000
 
 
 @pytest.mark.parametrize("name", ["anneal_timed", "settings", "space"])
+@pytest.mark.grid
 def test_a_process_that_has_not_imported_gpulhs_opens_them(name):
     code = "import pickle, sys; print(type(pickle.load(open(sys.argv[1], 'rb'))).__name__)"
     done = subprocess.run([sys.executable, "-c", code, V1 / f"{name}.pickle"], capture_output=True, text=True)

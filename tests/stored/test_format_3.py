@@ -29,7 +29,7 @@ def test_a_result_opens_whole_and_is_saved_anew(name):
     assert_opens_whole(load(name), EXPECTED[name])
 
 
-def test_a_result_grows_with_its_constraints_conditions_weights_and_correlation():
+def test_a_result_grows_with_its_constraints_conditions_weights_and_correlation(brief):
     old = load("everything")
     grown = g.augment(old, 24, **QUICK)
     runs = pd.DataFrame(grown.table)
@@ -43,7 +43,8 @@ def test_a_result_grows_with_its_constraints_conditions_weights_and_correlation(
 
 
 @pytest.mark.parametrize("name", RESULTS)
-def test_settings_are_accepted(native, name):
+@pytest.mark.grid
+def test_settings_are_accepted(brief, native, name):
     old, as_json = load(name), json.loads((V3 / "settings.json").read_text())
     for settings in (load("settings")[name], *([as_json[name]] if name in as_json else [])):
         if name == "everything_grown":

@@ -35,6 +35,7 @@ def test_it_is_latin_correlated_and_better_spread_than_a_sample(native, n, d, r)
     assert pdist(result.unit).min() >= 1.5 * plain
 
 
+@pytest.mark.slow
 def test_the_joint_distribution_stays_near_a_normal_copula(native):
     target, normal = banded(3, 0.6), 2 * np.sin(np.pi / 6 * banded(3, 0.6))
     truth = stats.norm.cdf(np.random.default_rng(0).multivariate_normal(np.zeros(3), normal, 10**6))
@@ -69,6 +70,7 @@ def test_an_unattainable_request_says_by_how_much():
 
 @pytest.mark.parametrize("criterion", ["phi_p", "smooth", None])
 @pytest.mark.parametrize("before", [0.7, 0.55])
+@pytest.mark.grid
 def test_growth_reaches_the_correlation(criterion, before):
     old = g.sample(50, 2, correlation=banded(2, before), rng=1)
     more = g.augment(old, 50, correlation=PAIR, criterion=criterion, steps=2000, rng=1)

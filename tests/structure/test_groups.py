@@ -48,6 +48,7 @@ def assert_strength_2(x):
         assert len(set(zip(*pair, strict=True))) == len(x)
 
 
+@pytest.mark.grid
 def test_maxpro_is_that_of_joseph_gul_and_ba(backend):
     factors = [g.Levels(["a", "b", "c"], ordered=False), (0, 1), g.Integers(1, 4), (0, 1)]
     result = g.anneal(14, factors, criterion="maxpro", backend=backend, **QUICK)
@@ -83,6 +84,7 @@ def test_no_level_is_nearer_than_another(criterion):
 
 @pytest.mark.parametrize("case", ["slices", "old rows", "a block of threads"])
 @pytest.mark.parametrize("criterion", ["phi_p", "mindist", "maxpro", "mixture"])
+@pytest.mark.grid("backend")
 def test_running_energy_equals_a_full_rescore(backend, criterion, case):
     frame, given = Frame([*mixed(3, 3, 2), g.Integers(0, 4)]), criteria.resolve(criterion)
     if case == "old rows":  # they are not Latin, and so leave spare slots
@@ -157,6 +159,7 @@ def test_initial_keeps_its_labels():
     "effort", [{}, {"relax": 8}, {"relax": 8, "steps": 0}, {"moves": "uniform"}], ids=str
 )
 @pytest.mark.parametrize("criterion", ["phi_p", "mixture"])
+@pytest.mark.grid
 def test_slices_are_latin(backend, criterion, effort):
     result = g.anneal(36, 3, slices=4, criterion=criterion, backend=backend, **QUICK | effort)
     assert_sliced(result, 4)
@@ -203,6 +206,7 @@ def test_an_interrupted_relaxation_is_sliced(monkeypatch):
 
 @pytest.mark.parametrize(("n", "d"), [(4, 3), (9, 1), (25, 2), (49, 8)])
 @pytest.mark.parametrize("criterion", ["phi_p", "c2"])
+@pytest.mark.grid
 def test_optimisation_keeps_strength_2(backend, criterion, n, d):
     result = g.anneal(n, d, strength=2, criterion=criterion, backend=backend, **QUICK)
     assert_strength_2(result.unit)
@@ -210,6 +214,7 @@ def test_optimisation_keeps_strength_2(backend, criterion, n, d):
 
 
 @pytest.mark.parametrize("options", [{}, {"optimization": "random-cd"}, {"criterion": "maxpro"}], ids=str)
+@pytest.mark.grid
 def test_the_engine_has_strength_2(options):
     assert_strength_2(x := g.LatinHypercube(4, strength=2, rng=1, **options).random(25))
     if "optimization" in options:
