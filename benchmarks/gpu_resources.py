@@ -1,7 +1,7 @@
 """Registers, shared memory and theoretical occupancy of each CUDA kernel. It needs NVRTC, but no GPU.
 
 It fails if a kernel spills or uses local memory, if a search kernel has float64 arithmetic, or if the
-loop of the phi_p force has grown too long.
+loop of the phi_p force has grown too long. With --quick, each variant is compiled for one architecture.
 """
 
 from __future__ import annotations
@@ -11,6 +11,7 @@ import math
 import re
 import subprocess
 import tempfile
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
@@ -147,26 +148,32 @@ def force_instructions(binary: bytes) -> float:
     return min(shortest_loop(i) for i in exponentials[:: jobs.TILE_ROWS]) / jobs.TILE_ROWS
 
 
+def in_rotation(names: Sequence[str], architectures: list[int]) -> Iterator[tuple[str, int]]:
+    """The fewest pairs that hold every name and every architecture."""
+    count = len(architectures)
+    for i in range(max(len(names), count)):
+        turn = i // count  # or else an architecture would meet only every other kind of variant
+        yield names[i % len(names)], architectures[(i + turn) % count]
+
+
 def main() -> None:
     from common import Report, options
 
     args = options(__doc__)
-    architectures = [86] if args.quick else list(ARCHITECTURES)
-    variants = {kernel: names[:1] if args.quick else names for kernel, names in VARIANTS.items()}
+    architectures = list(ARCHITECTURES)
     counted = [("force", force_variant("PhiP", 10), architecture) for architecture in architectures]
-    cases = [
-        (kernel, name, arch) for kernel in variants for name in variants[kernel] for arch in architectures
-    ]
+    pairs = in_rotation if args.quick else product
+    cases = [(kernel, *pair) for kernel, names in VARIANTS.items() for pair in pairs(names, architectures)]
     cases = list(dict.fromkeys(cases + counted))
     with ProcessPoolExecutor() as pool:
         found = dict(zip(cases, pool.map(compile_kernel, *zip(*cases, strict=True)), strict=True))
 
     def registers(kernel: str, architecture: int) -> list[int]:
-        return [found[kernel, name, architecture].registers for name in variants[kernel]]
+        return [found[case].registers for case in cases if (case[0], case[2]) == (kernel, architecture)]
 
     report, columns = Report(args), [f"sm_{architecture}" for architecture in architectures]
     rows = [
-        [k, *(f"{min(r)} to {max(r)}" for r in (registers(k, a) for a in architectures))] for k in variants
+        [k, *(f"{min(r)} to {max(r)}" for r in (registers(k, a) for a in architectures))] for k in VARIANTS
     ]
     report.table("Registers, over all variants", ["kernel", *columns], rows)
     rows = []
