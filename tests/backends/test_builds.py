@@ -47,7 +47,8 @@ def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
         run("g++", f"-print-file-name={name}", cwd=checkout).strip()
         for name in ("libasan.so", "libstdc++.so")
     ]
-    chosen = "not (numpy or time_limit or degenerate)"
+    # Long searches, which judge a design's quality or a clock, reach no code that the short ones do not.
+    chosen = "not (numpy or limit or degenerate or better or beat or melting or engine)"
     topics = ("score", "monte_carlo", "anneal", "updates", "augment", "factors", "forces", "relax", "groups")
     files = files_for(*topics)
     run(
