@@ -217,3 +217,20 @@ def test_a_space_shows_its_factors_and_no_address():
     ):
         assert part in text
     assert "0x" not in text
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "ends"),
+    [
+        ("beta", {"a": 2, "b": 0.1}, [0.2, 1]),
+        ("gamma", {"a": 0.1, "loc": 10}, [10, 20]),
+        ("binom", {"n": 100, "p": 0.5}, [0, 10]),
+        ("poisson", {"mu": 100}, [0, 30]),
+    ],
+    ids=str,
+)
+def test_a_cut_may_keep_a_steep_end_or_a_thin_lower_tail(name, parameters, ends):
+    x = g.sample(500, [{"distribution": name, "truncate": ends, **parameters}], centered=True)
+    law, shares = getattr(stats, name)(**parameters), (np.arange(500) + 0.5) / 500
+    below, kept = law.cdf(ends[0]), law.cdf(ends[1]) - law.cdf(ends[0])
+    assert x.mean() == pytest.approx(law.ppf(below + shares * kept).mean(), rel=1e-3)

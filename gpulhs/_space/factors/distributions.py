@@ -16,7 +16,6 @@ _KNOT_SCORES, _BETWEEN_KNOTS = np.arange(-7, 8), 32  # give a quantile to about 
 _PROBES = (np.arange(100) + 0.5) / 100
 _BESIDE = 1e-9  # of a level: nearer than any other level, and further than rounding
 _LEAST_MASS = 1e-12  # a level with less is lost in the rounding of a distribution function
-_RESOLVED = 1e-3  # a truncated distribution must give its quantiles to this share
 _FEW, _TABULATED, _UNLIKELY = 4, 4096, 1e-9  # more values are looked up among so many levels, from this share
 
 
@@ -162,19 +161,15 @@ class Truncated:
             self._share, self._inverse = law.cdf, _inverse_of(law)
         self._first = float(self._share(low) - (law.pmf(low) if self._discrete else 0))
         self._width = float(self._share(high)) - self._first
-        if self._ends[0] > self._ends[1]:
-            raise ValueError(f"the distribution has no values from {low:g} to {high:g}; widen truncate")
-        if not self._is_resolved():
+        if abs(self._width) > max(_LEAST_MASS * self._first, np.finfo(float).tiny):
+            return
+        in_a_tail = not _LEAST_MASS < self._first < 1 - _LEAST_MASS
+        if in_a_tail and self._ends[0] < self._ends[1]:
             raise ValueError(
                 f"too little of the distribution lies from {low:g} to {high:g} to compute with; its median "
                 f"is {float(_inverse_of(law)(0.5)):g}. Widen truncate, which is in the factor's own units"
             )
-
-    def _is_resolved(self) -> bool:
-        if self._discrete:
-            return self._width > _LEAST_MASS
-        with np.errstate(all="ignore"):
-            return bool(self._width and abs(self.cdf(self.ppf(_PROBES)) - _PROBES).max() < _RESOLVED)
+        raise ValueError(f"the distribution has no values from {low:g} to {high:g}; widen truncate")
 
     @property
     def whole(self) -> Any:
