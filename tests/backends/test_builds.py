@@ -48,7 +48,10 @@ def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
         for name in ("libasan.so", "libstdc++.so")
     ]
     # Long searches, which judge a design's quality or a clock, reach no code that the short ones do not.
-    chosen = "not (numpy or limit or degenerate or better or beat or melting or engine)"
+    short = "not (numpy or limit or degenerate or better or beat or melting or engine)"
+    # An overrun shows at the edge of a tile or a launch, so these run their whole grids.
+    edges = "every_size or skipping_tiles or in_pieces or one_winner or fixed_rows_stay or slices_are_latin"
+    chosen = f"{short} and (not slow or {edges})"
     topics = ("score", "monte_carlo", "anneal", "updates", "augment", "factors", "forces", "relax", "groups")
     files = files_for(*topics)
     run(
@@ -58,6 +61,7 @@ def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
         "-xq",
         "-nauto",
         "--capture=sys",
+        "-mslow or not slow",
         "-k",
         chosen,
         *files,
