@@ -25,13 +25,14 @@ _SYNONYMS = {
 
 
 def advising(function: Callable[P, T]) -> Callable[P, T]:
-    known = list(inspect.signature(function).parameters)
+    name = function.__qualname__.removesuffix(".__init__")
+    known = [parameter for parameter in inspect.signature(function).parameters if parameter != "self"]
 
     @functools.wraps(function)
     def call(*arguments: P.args, **keywords: P.kwargs) -> T:
         for keyword in keywords:
             if keyword not in known:
-                raise TypeError(f"{function.__name__} has no keyword {keyword!r}; {_advice(keyword, known)}")
+                raise TypeError(f"{name} has no keyword {keyword!r}; {_advice(keyword, known)}")
         return function(*arguments, **keywords)
 
     return call

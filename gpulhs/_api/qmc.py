@@ -16,6 +16,7 @@ from .._model.criteria import Custom
 from .._search.brief import Brief
 from .._structure.strength import check_strength
 from .anneal import anneal
+from .keywords import advising
 from .monte_carlo import monte_carlo
 from .sample import sample, sampled
 from .space import domain_of
@@ -58,6 +59,7 @@ class LatinHypercube(qmc.QMCEngine):
     __module__ = "gpulhs"  # what pickles refer to
     _strength: Literal[1, 2] = 1  # for those that hold none
 
+    @advising
     def __init__(
         self,
         d: int,

@@ -16,6 +16,7 @@ from .._space.factors.conditional import is_missing
 from .._space.factors.notation import as_typed
 from .._space.frame import Frame
 from .._space.pickling import VERSION, check_version, storable
+from .keywords import advising
 from .types import Constraint, Constraints, Correlation, DesignLike, Factors
 
 
@@ -55,6 +56,7 @@ class Space:
     ['load * layers <= 70']
     """
 
+    @advising
     def __init__(
         self,
         factors: Factors | Space,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from .._space.frame import Frame
 from . import cells
 from .grid import Note, Row, note_skipped
 from .names import candidates
+
+_ROUNDING = 1e-8  # by which a computed correlation may pass 1
 
 
 def correlation_of(
@@ -24,6 +27,10 @@ def correlation_of(
     if not table:
         raise ValueError(f"there are no rows of numbers, nor of the factors {_checks.listed(frame.names)}")
     width = max(map(len, table))
+    if not any(_factors(row, frame) for row in table):
+        _refuse_other_names(remarks, width, frame)
+    if all(len(row) == 3 and sum(map(_is_word, row)) == 2 for row in table):  # the number may be anywhere
+        table = [sorted(row, key=_is_word, reverse=True) for row in table]
     first = _column_of_pairs([row + [""] * (width - len(row)) for row in table], frame)
     if first is None:
         found: Any = _matrix(table, delimiter, decimal, frame)
@@ -39,6 +46,17 @@ def _is_remark(row: list[str], frame: Frame) -> bool:
     return not any(map(cells.is_number, row)) and not _factors(row, frame)
 
 
+def _refuse_other_names(remarks: list[Row], width: int, frame: Frame) -> None:
+    """A matrix is read in the order of the factors, unless a header seems to give them another."""
+    names = [str(name) for name in frame.names]
+    for row in remarks:
+        titles = [cell for cell in row.cells if cell]
+        if len(titles) == width:
+            for title, name in zip(titles, names, strict=False):
+                if difflib.get_close_matches(title, names, 1) not in ([], [name]):
+                    raise ValueError(_checks.not_a_factor(title, frame.names))
+
+
 def _factors(titles: list[str], frame: Frame) -> dict[int, int]:
     """The factor of each title that names one."""
     found = enumerate(candidates(frame.names, titles).values())
@@ -47,7 +65,7 @@ def _factors(titles: list[str], frame: Frame) -> dict[int, int]:
 
 def _value(cell: str, decimal: str, first: Any, second: Any) -> float:
     value = cells.number(cell, decimal)
-    if value is None or abs(value) > 1:
+    if value is None or abs(value) > 1 + _ROUNDING:
         shown = _checks.brief(str(cell)) if cell else "empty"
         raise ValueError(
             f"the cell for {first!r} with {second!r} is {shown}; it must be a number from -1 to 1, "
@@ -79,7 +97,7 @@ def _pairs(table: list[list[str]], delimiter: str, decimal: str | None, frame: F
     for first, second, cell, *_ in table:
         pair = _named(first, frame), _named(second, frame)
         value = _value(cell, decimal, *pair)
-        if pair[0] == pair[1] and value == 1:  # a whole matrix, as a list
+        if pair[0] == pair[1] and abs(value - 1) <= _ROUNDING:  # a whole matrix, as a list
             continue
         if pairs.setdefault(pair, value) != value:
             raise ValueError(f"{pair} is given as {pairs[pair]} and as {value}; keep one")
@@ -90,6 +108,12 @@ def _named(word: str, frame: Frame) -> Any:
     if not (found := _factors([word], frame)):
         raise ValueError(_checks.not_a_factor(word, frame.names))
     return frame.names[found[0]]
+
+
+def _counts_rows(table: list[list[str]], k: int) -> bool:
+    """Whether this column numbers the rows, from 0 or from 1."""
+    column = [row[k] for row in table]
+    return len(column) > 1 and any(column == [str(first + i) for i in range(len(column))] for first in (0, 1))
 
 
 def _matrix(table: list[list[str]], delimiter: str, decimal: str | None, frame: Frame) -> np.ndarray:
@@ -106,9 +130,8 @@ def _matrix(table: list[list[str]], delimiter: str, decimal: str | None, frame: 
     down = [frame.names.index(_named(row[sides[0]], frame)) for row in table] if sides else []
     numeric = [k for k in others if k not in sides and any(cells.is_number(row[k]) for row in table)]
     if header and not counts:
-        unmatched = set(down) - set(across.values()) if down else len(table) > len(across)
-        for k in (k for k in numeric if titles[k] and unmatched):
-            raise ValueError(_checks.not_a_factor(titles[k], frame.names))
+        if strangers := [titles[k] for k in numeric if titles[k] and not _counts_rows(table, k)]:
+            raise ValueError(_checks.not_a_factor(strangers[0], frame.names))
         down = down or list(across.values())
     else:  # the columns are in the order of the rows, or of the factors
         down = down or (frame.graded if len(table) == len(frame.graded) else list(range(len(frame))))
@@ -120,7 +143,7 @@ def _matrix(table: list[list[str]], delimiter: str, decimal: str | None, frame: 
         raise ValueError(
             f"there must be a row and a column for each of {len(frame)} factors, or else each must be named "
             f"for one of the factors {_checks.listed(frame.names)};"
-            " a list of pairs, with two names and a number in each row, would also do"
+            " a list of pairs, with two names and then one number in each row, would also do"
         )
 
     decimal = decimal or cells.decimal_mark((row[k] for row in table for k in across), delimiter)

@@ -41,9 +41,9 @@ _TELLING = re.compile(
 _TELLING_TITLE = re.compile(r"(?i)cond|when|constr|level|choice|option|values|categor")
 # Beside the titles of "name", these may head a column of names, though they may also be factors.
 _HEADS_NAMES = re.compile(
-    r"(label|symbol|id|index|item|term|quantit(y|ie)|feature|description|unnamed: \d+)s?"
+    r"(label|symbol|id|index|item|term|quantit(y|ie)|feature|uncertaint(y|ie)|description|unnamed: \d+)s?"
 )
-_WIDEST_TAIL = 0.05  # 5% to 95% are likely to be percentiles, and 20% to 80% bounds
+_WIDEST_TAIL = 0.1  # 10% to 90% are likely to be percentiles, and 20% to 80% bounds
 _UNIT = re.compile(r"(?i)[\[(].*|-*|units?")  # in place of a name, it marks a row of units
 _TOML = (
     'in a TOML file, write NAME = { levels = ["a", "b"] } or { distribution = "lognorm", s = 0.5, scale = 2 }'
@@ -127,6 +127,7 @@ def _is_heading(row: Row, header: Row | None, delimiter: str) -> bool:
 def _may_be_header(row: Row) -> bool:
     """Whether a first row with numbers for bounds could be titles, as name,0,1 and load,5%,95% could."""
     name, *bounds = row.cells[:3]
+    name = name.rstrip(": ")
     if len(bounds) < 2 or not all(map(cells.is_number, bounds)):
         return False
     low, high = (cells.number(cell.replace(",", "."), ".") or 0.0 for cell in bounds)

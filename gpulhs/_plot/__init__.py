@@ -83,6 +83,7 @@ def _title(subject: Subject, varied: int) -> str:
         "constants are left out": varied < d,
         "darker is denser": n > MOST_POINTS,
         "the feasible region is shaded": shaded,
-        "conditional factors are not": shaded and any(column.conditional for column in subject.columns),
+        "conditional factors are not shaded": shaded
+        and any(column.conditional for column in subject.columns),
     }
     return "\n".join([title, "; ".join(remark for remark, holds in remarks.items() if holds)]).strip()

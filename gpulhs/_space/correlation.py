@@ -16,7 +16,7 @@ _TESTED_ROWS = 2000  # of an old design, which show well enough whether it is co
 _CHANCE = 1e-3  # with which an independent design is taken for a correlated one
 _NOTICEABLE = 0.05  # a loss of correlation
 _LEAST_EIGENVALUE = 1e-9
-_ROOM = 0.01  # the least eigenvalue of a matrix that an error suggests, so that it bears rounding
+_DIGITS = 2, 3, 4  # of the values that an error suggests; more only where fewer will not do
 _PROJECTIONS, _MOST_MENDED, _MOST_LISTED = 200, 50, 10  # for that matrix; its factors; the pairs that change
 
 
@@ -58,12 +58,15 @@ def _is_possible(matrix: np.ndarray) -> bool:
 
 def _nearest_possible(target: np.ndarray, kept: np.ndarray) -> np.ndarray | None:
     """A near matrix with the ``kept`` entries, if alternating projections find one (Higham 2002)."""
-    matrix = target
-    for _ in range(_PROJECTIONS):
-        values, vectors = np.linalg.eigh(matrix)
-        matrix = np.where(kept, target, vectors * np.maximum(values, _ROOM) @ vectors.T)
-    rounded = np.where(abs(matrix - target) < _ROOM / 2, target, matrix.round(2))
-    return rounded if _is_possible(rounded) else None
+    for digits in _DIGITS:
+        matrix, room = target, 10.0**-digits  # the least eigenvalue, so that it bears rounding
+        for _ in range(_PROJECTIONS):
+            values, vectors = np.linalg.eigh(matrix)
+            matrix = np.where(kept, target, vectors * np.maximum(values, room) @ vectors.T)
+        rounded = np.where(abs(matrix - target) < room / 2, target, matrix.round(digits))
+        if _is_possible(rounded):
+            return rounded
+    return None
 
 
 def _why_impossible(target: np.ndarray, frame: Frame) -> str:
@@ -71,7 +74,7 @@ def _why_impossible(target: np.ndarray, frame: Frame) -> str:
     own, names = target[np.ix_(linked, linked)], [frame.names[k] for k in linked]
     message = "no factors can have all these correlations, as their matrix is not positive definite"
     if not own.all():
-        message += "; pairs that are left out count as 0"
+        message += "; any pairs that are left out count as 0"
     if len(own) <= _MOST_MENDED:
         nearest = _nearest_possible(own, own != 0)
         if nearest is None:
@@ -81,7 +84,7 @@ def _why_impossible(target: np.ndarray, frame: Frame) -> str:
             values = {(names[i], names[j]): float(nearest[i, j]) for i, j in changed}
             if len(values) <= _MOST_LISTED:
                 message += f"; the nearest values that work are {values}"
-    factor = math.floor(100 * (1 - _ROOM) / (1 - np.linalg.eigvalsh(own)[0])) / 100
+    factor = math.floor(99 / (1 - np.linalg.eigvalsh(own)[0])) / 100
     return f"{message}; multiplying every correlation by {factor:g} would mend it"
 
 

@@ -38,6 +38,19 @@ CASES = {
             for name in ("lr-max", "k[0]", "wing span")
         ),
     ],
+    "'cc' is not one of the factors": [lambda: g.Space(dict.fromkeys(["a", "b", "a-b"], (0, 1)), "a-b < cc")],
+    "(Space|LatinHypercube) has no keyword .*; use (constraints|rng)=": [
+        lambda: g.Space(2, constraint="x1 < x2"),
+        lambda: g.LatinHypercube(2, random_state=1),
+    ],
+    "the distribution has no values from": [
+        lambda entry=entry: g.Space([entry])
+        for entry in [
+            {"distribution": "uniform", "truncate": [1, 3]},
+            {"distribution": "expon", "truncate": [-2, 0]},
+            {"distribution": "poisson", "mu": 3, "truncate": [1.2, 1.8]},
+        ]
+    ],
     "too little of the distribution lies from": [
         lambda entry=entry: g.Space([entry])
         for entry in [

@@ -38,10 +38,12 @@ def read(tmp_path):
         ",0,1,2 / 0,1,0,.5 / 1,0,1,0 / 2,.5,0,1",
         '"a" "c" / "1" 1 .5 / "2" .5 1',
         ",a,c / a,-,.5 / c,-,-",
+        ",a,c / a,1.0000000000000002,.5 / c,.5,1",
+        "no,name,a,c / 1,a,1,.5 / 2,c,.5,1",
     ],
 )
 def test_a_matrix_may_be_a_triangle_or_name_some_factors(read, text):
-    assert read(text).tolist() == A_WITH_C
+    assert read(text).round(12).tolist() == A_WITH_C
 
 
 @pytest.mark.parametrize(
@@ -50,12 +52,14 @@ def test_a_matrix_may_be_a_triangle_or_name_some_factors(read, text):
         "a,c,0.5",
         "C;A;0,5",
         "a c 0.5 / a b 0",
+        "rho,first,second / 0.5,a,c / 0,a,b",
+        "a,0.5,c",
         "first,second,rho,source / a,c,50%,measured / c,a,0.5,",
         '"","Var1","Var2","value" / "1","a","c",0.5 / "2","b","c",0',
         pd.DataFrame(A_WITH_C, list("abc"), list("abc")).stack().to_csv(),
         pd.DataFrame(A_WITH_C, list("abc"), list("abc")).stack().reset_index().to_csv(),
     ],
-    ids=range(7),
+    ids=range(9),
 )
 def test_a_list_of_pairs(read, text):
     assert read(text).tolist() == A_WITH_C
@@ -82,6 +86,8 @@ def test_a_list_of_pairs(read, text):
         (",load,rat / load,1,.5 / rat,.5,1", "'rat' is not one"),
         (",load,rat / load,1,.5 / rate,.5,1", "'rat' is not one"),
         (",load,rate / load,1,.5 / rat,.5,1", "'rat' is not one"),
+        (",load,rate,spam / load,1,.6,.3 / rate,.6,1,.2", "'spam' is not one"),
+        ("span_,rate_,load_ / 1,.6,0 / .6,1,0 / 0,0,1", "'span_' is not one"),
         ("load,rate,0.8 / load,span,0.8", "pairs that are left out count as 0"),
     ],
 )
@@ -94,6 +100,7 @@ def test_a_fault_is_named(read, text, message):
     "pairs",
     [
         {("a", "b"): 0.8, ("a", "c"): 0.8},
+        {("a", "b"): 0.999, ("a", "c"): 0.999},
         {("a", "b"): 0.9, ("b", "c"): 0.9, ("c", "d"): -0.9},
         {("a", "b"): 0.8, ("a", "c"): 0.8, ("b", "c"): -0.8},
     ],

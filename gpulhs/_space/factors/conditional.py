@@ -13,7 +13,7 @@ from .axis import Axis
 from .notation import as_typed
 
 NO_VALUE = re.compile(
-    r"(?i)|n/?a|<na>|nan|nat|none|null|tbd|-+|\?+|#.*"
+    r"(?i)|n[/.]?a\.?|<na>|nan|nat|none|null|missing|tbd|[-\u2013\u2014]+|\?+|#.*"
 )  # what people put for a missing value
 
 

@@ -46,13 +46,13 @@ def parse(text: str, axes: Mapping[Any, Axis], optional: Collection[Any] = ()) -
         raise ValueError(f"it has {len(text):,} characters, past the limit of {LONGEST:,}; split it up")
     try:
         return _parsed(text, _Reader(axes, optional))
-    except ValueError:
+    except ValueError as error:
         unquoted = re.sub(_QUOTED, "", text)
         for name in sorted(map(str, axes), key=len, reverse=True):
             if re.search(r"\W", name) and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", unquoted):
-                raise ValueError(
-                    f"a name that holds spaces or signs goes in quotes or backticks; write `{name}`"
-                ) from None
+                advice = f"a name that holds spaces or signs goes in quotes or backticks; write `{name}`"
+                also = f"{error}. Also, " if set(re.split(r"\W+", name)) <= set(axes) else ""
+                raise ValueError(also + advice) from None
         raise
 
 
