@@ -51,7 +51,7 @@ def test_the_extension_and_the_emulated_kernels_pass_asan_and_ubsan(checkout):
     short = "not (numpy or limit or degenerate or better or beat or melting or engine)"
     # An overrun shows at the edge of a tile or a launch, so these run their whole grids.
     edges = "every_size or skipping_tiles or in_pieces or one_winner or fixed_rows_stay or slices_are_latin"
-    chosen = f"{short} and (not slow or {edges})"
+    chosen = f"{short} and (not slow or {edges}) and not (portable or avx2)"  # which this build lacks
     topics = ("score", "monte_carlo", "anneal", "updates", "augment", "factors", "forces", "relax", "groups")
     files = files_for(*topics)
     run(
