@@ -23,7 +23,7 @@ from .._search.budget.effort import Machine, Request, check_memory
 from .._search.monte_carlo import MonteCarlo
 from .._search.plan import MAX_CHAINS, from_data
 from .._search.study import Study, study_of
-from .._structure.moments.restriction import default_seconds
+from .._structure.matching.plan import default_seconds
 from .result import Result
 
 _POINTS = "region_points"  # in a plan: the size of the sample that gave a region's cells

@@ -153,7 +153,7 @@ class Result:
             "also counts the spread within each slice": self.slice is not None,
             "leaves out the conditional factors": self._domain.branches,
             "ends before the reordering for the correlation": self._domain.correlation is not None,
-            "ends before the balancing of moments": self.criterion == "smooth",
+            "ends before the matching of its distribution": self.criterion == "smooth",
             "leaves out the pairs of old runs": self._old_rows,
             "is the search's own estimate": True,
         }
@@ -199,6 +199,8 @@ class Result:
         if not self._old_rows or self.grade == 1 or self._domain.rules:
             return ""
         old = self._scored[: self._old_rows]
+        if self._domain.cells().expansions(old)(len(self.unit) - len(old)).perfect:
+            return "the grade is under 1 because two values share an outer cell, which keeps a mean exact"
         n, d = old.shape
         m = nearest_perfect(self._domain.cells().expansions(old), n, d, len(self.unit) - n)
         remedy = "no nearby m is perfect" if m is None else f"the nearest perfect size is m={m}"

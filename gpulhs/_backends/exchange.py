@@ -100,28 +100,29 @@ class Exchange:
         slots: np.ndarray,
         rng: np.random.Generator,
         *prices: Price,
+        columns: list[int] | None = None,
     ) -> None:
-        """The (d, n) design and the slots of its free rows are changed in place."""
+        """The (d, n) design and the slots of its free rows are changed in place. ``columns`` limits that."""
         self._x, self._slots, self._rng, self._fixed = x, slots, rng, len(problem.fixed)
-        self._count, self._vetoes = offered_rows(problem), [r for r in problem.restrictions if r.on_host]
+        self.rows, self._vetoes = offered_rows(problem), [r for r in problem.restrictions if r.on_host]
         self._blocks = [list(block) for block in problem.tied_columns() if len(block) < problem.d]
         self._blocks += [list(range(problem.d))] * problem.labelled  # each row takes the other's labels
+        if columns is not None:
+            self._blocks = [[k] for k in columns]
         self._prices: list[Price] = [
             *prices,
             *filter(None, (r.price(x, slots) for r in problem.restrictions)),
         ]
         self._prices += [_discrepancy(criterion, x)] if criterion else []
 
-    def round(self) -> None:
-        if not self._blocks:
-            return
-        rows = self._fixed + self._rng.permutation(self._slots.shape[1])[: self._count]
+    def round(self) -> int:
+        """Returns the number of swaps that it made."""
+        rows = self._fixed + self._rng.permutation(self._slots.shape[1])[: self.rows]
         for price in self._prices:
             price.offer(rows)
-        for block in self._rng.permutation(len(self._blocks)):
-            self._visit(rows, self._blocks[block])
+        return sum(self._visit(rows, self._blocks[i]) for i in self._rng.permutation(len(self._blocks)))
 
-    def _visit(self, rows: np.ndarray, columns: list[int]) -> None:
+    def _visit(self, rows: np.ndarray, columns: list[int]) -> int:
         each, points, block = np.arange(len(rows)), self._x[:, rows], np.array(columns)[:, None]
         changes: Any = sum(price.changes(columns, each) for price in self._prices)
         changes[
@@ -138,9 +139,12 @@ class Exchange:
             for price in self._prices:
                 price.swapped(columns, pair)
             used[pair] = True
+        return int(used.sum()) // 2
 
     def _allowed(self, rows: np.ndarray, columns: list[int]) -> np.ndarray:
         """A square matrix: whether each of two rows may take the other's values."""
+        if not self._vetoes:
+            return np.ones((len(rows), len(rows)), bool)
         points, allowed = self._x[:, rows].repeat(len(rows), axis=1), np.ones(len(rows) ** 2, bool)
         points[columns] = np.tile(self._x[:, rows][columns], len(rows))
         for restriction in self._vetoes:

@@ -127,9 +127,15 @@ class Restriction:
 
     refined_chains = 0  # it has the time to refine so many designs; of more, only the winner is refined
 
-    def refined(self, problem: Problem, design: np.ndarray) -> np.ndarray:
-        """An (n, d) design after the search, with its continuous values moved."""
-        return design
+    def refined(
+        self, problem: Problem, slots: np.ndarray, design: np.ndarray, searched: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The (d, free rows) slots and (n, d) design with values moved, after a search or only a start."""
+        return slots, design
+
+    def reordered(self, problem: Problem, slots: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """The nearest slots to the ``wanted`` ones that keep to it, as ``slots`` do."""
+        return wanted
 
     def finish(
         self, problem: Problem, slots: np.ndarray, design: np.ndarray
@@ -246,10 +252,15 @@ class Problem:
             starts = restriction.mend(self, starts)
         return starts
 
-    def refined(self, design: np.ndarray) -> np.ndarray:
+    def refined(self, slots: np.ndarray, design: np.ndarray, searched: bool) -> tuple[np.ndarray, np.ndarray]:
         for restriction in self.restrictions:
-            design = restriction.refined(self, design)
-        return design
+            slots, design = restriction.refined(self, slots, design, searched)
+        return slots, design
+
+    def reordered(self, slots: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        for restriction in self.restrictions:
+            wanted = restriction.reordered(self, slots, wanted)
+        return wanted
 
     def priced(self, losses: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The losses of some designs, made worse by what they miss of the restrictions."""

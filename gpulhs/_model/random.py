@@ -21,7 +21,7 @@ class Stream(enum.IntEnum):
 
     PLACES, VOIDS, LABELS, DEALING, SLICES, CORRELATION, TIES = range(7)
     START, LATTICE, PERIODIC, ARRAYS, ARRAY_ROWS, MOVES, SWAPS, REPEATS, EDGES, BUILT = range(7, 17)
-    BRANCHES = 17
+    BRANCHES, MATCHING = 17, 18
 
     def of(self, seed: int, *indices: int) -> np.random.Generator:
         """``indices`` tell chains or columns apart."""

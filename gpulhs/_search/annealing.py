@@ -72,7 +72,9 @@ class Annealing(Search):
         scoring = Scoring(judged, scorer, count, plan.refines)
         if problem.trivial or not (plan.relax or plan.steps):
             quick = problem.trivial and scoring.seconds < TRIVIAL_SECONDS * count and judged is goal
-            return scoring.outcome(designs.mended(problem)) if quick else designs.outcome(problem)
+            if quick:
+                return scoring.outcome(designs.mended(problem))
+            return replace(designs.outcome(problem), searched=False)
         runner.begin(problem, designs, scoring)
         if plan.relax:
             designs = runner.run(Relaxation(plain, backend, scorer, designs, clouds, plan))

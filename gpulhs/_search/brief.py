@@ -11,7 +11,7 @@ import numpy as np
 from .._model.criteria import Criterion, Custom
 from .._space.domain import Domain
 from .._space.frame import Table
-from .._structure.moments.restriction import FEWEST_ROWS
+from .._structure.matching.plan import FEWEST_BALANCED_ROWS, FEWEST_ROWS
 from .._structure.slices import check_slices
 
 _UNORDERED = "an unordered factor"
@@ -91,7 +91,16 @@ class Brief:
         return free and domain.frame.all_ranges and isinstance(self.criterion, Criterion)
 
     @property
-    def may_balance(self) -> bool:
-        """Whether the winner's values may move, for the sake of a mean."""
+    def may_match(self) -> bool:
+        """Whether the design is matched to its space after the search, for the sake of a mean."""
         for_means = isinstance(self.criterion, Criterion) and self.criterion.for_means
-        return for_means and self.rows >= FEWEST_ROWS and not (self.centered or self.initial or self.classic)
+        return (
+            for_means
+            and not self.classic
+            and (self.rows >= FEWEST_ROWS or self.domain.correlation is not None)
+        )
+
+    @property
+    def may_balance(self) -> bool:
+        """Whether its values may also move within their cells."""
+        return self.may_match and self.rows >= FEWEST_BALANCED_ROWS and not (self.centered or self.initial)

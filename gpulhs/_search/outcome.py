@@ -43,6 +43,7 @@ class Outcome:
     history: np.ndarray | Trace = field(default_factory=lambda: np.zeros(0, HISTORY))
     chain_values: np.ndarray = field(default_factory=lambda: np.empty(0))
     candidates: int = 0  # tried by Monte Carlo search
+    searched: bool = True  # or else it is a start as it was built
     refined: bool = False  # whether the restrictions have done that
     courses: tuple[Course, ...] = ()  # of annealing under a clock
 

@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._model.random import Stream
 from .._space.constraints.region import Region
 from .._structure.labels import arranged, groups_of
+from .._structure.matching.levels import without_repeats
 from .brief import Brief
 from .slots import Slots
 
@@ -41,6 +43,8 @@ class Settled:
             )
             labels = arranged(groups, n, self.bound, sample, brief.seed)
             groups.labels[:, n:] = labels[:, labels[-1].argsort(kind="stable")] if brief.slices else labels
+            if not (frame.moved or region or brief.slices) and all(axis.even for axis in frame.axes):
+                groups.labels[:] = without_repeats(groups.labels, n, Stream.REPEATS.of(brief.seed))
             own = groups.labels[: len(unordered), n:]
             self._slots[unordered] = own.argsort(kind="stable").argsort()
             self._positions[n:, unordered] = frame.positions_of(own)

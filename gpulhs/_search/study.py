@@ -18,12 +18,15 @@ from .._space.compression import reference_for
 from .._space.domain import Domain
 from .._space.frame import Frame, Table
 from .._space.grading import filled
+from .._space.polynomials import polynomials_of
 from .._structure.apart import Apart
 from .._structure.correlated import Correlated
 from .._structure.feasibility.cells import RegionCells
 from .._structure.feasibility.restriction import Confined, Feasible
 from .._structure.labels import Labels, for_groups, moved_columns
-from .._structure.moments.restriction import Balanced, is_balanced
+from .._structure.matching.mixing import Mixing
+from .._structure.matching.region import RegionMatching
+from .._structure.matching.restriction import Matching
 from .._structure.represented import Represented
 from .._structure.slices import LooseSlices, Slices
 from .._structure.strength import Strength
@@ -58,20 +61,24 @@ class Study:
         """
         self.brief, self._frame = brief, brief.domain.still
         old = filled(brief.old.positions) if brief.old else np.empty((0, len(self._frame)))
+        old = self._frame.within_atoms(old)
         self.region = brief.domain.region(brief.rows, suffices)
         self.cells = brief.domain.cells(self.region)
         self._reference = None
-        if brief.domain.stands_for(brief.criterion):
+        if self.region and brief.domain.stands_for(brief.criterion):
             own = self.region if suffices or any(map(callable, brief.domain.constraints)) else None
             self._reference = reference_for(brief.domain, len(old) + brief.rows, own)
         self._rough = bool(
             suffices and self.region and self._reference
         )  # a score would have the whole sample
-        correlated = brief.domain.correlation is not None
-        movable = any(is_balanced(self._frame.axes[k], correlated) for k in self._frame.moved)
-        self.balancing = finishing * (movable and brief.may_balance and not self.region)
+        self.balancing = finishing if self._frame.moved and brief.may_match and not self.region else 0.0
+        self._in_region = finishing if brief.may_match and self.region else 0.0
+        self._balanced = []
+        if self.balancing and brief.may_balance:
+            axes = enumerate(self._frame.axes)
+            self._balanced = [k for k, axis in axes if not axis.discrete and polynomials_of(axis).exact]
         self.finishing = finishing * bool(
-            self.balancing or brief.domain.branches
+            self.balancing or self._in_region or brief.domain.branches
         )  # if the design depends on it
         self.branching = branch_seconds(brief, _BRANCHING_SHARE * finishing or _BRIEF_BRANCHING)
         if brief.initial:
@@ -85,7 +92,7 @@ class Study:
                 brief.centered,
                 brief.seed,
                 spare,
-                self.balancing > 0 and not correlated,
+                self._balanced,
             )
         self._settled = Settled(brief, self.region, self._slots, old)
         self.slices = self._settled.groups.labels[-1].copy() if brief.slices else None
@@ -103,6 +110,15 @@ class Study:
         ]
         tied, labelled = tuple(np.flatnonzero(repeats).tolist()), len(self._settled.groups.labels) > 0
         base = base if len(moved) == len(base) else base[moved, : counts[moved].max()]
+        if self.balancing and given is None:
+            # At their levels, uneven columns are far from uniform, and the search would make up for that in
+            # how they meet. So it sees them at their cells.
+            uneven = [
+                i for i, k in enumerate(moved) if k in self._frame.discrete and not self._frame.axes[k].even
+            ]
+            base = base.copy() if uneven else base
+            base[uneven] = self._slots.places[np.array(moved)[uneven], : base.shape[1]]
+            tied = tuple(i for i in tied if i not in uneven)
         initial = None if given is None else given[moved]
         uniform = not tied and all(self._frame.axes[k].even for k in moved)
         return Problem(fixed, free, base, width[moved], counts[moved], tied, initial, (), labelled, uniform)
@@ -126,20 +142,26 @@ class Study:
         settled, old = self._settled, len(problem.fixed)
         brief, frame, region, moved = self.brief, self._frame, self.region, self._frame.moved
         restrictions: list[Restriction] = []
+        confined = None
         if region and any(k < len(moved) for k in region.shifted):  # or else the labels alone decide
             if brief.initial:
                 restrictions.append(Feasible(region, settled.labels))
             else:
                 rng = Stream.EDGES.of(brief.seed) if self._reference else None
                 cells = RegionCells(region, self._slots.places[moved], problem.n, brief.centered, rng)
-                restrictions.append(Confined(cells, settled.labels, old, brief.seed))
+                confined = Confined(cells, settled.labels, old, brief.seed)
+                restrictions.append(confined)
+        mixing = None
         held, own = bool(restrictions), Frame([frame.axes[k] for k in moved]) if moved else frame
         if (target := brief.domain.correlation) is not None and moved:
             target = target[np.ix_(moved, moved)]
             criterion = self.criterion if isinstance(self.criterion, Criterion) else None
-            if region or self._reference:
-                measure = criterion if isinstance(criterion, Discrepancy) else None
+            if region or self.balancing:
+                measure = criterion if self._reference and isinstance(criterion, Discrepancy) else None
                 restrictions.append(Represented(own, target, region, measure, brief.seed))
+                if not region:
+                    mixing = Mixing(own, target, problem.fixed, brief.seed)
+                    problem = replace(problem, fixed=mixing.independent_old())
             else:
                 restrictions.append(correlated := Correlated(problem, own, target, criterion, brief.seed))
                 problem = replace(problem, fixed=correlated.independent())
@@ -158,22 +180,34 @@ class Study:
             restrictions.append(
                 Apart(reference.low + reference.span * reference.points, problem.n, target is not None)
             )
+        if region and confined and self._in_region:
+            labels = settled.groups.labels
+            restrictions.append(
+                RegionMatching(
+                    problem, region, confined, labels, brief.seed, self._in_region, bool(brief.slices)
+                )
+            )
         if self.balancing:
-            blocked = bool(brief.slices) or brief.strength == 2
-            restrictions.append(Balanced(problem, own, target, blocked, self.balancing))
+            balanced = [moved.index(k) for k in self._balanced]
+            labels = settled.groups.labels
+            restrictions.append(Matching(problem, own, labels, balanced, mixing, brief.seed, self.balancing))
         return replace(problem, restrictions=tuple(restrictions))
 
     def design_of(self, outcome: Outcome) -> Design:
         """Values that the caller gave come back as they were, never through the cube."""
         brief, frame, old = self.brief, self._frame, len(self.problem.fixed)
-        slots, design = (
-            outcome.slots,
-            outcome.design if outcome.refined else self.problem.refined(outcome.design),
-        )
+        slots, design = outcome.slots, outcome.design
+        if not outcome.refined:
+            slots, design = self.problem.refined(slots, design, outcome.searched)
         for restriction in self.problem.restrictions:
             slots, design = restriction.finish(self.problem, slots, design)
         changed = design is not outcome.design and not np.array_equal(design, outcome.design)
-        if brief.slices or self._rough or changed:
+        if (
+            brief.slices
+            or self._rough
+            or changed
+            or (brief.domain.correlation is not None and not self.region)
+        ):
             outcome = outcome.unscored()  # the value is that of the whole
         positions, slots = self._settled.design(design), self._settled.slots(slots)
         unit = np.array(positions, order="C")
@@ -207,7 +241,7 @@ def study_of(brief: Brief, suffices: Callable[[int], bool] | None = None, finish
     """A loop over seeds makes the same small plain study again and again, so that is kept."""
     frame = brief.domain.still
     frame.warn_if_narrow(brief.rows + (len(brief.old.positions) if brief.old else 0))
-    if not brief.is_plain or brief.may_balance or brief.rows * len(frame) > _KEPT_VALUES:
+    if not brief.is_plain or brief.may_match or brief.rows * len(frame) > _KEPT_VALUES:
         return Study(brief, suffices, finishing)
     study = copy.copy(_kept_study(brief.domain, brief.rows, brief.criterion, brief.centered))
     study.brief = brief

@@ -35,9 +35,13 @@ class Copula:
                     rank_scores(frame.by_size(frame.levels_at(self.applied(latent)))), spearman
                 )
                 self._normal = np.clip(self._normal - errors * self.links, -1, 1)
-        mixing = root(self._normal, 0.5)  # it makes the matrix positive definite again
-        mixing /= np.linalg.norm(mixing, axis=0)
-        self._normal = mixing.T @ mixing
+        self._normal = self.mixing.T @ self.mixing  # which is positive definite again
+
+    @property
+    def mixing(self) -> np.ndarray:
+        """Rows of independent normal scores, times this, follow it."""
+        mixing = root(self._normal, 0.5)
+        return mixing / np.linalg.norm(mixing, axis=0)
 
     def _normals(self, x: np.ndarray) -> np.ndarray:
         from scipy.special import ndtri
@@ -51,8 +55,7 @@ class Copula:
 
     def applied(self, x: np.ndarray) -> np.ndarray:
         """Points that follow it, from independent ones."""
-        mixing = root(self._normal, 0.5)
-        mixed = self._positions(self._normals(x) @ (mixing / np.linalg.norm(mixing, axis=0)))
+        mixed = self._positions(self._normals(x) @ self.mixing)
         return np.where(self.links.sum(axis=0) > 1, mixed, x)
 
     def linked_to(self, columns: list[int]) -> list[int]:

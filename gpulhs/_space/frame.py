@@ -25,6 +25,7 @@ from .places import places_in_cells, spread_rows
 _UNIT = Bounds(0.0, 1.0)
 _QUARTILES = np.array([0.25, 0.75])
 _FLOATS_PER_CELL = 16  # with fewer, many values round across an edge
+_AT_AN_ATOM = 1e-8  # how near to its top a position is, once read
 _NARROWED = "; to narrow a factor for the new runs, keep its old range or levels and add a constraint"
 NEW_FACTOR = "; if a factor is new, add its column, with the value that the old runs used"
 
@@ -290,6 +291,16 @@ class Frame:
         return np.column_stack(
             [axis.by_size(x, back) for axis, x in zip(self.axes, positions.T, strict=True)]
         )
+
+    def within_atoms(self, positions: np.ndarray) -> np.ndarray:
+        """Rows at an atom are read as lying at its top. This spreads them evenly over it, in no order."""
+        for k, axis in enumerate(self.axes if len(positions) else ()):
+            for low, high in axis.atoms:
+                rows = np.flatnonzero(abs(positions[:, k] - high) < _AT_AN_ATOM)
+                order = np.random.default_rng(k).permutation(len(rows))
+                positions = positions.copy()
+                positions[rows, k] = low + (high - low) * (order + 0.5) / max(len(rows), 1)
+        return positions
 
     def spread(
         self, positions: np.ndarray, cells: int, places: dict[int, np.ndarray] | None = None

@@ -34,11 +34,9 @@ class Cells(NamedTuple):
     def shares(self, positions: np.ndarray) -> np.ndarray:
         """Where (n, d) rows of the cube lie in those distributions."""
         positions = filled(positions)
-        return (
-            self.marginals.read("the design", positions)[1]
-            if self.of_region and len(positions)
-            else positions
-        )
+        if self.of_region and len(positions):
+            return self.marginals.read("the design", positions)[1]
+        return self.marginals.within_atoms(positions)
 
     def spread(self, positions: np.ndarray, cells: int) -> np.ndarray:
         """The same, where rows that share a level get a cell each."""

@@ -56,6 +56,30 @@ def linear_array(sizes: list[int], most_rows: int, rng: np.random.Generator) -> 
     return array
 
 
+def disjoint_copies(
+    array: np.ndarray, sizes: list[int], count: int, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """Of a `linear_array`, no two of which share a row. There must be enough combinations for that.
+
+    Its rows are a group under adding digit by digit, so adding a row that is not yet taken gives new ones.
+    """
+    copies: list[np.ndarray] = []
+    taken: set[tuple[int, ...]] = set()
+    while len(copies) < count:
+        shift = tuple(rng.integers(sizes).tolist())
+        if shift not in taken:
+            copy = np.array([_added(*column) for column in zip(array, shift, sizes, strict=True)])
+            copies.append(copy)
+            taken.update(map(tuple, copy.T.tolist()))
+    return copies
+
+
+def _added(levels: np.ndarray, shift: int, size: int) -> np.ndarray:
+    primes = prime_factors(size) or [1]
+    digits = np.transpose(np.unravel_index(levels, primes)) + np.unravel_index(shift, primes)
+    return np.ravel_multi_index(tuple(digits.T), primes, mode="wrap")
+
+
 def _prime_array(
     prime: int, digits: list[int], most_rows: int, rng: np.random.Generator
 ) -> np.ndarray | None:

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from .arrays import linear_array
+from .arrays import disjoint_copies, linear_array
 
 _SEEN_ROWS = 64  # among which one step looks for the best swap
 _STEPS, _ROWS_PER_STEP = 1500, 4  # for further tries after the first; a large design gets more
@@ -51,8 +51,7 @@ def _whole_arrays(sizes: list[int], rows: int, rng: np.random.Generator) -> list
     copies, rows = divmod(rows, math.prod(sizes))
     arrays = [np.indices(sizes).reshape(len(sizes), -1)] * copies if copies else []
     if (array := linear_array(sizes, rows, rng)) is not None:
-        for _ in range(rows // array.shape[1]):  # each copy renames the labels, for new combinations
-            arrays.append(np.array([rng.permutation(size)[x] for x, size in zip(array, sizes, strict=True)]))
+        arrays += disjoint_copies(array, sizes, rows // array.shape[1], rng)
     return arrays
 
 

@@ -81,6 +81,9 @@ class Slices(Restriction):
             sliced[:, k] = np.take_along_axis(table[None], blocks[:, k], axis=-1).reshape(len(slots), -1)
         return starts._replace(slots=sliced)
 
+    def reordered(self, problem: Problem, slots: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        return self.mend(problem, Starts(wanted[None], problem.base[None])).slots[0]
+
     def price(self, x: np.ndarray, slots: np.ndarray) -> Price:
         parts = {k: [column // self.block] for k, column in enumerate(slots)}
         for k in self._dealt:

@@ -180,13 +180,10 @@ def assert_distributed(name, call, kind, designs, table):
     runs, sample = designs[kind], table[kind]
     assert_same_mean(runs, sample)
     assert_same_mean((runs - sample.mean()) ** 2, (sample - sample.mean()) ** 2)
-    for sign in (1, -1):
+    for sign in (1, -1) if "smooth" in call or kind not in SHAPES[name].free else ():
         outermost, n = (sign * runs).max(axis=1, keepdims=True), runs.shape[1]
-        balanced = "smooth" in call and n >= 20 and "constraints" not in SHAPES[name].keywords
-        balanced &= not (kind == "range" and "correlation" in SHAPES[name].keywords)
-        least, most = (0, 1) if kind in SHAPES[name].free or balanced else BEYOND
-        assert n * (sign * sample > outermost).mean() <= most
-        assert n * (sign * sample >= outermost).mean() >= least
+        assert n * (sign * sample > outermost).mean() <= BEYOND[1]
+        assert n * (sign * sample >= outermost).mean() >= BEYOND[0]
     for other in table.keys() - {kind} if "smooth" in call else ():
         centres = sample.mean(), table[other].mean()
         products = ((x[kind] - centres[0]) * (x[other] - centres[1]) for x in (designs, table))

@@ -16,8 +16,8 @@ from gpulhs._cli import main
 from gpulhs._search.projections import has_sound_projections
 from gpulhs._search.starts.folded import _shortest_bases
 from gpulhs._space.polynomials import polynomials_of, powers_of
-from gpulhs._structure.moments.column import Column
-from gpulhs._structure.moments.joint import KINDS, Moments
+from gpulhs._structure.matching.column import Column
+from gpulhs._structure.matching.moments import KINDS, Moments
 
 QUICK = {"criterion": "smooth", "steps": 2000, "relax": 0, "chains": 1, "rng": 1}
 LIGHT = [stats.norm(1e9, 3), stats.triang(0.2, 1, 4), stats.weibull_min(2), stats.beta(0.5, 0.5)]
@@ -67,7 +67,10 @@ def test_the_joint_moments_and_their_slope_match_an_enumeration():
                 )
         return total
 
-    moments, way = Moments(KINDS, np.array([coefficients] * d), stiffness), rng.normal(size=t.shape)
+    moments, way = (
+        Moments(KINDS, np.array([coefficients] * d), stiffness, np.empty((0, n)), np.zeros(d, bool)),
+        rng.normal(size=t.shape),
+    )
     error, pulls = moments.measure(t)
     assert error == pytest.approx(enumerated(t), rel=1e-4)
     change = (enumerated(t + 1e-6 * way) - enumerated(t - 1e-6 * way)) / 2e-6
@@ -132,7 +135,7 @@ def test_growth_keeps_old_rows_and_levels_and_mends_the_moments():
     assert abs(x[:, [0, 1, 4]].mean(axis=0) - [0, factors[1].mean(), 0.5]).max() < 1e-3
     centred = g.augment(old, 120, factors=factors, centered=True, **QUICK).design
     ours, others = (abs(np.corrcoef(y[:, [0, 1, 2, 4]].T) - np.eye(4)).max() for y in (x, centred))
-    assert ours < others / 2
+    assert ours < 0.005 and ours < others
 
 
 @pytest.mark.parametrize("shape", [{"slices": 7}, {"strength": 2}], ids=str)

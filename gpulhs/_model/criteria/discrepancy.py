@@ -54,11 +54,16 @@ class Discrepancy(Criterion):
         """
         shares = groups.for_each_label(1 / groups.sizes)
         varies = self.reference is None and (groups.levels.any() or self.single_slope(np.array([0.25])).any())
+        n = groups.labels.shape[1]
         for g, weighted in enumerate(groups.shares):
-            if weighted is not None:
-                shares[g][:] = (
-                    np.maximum(weighted, 1 / groups.labels.shape[1]) if varies else weighted @ weighted
-                )
+            if weighted is None:
+                continue
+            if varies:
+                shares[g][:] = np.maximum(weighted, 1 / n)
+            elif self.reference is None:  # the labels' counts are only near their shares
+                shares[g][:] = ((np.bincount(groups.labels[g]) / n) ** 2).sum()
+            else:
+                shares[g][:] = weighted @ weighted
         own = _OWN_GROUP / groups.sizes**1.5
         equal = [(1 + extra / share) / (1 + extra) for extra, share in zip(own, shares, strict=True)]
         return Weights(groups.labels, equal, 1 / (1 + own), np.zeros((len(groups.levels), 2)))

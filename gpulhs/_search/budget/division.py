@@ -121,15 +121,12 @@ def plan_annealing(problem: Problem, criterion: Criterion, request: Request, mac
 
 
 def _start_suffices(problem: Problem, criterion: Criterion, request: Request, machine: Machine) -> bool:
-    """Whether a search in time n² would not repay a mean. Outside a region, a correlation has a start too."""
+    """Whether a search in time n² would not repay a mean."""
     assert machine.costs is not None
     asked = any(
         given is not None for given in (request.relax, request.steps, request.chains, request.schedule)
     )
-    correlated = problem.attracting and not (
-        len(problem.fixed) or problem.vetted or problem.initial is not None
-    )
-    if asked or problem.n <= _SEARCHED_ROWS or not (wants_built(problem, criterion) or correlated):
+    if asked or problem.n <= _SEARCHED_ROWS or not wants_built(problem, criterion):
         return False
     step_seconds = Relaxation.seconds_per_step(problem, machine.costs, 1)
     return _REPAID_STEPS * step_seconds > (request.time_limit or _default_seconds(problem, machine.backend))
@@ -298,9 +295,7 @@ def _swap_share(
         return share if request.steps else 0.0
     futile = criterion.maximize and problem.free > _SWAPPED_MINDIST_ROWS and not choices
     if problem.on_host and not choices:  # of the host's slow swaps, only MaxPro's gain much
-        # Outside a region no value can move within its cell, so in a plane only swaps part close pairs.
-        attracted = problem.attracting and (problem.d > 2 or problem.vetted)
-        futile = criterion.local or bool(attracted) or len(problem.tied_columns()) == 1
+        futile = criterion.local or bool(problem.attracting) or len(problem.tied_columns()) == 1
     return 0.0 if futile or swapper.costs.rebuild > share * seconds else share
 
 

@@ -42,7 +42,10 @@ class Scoring(FinalStage):
         # Chains are ranked by what they could change, or a close pair of fixed rows would tie them all.
         points = problem.designs(*designs.starts)
         if self._refines:
-            points = np.array([problem.refined(design) for design in points])
+            designs = designs._replace(slots=designs.slots.copy())
+            points = points.copy()
+            for own, design in zip(designs.slots[:, :, : problem.free], points, strict=True):
+                own[:], design[:] = problem.refined(own, design, searched=True)
         energies = self._backend.energies(points, criterion, fixed)
         values = criterion.value(energies, problem.n, problem.d)
         if problem.initial is not None:  # float32 may have misjudged a tiny gain

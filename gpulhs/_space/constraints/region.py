@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ... import _checks
-from ..cells import cell_of
 from ..copula import Copula, sobol_points
 from ..frame import Frame
 from .equalities import Equalities
@@ -99,26 +99,35 @@ class Region:
         """Of levels that are allowed, but have so little room that these (n, d) rows lack them."""
         for k in self.restricted:
             name, axis = self.frame.names[k], self.frame.axes[k]
-            if not (axis.discrete and axis.even and axis.levels <= len(positions)):
+            listed = axis.even or axis.level_shares is not None
+            if not (axis.discrete and listed and axis.levels <= len(positions)):
                 continue
-            room, runs = (
-                np.bincount(cell_of(x, axis.levels), minlength=axis.levels)
-                for x in (self.sample[k], positions[:, self.columns[k]])
-            )
-            squeezed = (np.flatnonzero((runs == 0) & (room < _SQUEEZED * room.mean())) + 0.5) / axis.levels
-            if lost := [place for place in squeezed.tolist() if self._depends_on_ranges(k, place)]:
+            places = axis.middle(np.arange(axis.levels))
+            low, high = axis.span(places)
+            room = np.bincount(axis.index(self.sample[k]), minlength=axis.levels) / self.sample.shape[1]
+            runs = np.bincount(axis.index(positions[:, self.columns[k]]), minlength=axis.levels)
+            squeezed = places[(runs == 0) & (room < _SQUEEZED * (high - low))]
+            if lost := [place for place in squeezed.tolist() if self._needs_special_values(k, place)]:
                 _checks.warn(
                     f"no run has {name!r} at {_checks.listed(axis.quantile(np.array(lost)).tolist())}, since "
                     f"the constraints leave next to no room there; {CONDITIONAL}"
                 )
 
-    def _depends_on_ranges(self, k: int, place: float) -> bool:
-        """Whether the rules that read a level allow it for some values of the continuous factors only."""
+    def _needs_special_values(self, k: int, place: float) -> bool:
+        """Whether the rules that read a level allow it for some values of the ordered factors only.
+
+        Under linear rules alone, discrete factors do not count: a corner of such a region is just small.
+        """
+        reads = [self.frame.names[k] in rule.names for rule in self._checker.rules]
+        linear = all(rule.faces or rule.equalities for rule in itertools.compress(self._checker.rules, reads))
+        if not linear and (self.sample[k] == place).any():
+            return True
         rng, x = np.random.default_rng(0), self.sample[:, :_PROBED_POINTS].copy()
         x[k] = place
-        ends, reads = x.copy(), [self.frame.names[k] in rule.names for rule in self._checker.rules]
+        ends = x.copy()
         for j, axis in enumerate(self.frame.axes):
-            if not axis.discrete and np.isfinite(axis.quantile(np.array([0.0, 1.0]))).all():
+            varies = j != k and axis.ordered and not (axis.discrete and linear)
+            if varies and np.isfinite(axis.quantile(np.array([0.0, 1.0]))).all():
                 ends[j] = np.choose(rng.integers(3, size=x.shape[1]), (x[j], 0.0, 1.0))
         before, after = (self._checker.violations(points)[reads].sum(axis=0) == 0 for points in (x, ends))
         return bool((after & ~before).any())

@@ -60,6 +60,11 @@ class Axis(ABC):
         index = cell_of(positions, self.levels)
         return index / self.levels, (index + 1) / self.levels
 
+    @property
+    def atoms(self) -> list[tuple[float, float]]:
+        """The intervals of a continuous axis that each map to one value, such as the 0 of a dry day."""
+        return []
+
     def level_at(self, u: np.ndarray) -> np.ndarray:
         """The position of the value at each of these. On a discrete axis, that is the middle of its level."""
         if self.discrete and self.even:

@@ -99,6 +99,15 @@ class Distribution(Axis):
         return interpolate.PchipInterpolator(scores, values[finite][first])
 
     @functools.cached_property
+    def atoms(self) -> list[tuple[float, float]]:
+        if self.discrete:
+            return []
+        probes = _PROBES if self._curve is not None else (np.arange(_TABULATED) + 0.5) / _TABULATED
+        values, counts = np.unique(self.quantile(probes), return_counts=True)
+        tops, masses = self._interval(values[counts > 1]) if counts.max() > 1 else ((), ())
+        return [(top - mass, top) for top, mass in zip(tops, masses, strict=True) if mass * len(probes) > 0.5]
+
+    @functools.cached_property
     def _likely_levels(self) -> tuple[np.ndarray, np.ndarray]:
         """Consecutive levels and the tops of their intervals. SciPy's ppf searches anew for every value."""
         low, high = np.nan_to_num(self._inverse(np.array([_UNLIKELY, 0.5])))

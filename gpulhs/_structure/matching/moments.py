@@ -11,10 +11,12 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ..._space.polynomials import DEGREE, powers_of, slopes_of
+from .targets import View
 
 Kind = tuple[int, ...]  # the degrees of a moment's polynomials, rising
 KINDS: list[Kind] = [
@@ -40,10 +42,19 @@ def stem_kinds(kinds: list[Kind]) -> list[Kind]:
 
 
 class Moments:
-    def __init__(self, kinds: list[Kind], coefficients: np.ndarray, stiffness: np.ndarray) -> None:
+    def __init__(
+        self,
+        kinds: list[Kind],
+        coefficients: np.ndarray,
+        stiffness: np.ndarray,
+        marks: np.ndarray,
+        alone: np.ndarray,
+    ) -> None:
         """``stiffness`` is (d, DEGREE): how fast each polynomial changes under its own step.
 
         It is 0 for a column that may not move. Such columns need not be independent of each other.
+        The (marks, rows) ``marks`` of groups are stems too, for the first two degrees. So is a constant, for
+        the first three of the columns whose moments ``alone`` no cells keep right.
         """
         self._coefficients, d = coefficients.astype(np.float32), len(coefficients)
         self._groups, stiffness = [], stiffness.T.ravel()
@@ -59,7 +70,18 @@ class Moments:
                 stems.append(own)
                 weights.append(wanted / np.where(total > 0, total, np.inf))
             self._groups.append((np.vstack(stems).T, np.vstack(weights)))
-        self._rows = max(_FEWEST_ROWS, _BLOCK_VALUES // sum(len(weights) for _, weights in self._groups))
+        self._marks = marks.astype(np.float32)
+        degrees = np.repeat(np.arange(DEGREE) + 1, d)
+        wanted = np.vstack(
+            [np.tile(alone, DEGREE) & (degrees < DEGREE), np.tile(degrees <= 2, (len(marks), 1))]
+        )
+        self._weights = [weights for _, weights in self._groups]
+        self._repeats = [len(members) + 1 for members, _ in self._groups]  # of each moment, among those
+        if wanted.any():
+            self._weights.append(wanted / np.where(stiffness > 0, stiffness, np.inf))
+            self._repeats.append(1)
+        self._aims: list[Any] = [0.0] * len(self._weights)
+        self._rows = max(_FEWEST_ROWS, _BLOCK_VALUES // max(sum(map(len, self._weights)), DEGREE * d))
 
     def _blocks(self, t: np.ndarray) -> Iterator[tuple[slice, np.ndarray, np.ndarray, list[np.ndarray]]]:
         for first in range(0, t.shape[1], self._rows):
@@ -70,19 +92,33 @@ class Moments:
             for stem, (members, _) in zip(stems, self._groups, strict=True):
                 for member in members[1:]:
                     stem *= values[member]
-            yield rows, values, powers, stems
+            marks = np.ones((1 + len(self._marks), values.shape[1]), np.float32)
+            if len(self._marks):
+                marks[1:] = self._marks[:, rows]
+            yield rows, values, powers, [*stems, marks][: len(self._weights)]
 
-    def measure(self, t: np.ndarray) -> tuple[float, list[np.ndarray]]:
-        """The weighted sum of the squared moments, and what `slope` needs of them."""
-        sums = [np.zeros(weights.shape) for _, weights in self._groups]
+    def _means(self, t: np.ndarray) -> list[np.ndarray]:
+        sums = [np.zeros(weights.shape) for weights in self._weights]
         for _, values, _, stems in self._blocks(t):
             for total, stem in zip(sums, stems, strict=True):
                 total += stem @ values[: len(total.T)].T
+        return [total / t.shape[1] for total in sums]
+
+    def aim_at(self, sample: np.ndarray) -> None:
+        """At its moments, in place of 0."""
+        self._aims = self._means(sample)
+
+    def step(self, view: View) -> tuple[float, np.ndarray]:
+        error, pulls = self.measure(view.whitened)
+        return error * view.whitened.shape[1], -self.slope(view.whitened, pulls) * view.metric
+
+    def measure(self, t: np.ndarray) -> tuple[float, list[np.ndarray]]:
+        """The weighted sum of the moments' squared errors, and what `slope` needs of them."""
         error, pulls = 0.0, []
-        for total, (members, weights) in zip(sums, self._groups, strict=True):
-            moments = total / t.shape[1]
-            error += float((weights * moments**2).sum()) / (len(members) + 1)  # each is there so many times
-            pulls.append((weights * moments).T.astype(np.float32))
+        parts = zip(self._means(t), self._aims, self._weights, self._repeats, strict=True)
+        for means, aims, weights, repeats in parts:
+            error += float((weights * (means - aims) ** 2).sum()) / repeats
+            pulls.append((weights * (means - aims)).T.astype(np.float32))
         return error, pulls
 
     def slope(self, t: np.ndarray, pulls: list[np.ndarray]) -> np.ndarray:

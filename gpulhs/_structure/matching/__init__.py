@@ -1,0 +1,1 @@
+"""Making a design's distribution that of its space, as the last stage of "smooth"."""

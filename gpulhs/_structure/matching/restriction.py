@@ -1,0 +1,116 @@
+"""A design's values move until its distribution is that of the factors, as far as simple measures can tell.
+
+Discrete columns are swapped. Then each step moves all other values towards the targets, sorts each column,
+and puts its values in the cells of their ranks. With low moments that are right, the mean of any response is
+exact as far as a polynomial of low degree can stand for it.
+"""
+
+from __future__ import annotations
+
+import math
+import pickle
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from ..._model.problem import Problem, Restriction
+from ..._model.random import Stream
+from ..._space.frame import Frame
+from ..._space.polynomials import DEGREE
+from .cube import InCube
+from .levels import swap_levels, swap_seconds
+from .mixing import Mixing, Parted, Ranks
+from .moments import Moments
+from .plan import MatchPlan
+from .radius import Radius
+from .shell import Profiles, undo_shell
+from .targets import Descent, Placed, Target
+
+_SHELL_SHARE = 0.25  # of the steps, at most
+_MOST_CHAINS = 8  # of more, matching each would take longer than their search
+
+
+def _can_be_pickled(axes: object) -> bool:
+    try:
+        pickle.dumps(axes)
+    except Exception:  # a caller's distribution may raise anything
+        return False
+    return True
+
+
+class Matching(Restriction):
+    def __init__(
+        self,
+        problem: Problem,
+        frame: Frame,
+        labels: np.ndarray,
+        balanced: Collection[int],
+        mixing: Mixing | None,
+        seed: int,
+        seconds: float,
+    ) -> None:
+        """``frame`` has the problem's columns. Only the ``balanced`` ones move within their cells."""
+        self._frame, self._labels, self._balanced, self._mixing = frame, labels, balanced, mixing
+        self._seed, self._interrupted = seed, False
+        self._swapped = [k for k in frame.discrete if not (mixing and mixing.linked[k])]
+        self._tails = tails = mixing is not None or not all(axis.even or axis.discrete for axis in frame.axes)
+        swapping = swap_seconds(problem, len(self._swapped))
+        self._plan = MatchPlan(
+            problem, frame.axes, self._swapped, labels, max(seconds - swapping, seconds / 2), tails
+        )
+        self.refine_seconds = swapping + self._plan.seconds
+        self._travels = _can_be_pickled(frame.axes)
+        if self._travels and not mixing:  # the search's own criterion knows nothing of a correlation
+            self.refined_chains = min(_MOST_CHAINS, int(seconds / self.refine_seconds))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Workers have no need of the factors, unless they refine."""
+        return vars(self) if self._travels else vars(self) | {"_frame": None}
+
+    def refined(
+        self, problem: Problem, slots: np.ndarray, design: np.ndarray, searched: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """After an interrupt it does no more than a design needs to be valid."""
+        x, slots = design.T.copy(), slots.copy()
+        try:
+            self._match(problem, x, slots, searched)
+        except KeyboardInterrupt:
+            self._interrupted = True
+            raise
+        return slots, x.T
+
+    def _match(self, problem: Problem, x: np.ndarray, slots: np.ndarray, searched: bool) -> None:
+        frame, whole = self._frame, not self._interrupted
+        steps = self._plan.steps if whole else 0
+        if searched:
+            steps -= undo_shell(problem, x, slots, math.ceil(_SHELL_SHARE * steps))
+        for k in frame.discrete:  # the search may have seen it at its cells
+            x[k] = frame.axes[k].level_at(x[k])
+        if whole:
+            swap_levels(problem, frame, self._labels, self._swapped, x, slots, Stream.MATCHING.of(self._seed))
+        if len(self._swapped) < problem.d and (whole or self._mixing):
+            cube = InCube(problem, frame, self._mixing, x, slots)
+            placed = self._balanced_in(cube, problem, x, steps, searched) if steps else cube.start
+            cube.finish(placed, self._balanced if whole else ())
+
+    def _balanced_in(
+        self, cube: InCube, problem: Problem, x: np.ndarray, steps: int, searched: bool
+    ) -> Placed:
+        stiffness = cube.scales.stiffness(cube.coefficients) * problem.free / problem.n
+        kinds, marks = self._plan.kinds, self._plan.marks
+        ranks: list[Target] = [Ranks(self._mixing, self._frame.by_size(x.T))] if self._mixing else []
+        if self._mixing and searched and problem.d == 2 and cube.linked.all() and not self._frame.discrete:
+            ranks.append(Parted(self._mixing, problem.n))
+        targets: list[Target] = [Moments(kinds, cube.coefficients, stiffness, marks, cube.linked), *ranks]
+        descent = Descent(cube, cube.scales)
+        if not (searched or self._tails):  # it has no shell, and a finer pattern than long steps would keep
+            return descent.descended(cube.start, targets, steps)
+        targets.insert(0, Radius.of_independent(cube.typical_values()))
+        if searched:
+            targets.append(Profiles.of_independent(cube.scales.view(cube.start.variables).shares))
+        low = [kind for kind in kinds if sum(kind) < DEGREE]
+        exact: list[Target] = [Moments(low, cube.coefficients, stiffness, marks, cube.linked), *ranks]
+        if problem.block:  # its values have so little room that those last steps would bring the shell back
+            exact = targets
+        return descent.matched(cube.start, targets, exact, steps)

@@ -1,1 +1,0 @@
-"""Balancing the low moments of a design, as the last stage of "smooth"."""
