@@ -48,8 +48,8 @@ def augment(
 ) -> Result:
     """Add ``m`` rows to a design. The old rows come first, unchanged, and the grade is `expansion_grade`.
 
-    The new values go into empty cells, and are annealed to suit old and new rows together. Under "smooth", the
-    outermost value of a very heavy tail may share a cell instead, so that the factor's mean stays exact.
+    The new values go into empty cells, and are annealed to suit old and new rows together. Under "smooth",
+    the outermost value of a very heavy tail may share a cell instead, so that the factor's mean stays exact.
 
     Parameters
     ----------

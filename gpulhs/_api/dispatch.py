@@ -77,8 +77,8 @@ def study_for(brief: Brief, options: Options, plan: Any) -> Study:
     suffices = points and functools.partial(operator.le, _checks.count(_POINTS, points))
     if _BALANCING in recorded:
         return study_of(brief, suffices, _checks.positive(_BALANCING, recorded[_BALANCING]))
-    rows = brief.rows + len(brief.old.positions if brief.old else ())
-    return study_of(brief, suffices, default_seconds(rows * len(brief.domain.frame)))
+    values = brief.all_rows * len(brief.domain.frame)
+    return study_of(brief, suffices, default_seconds(values, brief.domain.correlation is not None))
 
 
 def at_random(study: Study, options: Options, settings: dict[str, Any]) -> Result:

@@ -91,16 +91,19 @@ class Brief:
         return free and domain.frame.all_ranges and isinstance(self.criterion, Criterion)
 
     @property
+    def all_rows(self) -> int:
+        return self.rows + (len(self.old.positions) if self.old else 0)
+
+    @property
     def may_match(self) -> bool:
         """Whether the design is matched to its space after the search, for the sake of a mean."""
         for_means = isinstance(self.criterion, Criterion) and self.criterion.for_means
-        return (
-            for_means
-            and not self.classic
-            and (self.rows >= FEWEST_ROWS or self.domain.correlation is not None)
-        )
+        large = self.all_rows >= FEWEST_ROWS or self.domain.correlation is not None
+        return for_means and large and not self.classic
 
     @property
     def may_balance(self) -> bool:
         """Whether its values may also move within their cells."""
-        return self.may_match and self.rows >= FEWEST_BALANCED_ROWS and not (self.centered or self.initial)
+        return (
+            self.may_match and self.all_rows >= FEWEST_BALANCED_ROWS and not (self.centered or self.initial)
+        )

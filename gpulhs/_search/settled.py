@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -43,8 +44,18 @@ class Settled:
             )
             labels = arranged(groups, n, self.bound, sample, brief.seed)
             groups.labels[:, n:] = labels[:, labels[-1].argsort(kind="stable")] if brief.slices else labels
-            if not (frame.moved or region or brief.slices) and all(axis.even for axis in frame.axes):
-                groups.labels[:] = without_repeats(groups.labels, n, Stream.REPEATS.of(brief.seed))
+            # A combination of weighted levels may be so likely that it ought to be repeated.
+            likeliest = math.prod(
+                1.0 / size if own is None else own.max()
+                for size, own in zip(groups.sizes, groups.shares, strict=False)
+            )
+            if not frame.moved and (
+                likeliest * groups.labels.shape[1] <= 1 or all(axis.even for axis in frame.axes)
+            ):
+                free = [g for g in range(len(unordered)) if g not in self.bound]
+                groups.labels[:] = without_repeats(
+                    groups.labels, len(unordered), free, n, Stream.REPEATS.of(brief.seed)
+                )
             own = groups.labels[: len(unordered), n:]
             self._slots[unordered] = own.argsort(kind="stable").argsort()
             self._positions[n:, unordered] = frame.positions_of(own)

@@ -25,7 +25,6 @@ from .places import places_in_cells, spread_rows
 _UNIT = Bounds(0.0, 1.0)
 _QUARTILES = np.array([0.25, 0.75])
 _FLOATS_PER_CELL = 16  # with fewer, many values round across an edge
-_AT_AN_ATOM = 1e-8  # how near to its top a position is, once read
 _NARROWED = "; to narrow a factor for the new runs, keep its old range or levels and add a constraint"
 NEW_FACTOR = "; if a factor is new, add its column, with the value that the old runs used"
 
@@ -167,6 +166,8 @@ class Frame:
             if axis.discrete:
                 continue
             low, high = axis.quantile(_QUARTILES)
+            if low == high and axis.atoms:
+                continue
             if 2 * (high - low) / cells < _FLOATS_PER_CELL * np.spacing(max(abs(low), abs(high))):
                 _checks.warn(
                     f"the range of factor {name!r} is too narrow for float64 to tell {cells:,} values apart "
@@ -293,10 +294,10 @@ class Frame:
         )
 
     def within_atoms(self, positions: np.ndarray) -> np.ndarray:
-        """Rows at an atom are read as lying at its top. This spreads them evenly over it, in no order."""
+        """Rows at an atom are all read at one position. This spreads them evenly over it, in no order."""
         for k, axis in enumerate(self.axes if len(positions) else ()):
-            for low, high in axis.atoms:
-                rows = np.flatnonzero(abs(positions[:, k] - high) < _AT_AN_ATOM)
+            for at, low, high in axis.atoms:
+                rows = np.flatnonzero(positions[:, k] == at)
                 order = np.random.default_rng(k).permutation(len(rows))
                 positions = positions.copy()
                 positions[rows, k] = low + (high - low) * (order + 0.5) / max(len(rows), 1)

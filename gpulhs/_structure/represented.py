@@ -18,10 +18,11 @@ from .._space.constraints.region import Region
 from .._space.correlation import errors_of, rank_scores
 from .._space.frame import Frame
 from .correlated import warn_of_miss
-from .matching.pairs import MISS_PRICE, PairPrice
+from .matching.pairs import MISS_PRICE, Narrow, PairPrice
 
+_FIRST_WIDTH, _WIDENING = 0.02, 1.3  # of a swap in the cube, and its growth in each round
 _AIM = 0.009  # the winner's swaps end here
-_STERNER, _MOST_ROUNDS = 3, 12  # they raise the price by this factor in each of so many rounds
+_STERNER, _MOST_ROUNDS = 3, 24  # they raise the price by this factor in each of so many rounds
 
 
 class Represented(Restriction):
@@ -63,10 +64,12 @@ class Represented(Restriction):
 
         if miss() > _AIM and problem.n > 1:
             others = replace(problem, restrictions=tuple(r for r in problem.restrictions if r is not self))
-            exchange = Exchange(others, self._criterion, x, slots, Stream.CORRELATION.of(self._seed), price)
+            narrow, rng = Narrow(x, _FIRST_WIDTH), Stream.CORRELATION.of(self._seed)
+            exchange = Exchange(others, self._criterion, x, slots, rng, price, narrow)
             for _ in range(_MOST_ROUNDS * math.ceil(problem.free / offered_rows(problem))):
                 if miss() > _AIM:
                     exchange.round()
-                    price.weight = min(price.weight * _STERNER, MISS_PRICE * _STERNER**_MOST_ROUNDS)
+                    narrow.width *= _WIDENING
+                    price.weight = min(price.weight * _STERNER, MISS_PRICE * _STERNER ** (_MOST_ROUNDS / 2))
             warn_of_miss(problem, miss())
         return slots, x.T

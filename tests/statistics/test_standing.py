@@ -13,7 +13,6 @@ import gpulhs as g
 
 QUICK = {"criterion": "smooth", "steps": 4000, "relax": 0, "chains": 1}
 SPACES = {space.name: space for space in PROBED}
-# With a short search, which is long enough to leave a shell. A region has no swaps to speak of.
 PROBED_QUICKLY = ["10 ranges", "10 normals", "2 events and a range", "6 skewed at 0.9"]
 PROBED_SLOWLY = [
     "8 lognormals",
@@ -30,12 +29,13 @@ CATEGORY = g.Levels([0, 1, 2], ordered=False)
     "name", [*PROBED_QUICKLY, *(pytest.param(name, marks=pytest.mark.slow) for name in PROBED_SLOWLY)]
 )
 def test_no_probe_is_biased(native, name):
+    """A short search is long enough to leave a shell. In a region, the seeds differ more."""
     space = SPACES[name]
     effort = {"relax": 200, "steps": 0} if "region" in name else {"steps": 50_000, "chains": 1}
     sample = space.sobol(2**15, 2**32)
-    designs = [space.design(seed, **effort) for seed in range(12)]
+    designs = [space.design(seed, **effort) for seed in range(36 if "region" in name else 12)]
     bias, probe = Truths(probes(Views(sample)), sample).worst_bias(designs)
-    assert bias <= 0.8, probe
+    assert bias <= 0.8, (bias, probe)
 
 
 def test_normal_factors_do_not_lie_on_a_shell(native):
@@ -74,6 +74,15 @@ def test_strongly_correlated_normals_have_true_tails():
     assert abs(stats.spearmanr(x).statistic - 0.95) <= 0.01 and g.grade(stats.norm.cdf(x)) == 1
 
 
+@pytest.mark.parametrize(("n", "r"), [(100, 0.95), (100, 0.999), (1000, 0.999)])
+def test_no_seed_loses_a_strong_correlation_or_its_tails(n, r):
+    """At 0.999, the outer cells are far wider than the two factors' difference."""
+    for seed in range(10):
+        x = g.anneal(n, [stats.norm()] * 2, correlation={("x1", "x2"): r}, rng=seed, **QUICK).design
+        assert abs(stats.spearmanr(x).statistic - r) <= 0.01
+        assert np.var(x[:, 0] - x[:, 1]) == pytest.approx(2 - 4 * np.sin(r * np.pi / 6), rel=0.2)
+
+
 @pytest.mark.parametrize("criterion", ["smooth", "wrap_around"])
 def test_a_weighted_categorys_value_does_not_jump_with_the_rows(criterion):
     factors = [g.Levels(["no", "yes"], False, [1, 3]), (0, 1), (0, 1)]
@@ -86,9 +95,6 @@ class Rainfall(stats.rv_continuous):
 
     def _cdf(self, x):
         return 0.9 + 0.1 * np.clip(x - 1, 0, 1)
-
-    def cdf(self, x):
-        return np.where(np.asarray(x) < 0, 0, self._cdf(x))
 
     def _ppf(self, u):
         return np.where(u <= 0.9, 0, 1 + (u - 0.9) * 10)
@@ -122,6 +128,26 @@ def test_growth_keeps_the_mean_of_a_heavy_tail(shape, grade):
     law = stats.lognorm(shape)
     grown = g.augment(g.anneal(50, [law, (0, 1)], rng=1, **QUICK), 50, rng=2, **QUICK)
     assert grown.design[:, 0].mean() == pytest.approx(law.mean(), rel=0.01) and grown.grade == grade
+
+
+@pytest.mark.parametrize("m", [1, 10, 19])
+def test_a_few_new_rows_keep_the_mean_of_a_heavy_tail_too(m):
+    law = stats.lognorm(2)
+    grown = g.augment(g.anneal(50, [law, (0, 1)], rng=1, **QUICK), m, rng=2, **QUICK)
+    assert grown.design[:, 0].mean() == pytest.approx(law.mean(), rel=0.015)
+
+
+@pytest.mark.parametrize(
+    ("first", "shape"),
+    [
+        (CATEGORY, {"slices": 4}),
+        (CATEGORY, {"constraints": "x1 != 0 or x2 != 0"}),
+        (g.Levels([0, 1, 2], False, [1, 1, 1.2]), {}),
+    ],
+    ids=["slices", "a region", "weights"],
+)
+def test_categories_alone_give_distinct_runs_in_any_shape(first, shape):
+    assert len(np.unique(g.anneal(36, [first, *[CATEGORY] * 3], rng=1, **shape).design, axis=0)) == 36
 
 
 @pytest.mark.parametrize("ordered", [True, False])

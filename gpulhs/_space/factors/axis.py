@@ -61,8 +61,8 @@ class Axis(ABC):
         return index / self.levels, (index + 1) / self.levels
 
     @property
-    def atoms(self) -> list[tuple[float, float]]:
-        """The intervals of a continuous axis that each map to one value, such as the 0 of a dry day."""
+    def atoms(self) -> list[tuple[float, float, float]]:
+        """Where an interval of a continuous axis maps to one value: its `position`, and the two ends."""
         return []
 
     def level_at(self, u: np.ndarray) -> np.ndarray:

@@ -99,13 +99,16 @@ class Distribution(Axis):
         return interpolate.PchipInterpolator(scores, values[finite][first])
 
     @functools.cached_property
-    def atoms(self) -> list[tuple[float, float]]:
+    def atoms(self) -> list[tuple[float, float, float]]:
         if self.discrete:
             return []
         probes = _PROBES if self._curve is not None else (np.arange(_TABULATED) + 0.5) / _TABULATED
         values, counts = np.unique(self.quantile(probes), return_counts=True)
-        tops, masses = self._interval(values[counts > 1]) if counts.max() > 1 else ((), ())
-        return [(top - mass, top) for top, mass in zip(tops, masses, strict=True) if mass * len(probes) > 0.5]
+        repeated, beside = values[counts > 1], _BESIDE * np.ptp(values)
+        if not len(repeated):
+            return []
+        found = zip(*(self._law.cdf(repeated + side) for side in (0, -beside, beside)), strict=True)
+        return [(at, low, high) for at, low, high in found if (high - low) * len(probes) > 0.5]
 
     @functools.cached_property
     def _likely_levels(self) -> tuple[np.ndarray, np.ndarray]:

@@ -71,11 +71,11 @@ class Column:
         old = axis.quick_quantile(np.clip(self._old, EDGE, 1 - EDGE))
         values = axis.quick_quantile(u)
         lacking = self._n * mean - old.sum() - values.sum()
-        end = -1 if values[-1] - values[-2] > values[1] - values[0] else 0
+        end = -1 if mean > axis.quick_quantile(np.array([0.5]))[0] else 0
         limits = self._limits()[int(lacking > 0)]
         for rows in ([end], slice(None)):
             room = axis.quick_quantile(limits[rows]) - values[rows]
-            if abs(lacking) > EDGE * np.ptp(values) and room.sum() * lacking > 0:
+            if abs(lacking) > EDGE * abs(values - mean).sum() and room.sum() * lacking > 0:
                 shift = room * min(1.0, lacking / room.sum())
                 values[rows] += shift
                 u[rows] = axis.position(values[rows])
@@ -83,7 +83,7 @@ class Column:
         u = np.clip(u, *self._limits())
         # An old run that made its design's mean exact stands for the whole of a heavy tail, though it now
         # holds only the outer part of it. The new runs then need such a one too, which shares its cell.
-        negligible = _NEGLIGIBLE * abs(values - mean).mean()
+        negligible = _NEGLIGIBLE * abs(np.append(old, values) - mean).mean()
         was_exact = len(old) > 0 and abs(old.mean() - mean) < negligible / 2
         if was_exact and abs(lacking) / self._n > negligible:
             u[end] = axis.position(values[[end]] + lacking)[0]

@@ -48,7 +48,7 @@ class InCube:
             whitening = Whitening(mixing.matrix, mixing.inverse)
             x[:, :fixed] = mixing.old.T
             variables[:, fixed:] = whitening.mixed(variables[:, fixed:])
-        self.start = Placed(variables, self._orders(variables))
+        self.start = Placed(variables, self._orders(variables, self._columns))
         self.scales = Scales(whitening, quantiles, np.isin(range(problem.d), list(self._columns)), fixed)
 
     def _column(self, k: int, polynomials: Polynomials) -> Column:
@@ -61,10 +61,14 @@ class InCube:
 
     def moved(self, placed: Placed, step: np.ndarray, to_centres: bool) -> Placed:
         variables = placed.variables + step
-        orders = self._orders(variables)
-        for k, rows in orders.items():
-            column = self._columns[k]
-            variables[k][rows] = column.centres if to_centres else column.settled(variables[k].take(rows), 1)
+        orders = {} if self._mixing else self._orders(variables, self._columns)
+        for k, column in self._columns.items():
+            if self._mixing:
+                orders |= self._orders(variables, [k])
+            rows, before = orders[k], variables[k].copy()
+            variables[k][rows] = column.centres if to_centres else column.settled(before.take(rows), 1)
+            if self._mixing:  # later columns follow, or a wide outer cell would tear a row from the copula
+                variables[k + 1 :] += self._mixing.following[k + 1 :, k, None] * (variables[k] - before)
         return Placed(variables, orders)
 
     def typical_values(self) -> np.ndarray:
@@ -88,9 +92,9 @@ class InCube:
                     column = Column(own, x[k, :fixed], x[k, fixed:])
                 x[k][rows] = column.positions(column.settled(t, _LAST_PASSES), axis)
 
-    def _orders(self, variables: np.ndarray) -> dict[int, np.ndarray]:
+    def _orders(self, variables: np.ndarray, columns: Collection[int]) -> dict[int, np.ndarray]:
         """The free rows of each moving column from its lowest cell up, as far as any blocks allow."""
-        orders = {k: variables[k, self._fixed :].argsort() for k in self._columns}
+        orders = {k: variables[k, self._fixed :].argsort() for k in columns}
         if self._problem.block:
             wanted = self._slots.copy()
             for k, order in orders.items():

@@ -14,15 +14,15 @@ from ..._space.polynomials import polynomials_of, powers_of
 from .pairs import PairPrice, level_marks
 
 _COUNTED_LEVELS = 16  # of a column with more, only the polynomials are matched
-_MOST_ROUNDS, _PATIENCE = 40, 4  # of swaps; they end after so many in a row that make none
-_VISIT_SECONDS, _VALUE_SECONDS = 1e-3, 1e-8
+MOST_ROUNDS, _PATIENCE = 40, 4  # of swaps; they end after so many in a row that make none
+_VISIT_SECONDS, _VALUE_SECONDS = 2e-3, 1e-8
 _REPEAT_PRICE = 1e6  # more than any swap could gain
 _TOLD_APART = 4096  # rows. In a larger design a swap is unlikely to repeat a row, and looking takes long
 _MARK_WEIGHT = 4  # of a mark for a level, beside a polynomial, whose size is 1
 
 
-def swap_seconds(problem: Problem, columns: int) -> float:
-    return _MOST_ROUNDS * columns * (_VISIT_SECONDS + _VALUE_SECONDS * problem.n)
+def round_seconds(problem: Problem, columns: int) -> float:
+    return columns * (_VISIT_SECONDS + _VALUE_SECONDS * problem.n)
 
 
 def swap_levels(
@@ -33,6 +33,7 @@ def swap_levels(
     x: np.ndarray,
     slots: np.ndarray,
     rng: np.random.Generator,
+    rounds: int,
 ) -> None:
     """Of these columns of the (d, n) design. It and its slots are changed in place."""
     has_strength = problem.block and not problem.slice_rows  # and so has its pairs right
@@ -46,24 +47,30 @@ def swap_levels(
     prices: list[Price] = [PairPrice([*features, *map(_marks, labels)])]
     if all(axis.discrete and axis.even for axis in frame.axes) and problem.n <= _TOLD_APART:
         prices.append(_repeats(x, labels))
-    _swap(Exchange(problem, None, x, slots, rng, *prices, columns=columns), problem.free)
+    _swap(Exchange(problem, None, x, slots, rng, *prices, columns=columns), problem.free, rounds)
 
 
-def without_repeats(labels: np.ndarray, old: int, rng: np.random.Generator) -> np.ndarray:
-    """For a design of categories alone: its (groupings, n) labels, with rows as distinct as they can be."""
-    d, n = labels.shape
-    if n == old or n > _TOLD_APART or np.unique(labels, axis=1).shape[1] == n:
+def without_repeats(
+    labels: np.ndarray, d: int, columns: list[int], old: int, rng: np.random.Generator
+) -> np.ndarray:
+    """For a design of ``d`` categories alone: its (groupings, n) labels, with rows as distinct as can be.
+
+    Only these ``columns`` may change. A last grouping, beyond ``d``, is the slices.
+    """
+    n = labels.shape[1]
+    if n == old or n > _TOLD_APART or np.unique(labels[:d], axis=1).shape[1] == n:
         return labels
-    x = labels.astype(float)
+    x = labels[:d].astype(float)
     problem = replace(Problem.grid(n - old, d), fixed=x.T[:old])
-    prices = PairPrice([level_marks(column) for column in x]), _repeats(x, labels[:0])
-    _swap(Exchange(problem, None, x, np.zeros((d, n - old), int), rng, *prices), n - old)
-    return x.astype(labels.dtype)
+    prices = PairPrice([level_marks(column) for column in labels]), _repeats(x, labels[:0])
+    exchange = Exchange(problem, None, x, np.zeros((d, n - old), int), rng, *prices, columns=columns)
+    _swap(exchange, n - old, MOST_ROUNDS)
+    return np.vstack([x.astype(labels.dtype), labels[d:]])
 
 
-def _swap(exchange: Exchange, rows: int) -> None:
+def _swap(exchange: Exchange, rows: int, rounds: int) -> None:
     idle = 0
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(rounds):
         idle = 0 if exchange.round() else idle + 1
         if idle >= min(_PATIENCE, math.ceil(rows / exchange.rows)):
             break

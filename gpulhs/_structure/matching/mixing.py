@@ -15,7 +15,7 @@ from ..apart import Apart
 from .targets import View
 
 _GIBBS_SWEEPS = 8  # in which the scores of discrete old values forget their random start
-_LEAST_GAIN = 0.3  # of a step of the ranks. Where the moments leave it less, it is not made longer
+_LONGEST = 0.15  # root mean square of a step for the ranks, which the moments may leave little room
 _PARTED_SAMPLE, _LEAST_DENSITY = (
     4096,
     0.1,
@@ -33,6 +33,8 @@ class Mixing:
         self.linked = copula.links.sum(axis=0) > 1
         self.matrix = np.where(np.outer(self.linked, self.linked), copula.mixing, np.eye(len(frame))).T
         self.inverse = np.linalg.inv(self.matrix)
+        lower = np.linalg.cholesky(self.matrix @ self.matrix.T)
+        self.following = lower / lower.diagonal()  # the slope of each score on an earlier one, given the rest
         self.old_scores = self._scores_of(frame, Stream.TIES.of(seed))
 
     def _scores_of(self, frame: Frame, rng: np.random.Generator) -> np.ndarray:
@@ -73,11 +75,12 @@ class Ranks:
             return 0.0, np.zeros(z.shape)
         densities = np.where(self._mixing.linked[:, None], _density(view.variables), 1 / (view.widths + EDGE))
         slopes = densities * (view.widths > 0) * math.sqrt(12 / n)  # of the scores, by the variables
-        step = -view.metric * (self._mixing.matrix.T @ (slopes * (excess @ scores)))
+        pulls = excess - np.diag((excess * self._mixing.spearman).sum(axis=1))  # ranks keep their variance
+        step = -view.metric * (self._mixing.matrix.T @ (slopes * (pulls @ scores)))
         step -= view.metric * ((step @ z.T / n) @ z)
         change = (slopes * (self._mixing.matrix @ step)) @ scores.T
-        gain, miss = -2 * (change * excess).sum(), float((excess**2).sum())
-        return _WEIGHT * n * miss, step * miss / max(gain, miss * _LEAST_GAIN / n)
+        gain, miss = -2 * (change * pulls).sum(), float((excess**2).sum())
+        return _WEIGHT * n * miss, step * min(miss / max(gain, EDGE**2), _LONGEST / (step.std() + EDGE**2))
 
 
 class Parted:

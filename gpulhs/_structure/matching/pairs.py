@@ -52,3 +52,20 @@ class PairPrice:
 
     def _moves(self, columns: Sequence[int]) -> np.ndarray:
         return (self._owners[:, None] == columns).any(axis=1)
+
+
+class Narrow:
+    """Forbids a swap of values that are more than ``width`` apart, which could make an outlier."""
+
+    def __init__(self, x: np.ndarray, width: float) -> None:
+        self._x, self.width = x, width
+
+    def offer(self, rows: np.ndarray) -> None:
+        self._rows = rows
+
+    def changes(self, columns: Sequence[int], among: np.ndarray) -> np.ndarray:
+        values = self._x[np.ix_(columns, self._rows[among])]
+        return np.where(abs(values[:, :, None] - values[:, None]).max(axis=0) > self.width, np.inf, 0.0)
+
+    def swapped(self, columns: Sequence[int], pair: np.ndarray) -> None:
+        """It reads the design itself."""

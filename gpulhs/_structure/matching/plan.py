@@ -21,13 +21,15 @@ _GROUP_ROWS = 8  # a group with fewer keeps the means that the search gave it
 _FEWEST_STEPS, _MOST_STEPS = 3, 48  # a kind of moment is left out if it cannot have the first
 # The default time: enough for every step of a small design, and for the fewest of a very large one.
 _BASE_SECONDS, _BASE_VALUES, _GROWTH_OF_TIME = 1.0, 320_000, 0.75
+_CORRELATED_SECONDS = 3.0  # mixing leaves more to mend
 # Estimated seconds, so that the result follows from the plan and not from the clock.
 _COLUMN_SECONDS, _VALUE_SECONDS, _STEM_SECONDS, _PRODUCT_SECONDS = 3e-4, 1.2e-7, 4e-9, 1.4e-10
 _SETUP_STEPS = 4  # making the columns and the last passes take as long as their part in so many steps
 
 
-def default_seconds(values: int) -> float:
-    return _BASE_SECONDS * max(1.0, values / _BASE_VALUES) ** _GROWTH_OF_TIME
+def default_seconds(values: int, correlated: bool) -> float:
+    least = _CORRELATED_SECONDS if correlated else _BASE_SECONDS
+    return max(least, _BASE_SECONDS * (values / _BASE_VALUES) ** _GROWTH_OF_TIME)
 
 
 def _group_marks(labels: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from .pairs import MISS_PRICE, differences
 from .targets import View, beyond
 
 _LONGEST = 0.4  # stretch, for a row whose movable values are all near the centre
-_SLACK = 0.1  # of the miss
+_SLACK = 0.02  # of the miss
 _BINS = 2**14  # of the squared radius, whose distribution is a convolution
 
 

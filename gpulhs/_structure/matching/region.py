@@ -22,6 +22,7 @@ from .shell import Profiles
 from .targets import Descent, Placed, Scales, Target, Whitening
 
 _POINTS, _QUANTILES = 2**16, 256  # of the sample; of each of its columns
+_VALUE_SECONDS = 2e-7  # to measure one value of the sample
 _FLAT = 1e-9  # of the largest variance: a direction with less is that of an equality
 _NO_SHELL = 1.0  # a miss of the radius that is not worth what the steps would cost the search's work
 
@@ -41,7 +42,7 @@ class RegionMatching(Restriction):
         self._sliced = sliced  # then only swaps may move it, since they keep each slice Latin
         self._axes = region.frame.axes[: problem.d]
         self._plan = MatchPlan(problem, self._axes, problem.discrete, labels, seconds, tails=True)
-        self.refine_seconds = self._plan.seconds
+        self.refine_seconds = self._plan.seconds + _VALUE_SECONDS * problem.d * _POINTS
         self._sample = region.sample[: problem.d, : min(region.points, _POINTS)]
 
     def price(self, x: np.ndarray, slots: np.ndarray) -> Price | None:

@@ -19,7 +19,7 @@ from ..._model.random import Stream
 from ..._space.frame import Frame
 from ..._space.polynomials import DEGREE
 from .cube import InCube
-from .levels import swap_levels, swap_seconds
+from .levels import MOST_ROUNDS, round_seconds, swap_levels
 from .mixing import Mixing, Parted, Ranks
 from .moments import Moments
 from .plan import MatchPlan
@@ -28,6 +28,7 @@ from .shell import Profiles, undo_shell
 from .targets import Descent, Placed, Target
 
 _SHELL_SHARE = 0.25  # of the steps, at most
+_PARTED_ROWS = 256  # in a larger design, parting close rows would cost a mean more than it gains a picture
 _MOST_CHAINS = 8  # of more, matching each would take longer than their search
 
 
@@ -55,10 +56,10 @@ class Matching(Restriction):
         self._seed, self._interrupted = seed, False
         self._swapped = [k for k in frame.discrete if not (mixing and mixing.linked[k])]
         self._tails = tails = mixing is not None or not all(axis.even or axis.discrete for axis in frame.axes)
-        swapping = swap_seconds(problem, len(self._swapped))
-        self._plan = MatchPlan(
-            problem, frame.axes, self._swapped, labels, max(seconds - swapping, seconds / 2), tails
-        )
+        each = round_seconds(problem, len(self._swapped))
+        self._rounds = min(MOST_ROUNDS, math.ceil(seconds / 2 / each)) if each else 0
+        swapping = each * self._rounds
+        self._plan = MatchPlan(problem, frame.axes, self._swapped, labels, seconds - swapping, tails)
         self.refine_seconds = swapping + self._plan.seconds
         self._travels = _can_be_pickled(frame.axes)
         if self._travels and not mixing:  # the search's own criterion knows nothing of a correlation
@@ -88,7 +89,8 @@ class Matching(Restriction):
         for k in frame.discrete:  # the search may have seen it at its cells
             x[k] = frame.axes[k].level_at(x[k])
         if whole:
-            swap_levels(problem, frame, self._labels, self._swapped, x, slots, Stream.MATCHING.of(self._seed))
+            rng = Stream.MATCHING.of(self._seed)
+            swap_levels(problem, frame, self._labels, self._swapped, x, slots, rng, self._rounds)
         if len(self._swapped) < problem.d and (whole or self._mixing):
             cube = InCube(problem, frame, self._mixing, x, slots)
             placed = self._balanced_in(cube, problem, x, steps, searched) if steps else cube.start
@@ -100,7 +102,13 @@ class Matching(Restriction):
         stiffness = cube.scales.stiffness(cube.coefficients) * problem.free / problem.n
         kinds, marks = self._plan.kinds, self._plan.marks
         ranks: list[Target] = [Ranks(self._mixing, self._frame.by_size(x.T))] if self._mixing else []
-        if self._mixing and searched and problem.d == 2 and cube.linked.all() and not self._frame.discrete:
+        if (
+            self._mixing
+            and problem.n <= _PARTED_ROWS
+            and problem.d == 2
+            and cube.linked.all()
+            and not self._frame.discrete
+        ):
             ranks.append(Parted(self._mixing, problem.n))
         targets: list[Target] = [Moments(kinds, cube.coefficients, stiffness, marks, cube.linked), *ranks]
         descent = Descent(cube, cube.scales)

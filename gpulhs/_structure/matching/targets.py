@@ -16,6 +16,7 @@ from ..._space.polynomials import powers_of, slopes_of
 
 _GROWTH, _SHRINKING = 1.3, 0.6  # of a step, after one that gained and one that did not
 _MOMENTUM = 0.7  # it about halves the steps that a radius and the fourth moments need to agree
+_LONGEST = 1.0  # step of a whitened value. A strong correlation can make one an outlier, whose step is wild
 _NEAR = 0.05  # a miss at which values may begin to leave the centres of their cells
 _MOST_LONG_STEPS, _MOST_SHORT_STEPS = 20, 24  # more gain nothing
 _LAST_STEPS = 6
@@ -116,7 +117,8 @@ class Descent:
     def _judged(self, placed: Placed, targets: Sequence[Target]) -> tuple[list[float], np.ndarray]:
         view = self._scales.view(placed.variables)
         misses, steps = zip(*(target.step(view) for target in targets), strict=True)
-        return list(misses), self._scales.whitening.mixed(sum(steps[1:], steps[0]))
+        step = np.clip(sum(steps[1:], steps[0]), -_LONGEST, _LONGEST)
+        return list(misses), self._scales.whitening.mixed(step)
 
     def _reordered(self, placed: Placed, targets: Sequence[Target], steps: int) -> tuple[Placed, int]:
         """While the first target is far off, steps decide only ranks, or values would crowd cells' edges."""
@@ -141,4 +143,6 @@ class Descent:
             else:
                 size *= _SHRINKING
                 momentum = 0 * momentum
-        return self._placing.moved(best, size * step, to_centres=False) if steps else best
+        if steps > 0 and size == 1:  # whole steps have gained, so the last need not be judged
+            return self._placing.moved(best, step, to_centres=False)
+        return best
