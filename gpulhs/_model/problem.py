@@ -159,6 +159,7 @@ class Problem:
     labelled: bool = False  # whether its criterion tells rows apart by their groups
     uniform: bool = True  # whether no column stands for a distribution, and none is discrete
     attracting: int = 0  # rows in its criterion's reference, which the kernels' swaps know nothing of
+    matched: bool = False  # whether its design is to be matched to its space
     held: int = 0  # the last columns, which the kernels' swaps leave as they are
 
     @classmethod

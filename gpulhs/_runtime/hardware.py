@@ -51,6 +51,9 @@ def backend_for(
 
     def alone(backend: Backend) -> Machine:
         costs = None if isinstance(criterion, Custom) else backend.costs(problem.n, problem.d, criterion)
+        if costs and problem.matched and isinstance(criterion, Criterion):
+            swapped = criterion.without_shell(problem.n, problem.d)
+            costs = costs._replace(move=backend.costs(problem.n, problem.d, swapped).move)
         return Machine(backend.name, costs, threads if backend.name == "cpu" else costs.lanes if costs else 1)
 
     def machine_of(backend: Backend) -> Machine:

@@ -92,6 +92,8 @@ class Annealing(Search):
     def _swaps(self, goal: Goal, backend: Backend, designs: Designs) -> ScheduledStage:
         if self.problem.on_host:
             return HostSwaps(goal, designs, self.plan.steps)
+        if self.problem.matched:
+            goal = goal._replace(criterion=self.criterion.without_shell(self.problem.n, self.problem.d))
         rules = swap_rules(self.problem, self.criterion, self.plan, self.schedule, self.local)
         return Swaps(
             goal, backend.host if self.plan.swaps_on_host else backend, designs, rules, self.plan.steps

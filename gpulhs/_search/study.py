@@ -191,7 +191,7 @@ class Study:
             balanced = [moved.index(k) for k in self._balanced]
             labels = settled.groups.labels
             restrictions.append(Matching(problem, own, labels, balanced, mixing, brief.seed, self.balancing))
-        return replace(problem, restrictions=tuple(restrictions))
+        return replace(problem, restrictions=tuple(restrictions), matched=bool(self.balancing))
 
     def design_of(self, outcome: Outcome) -> Design:
         """Values that the caller gave come back as they were, never through the cube."""

@@ -90,6 +90,10 @@ class Criterion(ABC):
         vars(twin).update(reference=reference)
         return twin
 
+    def without_shell(self, n: int, d: int) -> Criterion:
+        """What swaps are to lower in its place, where the design is to stand for its space."""
+        return self
+
     @property
     def plain(self) -> Criterion:
         return self._plain or self

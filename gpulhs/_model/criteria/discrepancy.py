@@ -192,6 +192,30 @@ class Smooth(Discrepancy):
     for_means = True
     relaxed_columns = 6
     _SLOPE, _CURVE, _ROUGH = 1 / 2, 2, 1 / 8
+    _CANCELLING = 1.3  # the other rows can cancel a row's terms for about this many pairs of columns each
+    _LEAST_SHARE = 0.1  # of those terms; to leave out less would not repay the slower swaps
+
+    def without_shell(self, n: int, d: int) -> Criterion:
+        """A row's term with itself grows with its distance from the centre, so swaps make those alike.
+
+        This leaves out the share of that term which the other rows cannot cancel, by giving each row a group
+        of its own. All other pairs weigh a little more, so that the energy keeps its mean.
+        """
+        share = d**2 / (d**2 + self._CANCELLING * n)
+        if share < self._LEAST_SHARE:
+            return self
+        centres = (np.arange(n) + 0.5) / n - 0.5
+        own = float(self.pair(centres, centres).mean()) ** d
+        rows, equal, unequal = np.arange(n)[None], np.full(n, 1 - share), 1 + share * min(own / n, 1)
+        others = self.weights or Weights(rows[:0], [], np.empty(0), np.zeros((d, 2)))
+        twin = copy.copy(self)
+        twin._plain = self.plain
+        twin.weights = others._replace(
+            labels=np.vstack([others.labels, rows]),
+            equal=[*others.equal, equal],
+            unequal=np.append(others.unequal, unequal),
+        )
+        return twin
 
     @classmethod
     def pair(cls, x: np.ndarray, y: np.ndarray) -> np.ndarray:

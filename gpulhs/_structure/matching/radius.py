@@ -15,11 +15,12 @@ from .pairs import MISS_PRICE, differences
 from .targets import View, beyond
 
 _LONGEST = 0.4  # stretch, for a row whose movable values are all near the centre
-_SLACK = 0.02  # of the miss
 _BINS = 2**14  # of the squared radius, whose distribution is a convolution
 
 
 class Radius:
+    slack = 0.02  # a miss that is left alone
+
     def __init__(self, quantiles: np.ndarray) -> None:
         self._quantiles = quantiles
         self.variance = quantiles.var() + EDGE
@@ -65,7 +66,9 @@ class Radius:
         radii, outwards = np.linalg.norm(t, axis=0), view.metric * t
         errors = self.wanted(radii, view.fixed) - radii
         lengths = errors * radii / ((outwards * t).sum(axis=0) + EDGE)
-        return beyond(_SLACK, errors @ errors / self.variance, outwards * lengths.clip(-_LONGEST, _LONGEST))
+        return beyond(
+            self.slack, errors @ errors / self.variance, outwards * lengths.clip(-_LONGEST, _LONGEST)
+        )
 
 
 class RadiusPrice:

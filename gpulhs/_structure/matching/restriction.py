@@ -29,6 +29,12 @@ from .targets import Descent, Placed, Target
 
 _SHELL_SHARE = 0.25  # of the steps, at most
 _PARTED_ROWS = 256  # in a larger design, parting close rows would cost a mean more than it gains a picture
+_FEW_COLUMNS, _FEW_ROWS = 6, 100
+_RADIUS_SLACK, _RADIUS_SLACK_IN_TAILS, _PROFILE_SLACK = (
+    0.6,
+    0.25,
+    20,
+)  # the misses that such a design may keep
 _MOST_CHAINS = 8  # of more, matching each would take longer than their search
 
 
@@ -61,6 +67,8 @@ class Matching(Restriction):
         swapping = each * self._rounds
         self._plan = MatchPlan(problem, frame.axes, self._swapped, labels, seconds - swapping, tails)
         self.refine_seconds = swapping + self._plan.seconds
+        # In few rows and columns, the search's own arrangement is worth more than the last of a shell.
+        self._leniency = min(1, (_FEW_COLUMNS / problem.d) ** 2) * min(1, _FEW_ROWS / problem.n) ** 2
         self._travels = _can_be_pickled(frame.axes)
         if self._travels and not mixing:  # the search's own criterion knows nothing of a correlation
             self.refined_chains = min(_MOST_CHAINS, int(seconds / self.refine_seconds))
@@ -85,7 +93,13 @@ class Matching(Restriction):
         frame, whole = self._frame, not self._interrupted
         steps = self._plan.steps if whole else 0
         if searched:
-            steps -= undo_shell(problem, x, slots, math.ceil(_SHELL_SHARE * steps))
+            steps -= undo_shell(
+                problem,
+                x,
+                slots,
+                math.ceil(_SHELL_SHARE * steps),
+                2 * Profiles.slack + self._leniency * _PROFILE_SLACK,
+            )
         for k in frame.discrete:  # the search may have seen it at its cells
             x[k] = frame.axes[k].level_at(x[k])
         if whole:
@@ -114,9 +128,13 @@ class Matching(Restriction):
         descent = Descent(cube, cube.scales)
         if not (searched or self._tails):  # it has no shell, and a finer pattern than long steps would keep
             return descent.descended(cube.start, targets, steps)
-        targets.insert(0, Radius.of_independent(cube.typical_values()))
+        radius = Radius.of_independent(cube.typical_values())
+        radius.slack += self._leniency * (_RADIUS_SLACK_IN_TAILS if self._tails else _RADIUS_SLACK)
+        targets.insert(0, radius)
         if searched:
-            targets.append(Profiles.of_independent(cube.scales.view(cube.start.variables).shares))
+            profiles = Profiles.of_independent(cube.scales.view(cube.start.variables).shares)
+            profiles.slack += self._leniency * _PROFILE_SLACK
+            targets.append(profiles)
         low = [kind for kind in kinds if sum(kind) < DEGREE]
         exact: list[Target] = [Moments(low, cube.coefficients, stiffness, marks, cube.linked), *ranks]
         if problem.block:  # its values have so little room that those last steps would bring the shell back

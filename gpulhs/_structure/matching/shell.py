@@ -18,8 +18,6 @@ from ..._space.correlation import ranks_of, root
 from .targets import View, beyond
 
 _DEGREES = np.arange(2, 11, 2)  # with fewer, the distortion only moves to the next degree
-_NO_SHELL = 2.0  # a miss at which the steps end. A random sample has about 4, and a shell hundreds
-_SLACK = 0.5  # of the miss, where they are one target among others
 _RIDGE = 0.01  # of a polynomial's variance. A discrete column has too few levels for them all
 
 
@@ -63,6 +61,8 @@ def _flow(x: np.ndarray, changes: np.ndarray) -> np.ndarray:
 class Profiles:
     """Their covariance, as a target."""
 
+    slack = 0.5  # a miss that is left alone. A random sample has about 4, and a shell hundreds
+
     def __init__(self, covariance: np.ndarray, d: int) -> None:
         self._ridge = _RIDGE * d * np.eye(len(covariance))
         self._root = root(covariance + self._ridge, 0.5)
@@ -85,18 +85,18 @@ class Profiles:
         changes = self.changes(view.shares)[1]
         changes[0] = 0  # the first polynomial's sum is much like the radius, which is a target itself
         return beyond(
-            _SLACK, (changes**2).sum() / len(view.shares), _flow(view.shares, changes) * view.widths
+            self.slack, (changes**2).sum() / len(view.shares), _flow(view.shares, changes) * view.widths
         )
 
 
-def undo_shell(problem: Problem, x: np.ndarray, slots: np.ndarray, most_steps: int) -> int:
+def undo_shell(problem: Problem, x: np.ndarray, slots: np.ndarray, most_steps: int, slack: float) -> int:
     """Reorder a design of independent factors in place, discrete columns too. Returns the steps made."""
     free, profiles = x[:, len(problem.fixed) :], Profiles.of_independent(x)
     values, rising, ranks = np.sort(free), np.sort(slots), ranks_of(slots.T).T
     places = (ranks + 0.5) / problem.free  # these keep a step that is too short to change a rank
     for step in range(most_steps):
         miss, changes = profiles.changes(x)
-        if miss < _NO_SHELL:
+        if miss < slack:
             return step
         places += _flow((ranks + 0.5) / problem.free, changes[:, len(problem.fixed) :])
         slots[:] = problem.reordered(slots, np.take_along_axis(rising, ranks_of(places.T).T, axis=1))

@@ -17,7 +17,7 @@ from ..._space.polynomials import powers_of, slopes_of
 _GROWTH, _SHRINKING = 1.3, 0.6  # of a step, after one that gained and one that did not
 _MOMENTUM = 0.7  # it about halves the steps that a radius and the fourth moments need to agree
 _LONGEST = 1.0  # step of a whitened value. A strong correlation can make one an outlier, whose step is wild
-_NEAR = 0.05  # a miss at which values may begin to leave the centres of their cells
+_NEAR = 1.0  # a miss at which values may begin to leave the centres of their cells
 _MOST_LONG_STEPS, _MOST_SHORT_STEPS = 20, 24  # more gain nothing
 _LAST_STEPS = 6
 
