@@ -13,7 +13,7 @@ from .._model.schedule import Geometric, Linear
 from .._runtime.options import Options
 from .._search.brief import Brief, Rows
 from .._structure.strength import check_strength
-from .dispatch import annealed, checked_request, study_for
+from .dispatch import annealed, checked_request
 from .inheritance import warn_of_losses
 from .keywords import advising
 from .result import Result
@@ -143,9 +143,7 @@ def anneal(
         "initial": copied,
         "centered": centered,
     }
-    result = annealed(
-        study_for(brief, options, plan), request, plan, options, settings | domain.settings | shape
-    )
+    result = annealed(brief, request, plan, options, settings | domain.settings | shape)
     if isinstance(initial, Result):
         warn_of_losses(initial, result, 0, "give result.space as the factors to keep them")
     return result

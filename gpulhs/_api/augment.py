@@ -11,13 +11,12 @@ from .._model import criteria
 from .._model.criteria import Custom
 from .._runtime.options import Options
 from .._search.brief import Brief
-from .._search.study import study_of
 from .._space.correlation import warn_if_correlated
 from .._space.domain import Domain, as_list
 from .._space.factors.entries import to_plain
 from .._space.frame import Frame
 from .designs import read_design, warn_if_not_of_the_cube
-from .dispatch import annealed, at_random, best_of, checked_request, study_for
+from .dispatch import annealed, at_random, best_of, checked_request
 from .inheritance import UNSAID, warn_of_losses, warn_of_other_criterion, with_factors
 from .keywords import advising
 from .result import Result
@@ -141,17 +140,17 @@ def augment(
     }
     settings |= {"centered": brief.centered} | domain.settings
     if measure is None or m == 0:
-        result = at_random(study_of(brief), options, settings)
+        result = at_random(brief, options, settings)
     elif isinstance(measure, Custom):
         result = best_of(
-            study_of(brief),
+            brief,
             request.steps and request.steps * (request.chains or 1),
             options,
             settings,
             "steps",
         )
     else:
-        result = annealed(study_for(brief, options, plan), request, plan, options, settings)
+        result = annealed(brief, request, plan, options, settings)
     if source and m:
         advice = None if dropped else "repeat them to keep them, or drop them with constraints=[]"
         warn_of_losses(source, result, n, advice)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
+import copy
 import functools
 import operator
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,20 +17,23 @@ from .._model.criteria import Criterion, Custom
 from .._model.schedule import Geometric, Linear
 from .._runtime.options import Options
 from .._runtime.run import Ending, run_search
+from .._search import assembly
 from .._search.annealing import Annealing, call_of
 from .._search.brief import Brief
 from .._search.budget import effort
 from .._search.budget.division import plan_annealing
 from .._search.budget.effort import Machine, Request, check_memory
 from .._search.monte_carlo import MonteCarlo
-from .._search.plan import MAX_CHAINS, from_data
-from .._search.study import Study, study_of
+from .._search.plan import MAX_CHAINS, from_data, to_data
+from .._search.study import Design, Study
+from .._space.part import Part
 from .._structure.matching.plan import default_seconds
 from .result import Result
 
-_POINTS = "region_points"  # in a plan: the size of the sample that gave a region's cells
-_BALANCING, _BALANCING_SHARE = "balancing_seconds", 0.5  # likewise; and the most of a time limit
-_REGION_SHARE = 0.25  # of a time limit, after which that sample is large enough
+# In a part's plan: the size of its region's sample, the seconds of its match stage, and later parts' plans.
+_POINTS, _MATCHING, _BRANCHES = "region_points", "matching_seconds", "branches"
+_REGION_SHARE, _MATCHING_SHARE = 0.25, 0.5  # the most of a part's time that those take
+_BRANCH_REQUEST = Request(None, True, chains=1, relax=0, steps=1000)  # after a Monte Carlo search
 
 
 def checked_request(
@@ -64,92 +69,163 @@ def checked_request(
     return Request(options.time_limit, True, chains=chains, relax=relax, steps=steps, schedule=schedule)
 
 
-def study_for(brief: Brief, options: Options, plan: Any) -> Study:
-    """The clock may cut the sample of a region short, or the balancing. A recorded plan says where it did."""
-    clock, recorded = options.clock, plan if isinstance(plan, Mapping) else {}
-    if clock.timed:
-        study = study_of(
-            brief, lambda _: clock.elapsed() > _REGION_SHARE * clock.limit, _BALANCING_SHARE * clock.limit
-        )
-        clock.finding_region = clock.elapsed() * bool(study.region)
-        return study
-    points = recorded.get(_POINTS)
-    suffices = points and functools.partial(operator.le, _checks.count(_POINTS, points))
-    if _BALANCING in recorded:
-        return study_of(brief, suffices, _checks.positive(_BALANCING, recorded[_BALANCING]))
-    values = brief.all_rows * len(brief.domain.frame)
-    return study_of(brief, suffices, default_seconds(values, brief.domain.correlation is not None))
-
-
-def at_random(study: Study, options: Options, settings: dict[str, Any]) -> Result:
+def at_random(brief: Brief, options: Options, settings: dict[str, Any]) -> Result:
     name = select("auto" if options.executor else options.backend, options.workers, None).name
-    return Result(
-        study, study.at_random(), name, "trivial", settings | {"rng": options.seed, "backend": name}
-    )
+    design = assembly.assembled(brief, assembly.at_random)
+    return Result(brief, design, name, "trivial", settings | {"rng": options.seed, "backend": name})
 
 
 def best_of(
-    study: Study,
+    brief: Brief,
     candidates: int | None,
     options: Options,
     settings: dict[str, Any],
     keyword: str = "candidates",
 ) -> Result:
-    assert study.criterion is not None
-    criterion = study.criterion
-    problem = study.problem
-    request = Request(options.time_limit, False, candidates)
+    """Conditional factors get a few swaps on the host, so that the count of candidates replays the run."""
 
-    def search_on(machine: Machine) -> MonteCarlo:
-        count = effort.plan_candidates(problem, criterion, request, machine)
-        return MonteCarlo(problem, criterion, options.seed, count)
+    def search(own: Brief, part: Part, options: Options) -> tuple[Study, Ending]:
+        study = Study(own, part)
+        if part.given:
+            return study, _anneal(study, _BRANCH_REQUEST, _on_the_host(options), None, True)
+        problem, criterion, request = (
+            study.problem,
+            study.criterion,
+            Request(options.time_limit, False, candidates),
+        )
+        assert criterion is not None
 
-    def finish(ending: Ending) -> Result:
-        result = _result(study, options, settings, ending)
-        result.settings[keyword] = result.settings.pop("candidates")
-        if (
-            isinstance(criterion, Custom)
-            and ending.outcome.value is not None
-            and ending.outcome.loss == np.inf
-        ):
+        def search_on(machine: Machine) -> MonteCarlo:
+            count = effort.plan_candidates(problem, criterion, request, machine)
+            return MonteCarlo(problem, criterion, own.seed, count)
+
+        return study, run_search(problem, criterion, request, options, search_on)
+
+    def replay(endings: list[Ending]) -> dict[str, Any]:
+        outcome = endings[0].outcome
+        if isinstance(brief.criterion, Custom) and outcome.value is not None and outcome.loss == np.inf:
             _checks.warn(
-                f"the Custom criterion ruled out all {ending.outcome.candidates:,} candidates with an "
+                f"the Custom criterion ruled out all {outcome.candidates:,} candidates with an "
                 "infinity, so the design is a random one; loosen it, or try more"
             )
-        return result
+        return settings | {keyword: max(outcome.candidates, outcome.index + 1)}
 
-    return run_search(problem, criterion, request, options, search_on, finish)
+    return _result(brief, options, search, replay)
 
 
-def annealed(study: Study, request: Request, plan: Any, options: Options, settings: dict[str, Any]) -> Result:
-    problem, criterion, local = study.problem, study.criterion, settings.get("moves", "local") == "local"
+def _on_the_host(options: Options) -> Options:
+    return Options(options.seed, "auto", None, options.workers, None, False)
+
+
+def annealed(brief: Brief, request: Request, plan: Any, options: Options, settings: dict[str, Any]) -> Result:
+    local, records = settings.get("moves", "local") == "local", []
+    # The plans of a run that is to be replayed, one for each part.
+    recorded = [] if plan is None or options.clock.timed else [plan]
+
+    def search(own: Brief, part: Part, options: Options) -> tuple[Study, Ending]:
+        data = recorded.pop(0) if recorded else None
+        study = _study(own, part, options, data if isinstance(data, Mapping) else {})
+        effort = () if part.given else (request.chains, request.relax, request.steps)
+        replayed = None if data is None else from_data(data, call_of(study.problem, study.criterion, *effort))
+        if not part.given:
+            _check_relax(study, request)
+            recorded.extend(data.get(_BRANCHES, ()) if data and replayed else ())
+        record = {_POINTS: study.region.points} if study.region and options.clock.timed else {}
+        records.append(record | ({_MATCHING: study.match_seconds} if study.match_seconds else {}))
+        limit = options.clock.limit - options.clock.began if options.clock.timed else None
+        return study, _anneal(study, request._replace(time_limit=limit), options, replayed, local)
+
+    def replay(endings: list[Ending]) -> dict[str, Any]:
+        if not isinstance(endings[0].search, Annealing):  # it was interrupted before it had a plan
+            return settings
+        effort = endings[0].search.effort(endings[0].outcome)
+        plans: list[dict[str, Any]] = []
+        for (found, outcome, *_), record in zip(endings, records, strict=False):
+            if isinstance(found, Annealing):
+                call = call_of(found.problem, found.criterion, *(() if plans else effort.values()))
+                plans.append(to_data(found.as_run(outcome), call) | record)
+        return settings | effort | {"plan": plans[0] | ({_BRANCHES: plans[1:]} if plans[1:] else {})}
+
+    return _result(brief, options, search, replay)
+
+
+def _study(brief: Brief, part: Part, options: Options, recorded: Mapping[str, Any]) -> Study:
+    """The clock may cut the sample of a region short, or the matching. A recorded plan says where it did."""
+    clock = options.clock
+    if clock.timed:
+        sampling = clock.part(_REGION_SHARE)
+        seconds = _MATCHING_SHARE * max(clock.limit - clock.began, np.finfo(float).tiny)
+        study = Study(brief, part, lambda _: sampling.left() < 0, seconds)
+        clock.finding_region = clock.elapsed() if study.region else 0.0
+        return study
+    suffices = None
+    if _POINTS in recorded:
+        suffices = functools.partial(operator.le, _checks.count(_POINTS, recorded[_POINTS]))
+    seconds = default_seconds(brief.all_rows * len(part.frame), part.correlation is not None)
+    return Study(brief, part, suffices, _checks.positive(_MATCHING, recorded.get(_MATCHING, seconds)))
+
+
+def _check_relax(study: Study, request: Request) -> None:
+    problem, criterion = study.problem, study.criterion
     assert isinstance(criterion, Criterion)
     if request.relax and not problem.allows_relaxation:
         cause = "strength" if problem.block else "initial within constraints"
         raise ValueError(f"relax does not go with {cause}, which only swaps can keep; leave it out")
     if request.relax and problem.discrete and not (criterion.allows_ties or problem.on_host):
         raise ValueError(f"relax does not go with {criterion.name!r} and discrete factors; leave it out")
-    call = call_of(problem, criterion, request.chains, request.relax, request.steps)
-    recorded = None if plan is None or options.clock.timed else from_data(plan, call)
+
+
+def _anneal(study: Study, request: Request, options: Options, recorded: Any, local: bool) -> Ending:
+    problem, criterion = study.problem, study.criterion
+    assert isinstance(criterion, Criterion)
 
     def search_on(machine: Machine) -> Annealing:
         plan = recorded or plan_annealing(problem, criterion, request, machine)
-        refined = plan.chains if plan.refines else 1
-        options.clock.reserve = study.branching + sum(
-            r.finish_seconds + refined * r.refine_seconds for r in problem.restrictions
-        )
-        return Annealing(problem, criterion, options.seed, plan, request.schedule, local)
+        matched = plan.chains if plan.refines else 1
+        options.clock.reserve = matched * sum(step.seconds for step in problem.matches)
+        return Annealing(problem, criterion, study.brief.seed, plan, request.schedule, local)
 
-    finish = functools.partial(_result, study, options, settings)
-    return run_search(problem, criterion, request, options, search_on, finish)
+    return run_search(problem, criterion, request, options, search_on)
 
 
-def _result(study: Study, options: Options, settings: dict[str, Any], ending: Ending) -> Result:
-    replay = (
-        settings | ending.search.settings(ending.outcome) | {"rng": options.seed, "backend": ending.backend}
+def _result(
+    brief: Brief,
+    options: Options,
+    search: Callable[[Brief, Part, Options], tuple[Study, Ending]],
+    replay: Callable[[list[Ending]], dict[str, Any]],
+) -> Result:
+    """Search each part in turn. An exception that ends that gets the best design so far as its ``result``."""
+    endings: list[Ending] = []
+
+    def designer(own: Brief, part: Part, share: float) -> Design:
+        if endings and endings[-1].error:
+            return assembly.at_random(own, part)
+        timed = copy.copy(options)
+        if brief.domain.branches:
+            timed.clock = options.clock.part(share)
+        study, ending = search(own, part, timed)
+        endings.append(ending)
+        try:
+            return study.design_of(ending.outcome)
+        except KeyboardInterrupt as stop:  # a long match stage is not tried twice
+            endings[-1] = ending._replace(reason="interrupted", error=stop)
+            return study.design_of(ending.outcome)
+
+    design = assembly.assembled(brief, designer)
+    first, last = endings[0], endings[-1]
+    reasons = [ending.reason for ending in endings if ending.reason != "trivial"] or ["trivial"]
+    reason = last.reason if last.error else "time_limit" if "time_limit" in reasons else reasons[0]
+    result = Result(
+        brief,
+        design,
+        first.backend,
+        reason,
+        replay(endings) | {"rng": options.seed, "backend": first.backend},
     )
-    if "plan" in replay and study.region and options.clock.timed:
-        replay["plan"] = {**replay["plan"], _POINTS: study.region.points}  # type: ignore[dict-item]
-    if "plan" in replay and study.finishing:
-        replay["plan"] = {**replay["plan"], _BALANCING: study.finishing}  # type: ignore[dict-item]
-    return Result(study, ending.outcome, ending.backend, ending.reason, replay)
+    if last.error:
+        with contextlib.suppress(AttributeError):
+            last.error.result = result  # type: ignore[attr-defined]
+        raise last.error
+    if first.warning:
+        _checks.warn(first.warning)
+    return result

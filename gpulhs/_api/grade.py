@@ -10,7 +10,7 @@ import numpy as np
 from .. import _checks
 from .._space.cells import Expansion, ranked
 from .._space.frame import Frame
-from .._space.grading import Cells
+from .._space.grading import Cells, Grading, Piece
 from .designs import read_design
 from .keywords import advising
 from .result import Result, positions_of
@@ -20,12 +20,13 @@ from .types import DesignLike, Factors
 _MAX_CELLS = 2**40
 
 
-def _on_cells(design: Any, factors: Any) -> tuple[Cells, np.ndarray]:
+def _grading(design: Any, factors: Any) -> Grading:
     if factors is None and not isinstance(design, Result):  # it may have more factors than a Frame takes
         x = _checks.unit_design("design", design)
-        return Cells(Frame(1), list(range(x.shape[1])), False), x
+        columns = list(range(x.shape[1]))
+        return Grading([Piece(columns, Cells(Frame(1), columns, False), x, 1.0)])
     domain, rows = read_design("design", design, factors)
-    return domain.cells(), positions_of(design) if factors is None else rows.positions
+    return domain.grading(positions_of(design) if factors is None else rows.positions)
 
 
 @advising
@@ -57,8 +58,8 @@ def grade(design: DesignLike, cells: int | None = None, *, factors: Factors | Sp
     """
     if isinstance(design, Result) and cells is None and factors is None:
         return design.grade
-    own, x = _on_cells(design, factors)
-    return own.grade(x, len(x) if cells is None else _checks.count("cells", cells, high=_MAX_CELLS))
+    grading = _grading(design, factors)
+    return grading.grade(grading.rows if cells is None else _checks.count("cells", cells, high=_MAX_CELLS))
 
 
 @advising
@@ -89,9 +90,9 @@ def voids(design: DesignLike, cells: int, *, factors: Factors | Space | None = N
     >>> [column.tolist() for column in voids([[0.1, 0.2], [0.9, 0.4]], 4)]
     [[1, 2], [2, 3]]
     """
-    (own, x), cells = _on_cells(design, factors), _checks.count("cells", cells)
-    _checks.memory(f"cells={cells:,}", 9.0 * cells * x.shape[1], "use fewer cells")
-    return own.voids(x, cells)
+    grading, cells = _grading(design, factors), _checks.count("cells", cells)
+    _checks.memory(f"cells={cells:,}", 9.0 * cells * len(grading.pieces[0].columns), "use fewer cells")
+    return grading.voids(cells)
 
 
 @advising
@@ -121,8 +122,7 @@ def expansion_grade(design: DesignLike, m: int, *, factors: Factors | Space | No
     >>> expansion_grade([[0.45, 0.1], [0.55, 0.9]], 3)
     0.9
     """
-    own, x = _on_cells(design, factors)
-    return own.expansions(x)(_checks.count("m", m, low=0, high=_MAX_CELLS)).grade
+    return _grading(design, factors).expansion(_checks.count("m", m, low=0, high=_MAX_CELLS)).grade
 
 
 @advising
@@ -155,10 +155,10 @@ def rank_expansions(
     >>> rank_expansions([[0.45, 0.1], [0.55, 0.9]], [3, 4])
     [Expansion(m=4, grade=1.0, perfect=True), Expansion(m=3, grade=0.9, perfect=False)]
     """
-    own, x = _on_cells(design, factors)
+    grading = _grading(design, factors)
     if not isinstance(sizes, Iterable) or isinstance(sizes, str):
         raise TypeError(
             f"sizes must be a sequence of values of m, such as range(1, 21), not {_checks.brief(sizes)}"
         )
     distinct = {_checks.count("each m in sizes", m, low=0, high=_MAX_CELLS) for m in sizes}
-    return ranked(map(own.expansions(x), distinct))
+    return ranked(map(grading.expansion, distinct))

@@ -9,7 +9,6 @@ from .._model import criteria
 from .._model.criteria import Custom
 from .._runtime.options import Options
 from .._search.brief import Brief
-from .._search.study import study_of
 from .dispatch import best_of
 from .keywords import advising
 from .result import Result
@@ -88,4 +87,4 @@ def monte_carlo(
     _checks.memory(f"a design of {n:,} x {d:,}", _CANDIDATE_BYTES * n * d, "make it smaller")
     candidates = None if candidates is None else _checks.count("candidates", candidates)
     brief = Brief(domain, n, measure, _checks.flag("centered", centered), options.seed)
-    return best_of(study_of(brief), candidates, options, {"criterion": criterion, "centered": brief.centered})
+    return best_of(brief, candidates, options, {"criterion": criterion, "centered": brief.centered})

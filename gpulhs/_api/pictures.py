@@ -21,7 +21,7 @@ _FAR_END = 0.5  # of the span of a distribution's values: an end that is further
 
 
 def columns_of(domain: Domain, table: Table) -> list[_plot.Column]:
-    frame, region = domain.frame, domain.region()
+    frame, region = domain.frame, domain.main.region()
     gridded = len(table[frame.names[0]]) <= _GRID_ROWS and not region
     columns = {
         name: _column(name, axis, table[name], gridded and name not in frame.conditions)

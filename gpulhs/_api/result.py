@@ -11,8 +11,9 @@ import numpy as np
 from .. import _plot
 from .._model import criteria
 from .._runtime.evaluate import score_in
-from .._search.outcome import Outcome, history_of
-from .._search.study import Study
+from .._search.brief import Brief
+from .._search.outcome import history_of
+from .._search.study import Design
 from .._space.cells import grade_of, nearest_perfect
 from .._space.domain import Domain
 from .._space.frame import Frame
@@ -67,26 +68,24 @@ class Result:
     _in_cube = False  # before format 3, a value took no heed of a correlation
 
     def __init__(
-        self, study: Study, outcome: Outcome, backend: str, stop_reason: str, settings: dict[str, Any]
+        self, brief: Brief, design: Design, backend: str, stop_reason: str, settings: dict[str, Any]
     ) -> None:
-        outcome, self._scored, self.unit, self.table = study.design_of(outcome)
-        self._domain = study.brief.domain
+        outcome, self._scored, self.unit, self.table, slices, cells = design
+        self._domain = brief.domain
         self.design = self._domain.frame.stack(self.table)
         self.criterion = settings["criterion"]
         self.backend = backend
         self.stop_reason = stop_reason
         self.settings = settings
-        if study.slices is not None:
-            self.slice = study.slices
+        if slices is not None:
+            self.slice = slices
         if outcome.value is not None:
             self.value = outcome.value
-        if study.region or self._domain.branches:  # its cells are at hand now
-            self.grade = study.cells.grade(
-                self._scored if self._domain.branches else self.unit, len(self.unit)
-            )
+        if cells.of_region and not brief.domain.branches:  # its cells are at hand now
+            self.grade = brief.domain.grading(self.unit, cells).grade(len(self.unit))
         if len(outcome.chain_values):
             self.chain_values = outcome.chain_values
-        self._old_rows, self._history = len(study.problem.fixed), outcome.history
+        self._old_rows, self._history = brief.all_rows - brief.rows, outcome.history
 
     @property
     def space(self) -> Space:
@@ -111,7 +110,9 @@ class Result:
 
     @functools.cached_property
     def grade(self) -> float:
-        return grade_of(self.unit[:, self._domain.still.graded], len(self.unit))
+        if self._domain.branches:
+            return self._domain.grading(self._scored).grade(len(self.unit))
+        return grade_of(self.unit[:, self._domain.main.frame.graded], len(self.unit))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.design, dtype) if copy else np.asarray(self.design, dtype)
@@ -196,13 +197,14 @@ class Result:
 
     @functools.cached_property
     def _advice(self) -> str:
-        if not self._old_rows or self.grade == 1 or self._domain.rules:
+        if not self._old_rows or self.grade == 1 or self._domain.main.rules:
             return ""
         old = self._scored[: self._old_rows]
-        if self._domain.cells().expansions(old)(len(self.unit) - len(old)).perfect:
+        expansion = self._domain.grading(old).expansion
+        if expansion(len(self.unit) - len(old)).perfect:
             return "the grade is under 1 because two values share an outer cell, which keeps a mean exact"
         n, d = old.shape
-        m = nearest_perfect(self._domain.cells().expansions(old), n, d, len(self.unit) - n)
+        m = nearest_perfect(expansion, n, d, len(self.unit) - n)
         remedy = "no nearby m is perfect" if m is None else f"the nearest perfect size is m={m}"
         return f"the grade is under 1 because old values share cells, and {remedy}"
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from .. import _checks
 from .._model import random
+from .._search.assembly import assembled, at_random
 from .._search.brief import Brief
-from .._search.study import study_of
 from .keywords import advising
 from .space import Space, domain_of
 from .types import Correlation, Factors, Seed
@@ -79,5 +79,4 @@ def sample(
 
 
 def sampled(brief: Brief) -> np.ndarray:
-    study = study_of(brief)
-    return brief.domain.frame.stack(study.design_of(study.at_random()).table)
+    return brief.domain.frame.stack(assembled(brief, at_random).table)

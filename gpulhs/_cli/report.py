@@ -30,7 +30,7 @@ _QUICK_SECONDS, _NUMPY_SLOWNESS = 0.1, 50  # a score that the summary can spare 
 
 
 def _score_seconds(domain: Domain, x: np.ndarray, criterion: Any, backend: str | None) -> float:
-    measure = as_measured(domain.still, filled(x), criterion)[1]
+    measure = as_measured(domain.main.frame, filled(x), criterion)[1]
     assert isinstance(measure, criteria.Criterion)
     return cpu_costs(len(x), x.shape[1], measure).score * (_NUMPY_SLOWNESS if backend == "numpy" else 1)
 
@@ -42,7 +42,7 @@ def summary(result: Result, seconds: float, backend: str | None) -> str:
     if is_scored(result):
         scores[str(criteria.resolve(result.criterion))] = result.value
     domain, x = domain_of(result.space), positions_of(result)
-    of_the_cube = None if domain.rules else "c2"  # in a region it would need a reference
+    of_the_cube = None if domain.main.rules else "c2"  # in a region it would need a reference
     for name in filter(None, (result.criterion, of_the_cube, "phi_p", "mindist")):
         criterion = criteria.resolve(name)
         if str(criterion) not in scores and _score_seconds(domain, x, criterion, backend) < _QUICK_SECONDS:
@@ -72,7 +72,6 @@ def score(args: Namespace) -> int:
     check_picture(args.plot)
     names = list(criteria.BY_NAME)
     wanted = [criterion_of(name, args.p if name == "phi_p" else None) for name in names]
-    cells = domain.cells()
     _show("runs", f"{n}")
     _show("factors", f"{d}")
     for turn, (name, given) in enumerate(zip(names, wanted, strict=True), 1):
@@ -86,11 +85,12 @@ def score(args: Namespace) -> int:
         _show("feasible", infeasible(domain, sheet) or "every run")
     else:
         x = frame.read(args.file, unrounded(frame, sheet.table))[1]
-    _show("grade", f"{cells.grade(x, n):.6g}")
+    grading = domain.grading(x)
+    _show("grade", f"{grading.grade(n):.6g}")
     # Every size up to 2 n where that is quick, and otherwise an even choice that holds n and 2 n.
     half = min(n, max(4, 10**6 // (n * d)))
     sizes = np.unique(np.arange(1, 2 * half + 1) * n // half).tolist()
-    best = ranked(map(cells.expansions(x), sizes))[:5]
+    best = ranked(map(grading.expansion, sizes))[:5]
     sizes_ = (f"{e.m} ({'perfect' if e.perfect else f'grade {e.grade:.4f}'})" for e in best)
     _show("best sizes to grow by", ", ".join(sizes_))
     if args.plot:

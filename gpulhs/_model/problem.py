@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import functools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -60,33 +61,33 @@ class Grip(Protocol):
         """The clouds as designs."""
 
 
-class Price(Protocol):
-    """A part of what the host's swaps lower under a discrepancy, in units of its energy."""
+class Price(ABC):
+    """A part of what the host's swaps lower."""
 
     def offer(self, rows: np.ndarray) -> None:
         """The next swaps are among these rows of the design."""
+        self._rows = rows
 
-    def changes(self, columns: list[int], among: np.ndarray) -> np.ndarray:
+    @abstractmethod
+    def changes(self, columns: Sequence[int], among: np.ndarray) -> np.ndarray:
         """A square matrix: the change if two of these offered rows swapped the columns."""
 
-    def swapped(self, columns: list[int], pair: np.ndarray) -> None:
-        """Two of them have."""
+    def swapped(self, columns: Sequence[int], pair: np.ndarray) -> None:  # noqa: B027
+        """Take note that this pair of the offered rows has swapped the columns."""
 
 
 class Restriction:
-    """Something that every design of a problem keeps to. A subclass overrides only what it needs.
+    """Something that every design of a problem must keep to. A subclass overrides only what it needs.
 
-    Points are (d, rows), and hold the columns that the search moves.
+    Points are (d, rows), and hold the columns of the problem.
     """
 
     # The kernels can keep a swap within a block of slots, or else within a slice of rows that lie together.
     block = slice_rows = 0
     on_host = False  # or else the host must make the swaps, and ask `allows` about each
-    nudges = False
-    walls: Walls | None = None  # with these, a backend can do what its `grip` would do at every step
     allows_relaxation = True  # which needs a `mend` or a `grip`, if it would break the restriction
-    # Estimates for the plan: one step of a `grip`, one call of `allows`, one design's `mend`, and so on.
-    grip_seconds = test_seconds = mend_seconds = refine_seconds = finish_seconds = 0.0
+    walls: Walls | None = None  # with these, a backend can do what its `grip` would do at every step
+    grip_seconds = test_seconds = 0.0  # estimates, of one step of a `grip` and one call of `allows`
 
     def start(self, problem: Problem, starts: Starts, rngs: Iterable[Generator], seconds: float) -> Starts:
         """Random designs that keep to it, given some that may not. Each may take about ``seconds``."""
@@ -103,45 +104,36 @@ class Restriction:
         """Whether each of these free rows may be its point."""
         return np.ones(len(rows), bool)
 
-    def nudged(self, fixed: np.ndarray, points: np.ndarray) -> np.ndarray:
-        """A cloud's points after each step of relaxation, if it `nudges` them."""
-        return points
-
     def price(self, x: np.ndarray, slots: np.ndarray) -> Price | None:
-        """For swaps in the (d, n) design, whose free rows are in these slots."""
+        """For the host's swaps in the (d, n) design, whose free rows are in these slots."""
         return None
 
     def ties(self, d: int) -> np.ndarray:
         """(d, d): whether a swap of one column must take another along."""
         return np.eye(d, dtype=bool)
 
-    stepped: Sequence[int] = ()  # the columns that `stepper` moves, since swaps cannot
-
-    def stepper(self, x: np.ndarray, fixed: int, rng: Generator) -> Callable[[float], int | None]:
-        """A function of the progress, which makes a move in the (d, n) design and returns the row, if any."""
-        raise NotImplementedError
+    def stepper(self, x: np.ndarray, rng: Generator) -> Callable[[float], None] | None:
+        """For columns that no swap can move: a function of the progress, which moves a row of the design."""
+        return None
 
     def missed(self, values: np.ndarray) -> float:
         """The share of it that a design with these sorted columns misses."""
         return 0.0
 
-    refined_chains = 0  # it has the time to refine so many designs; of more, only the winner is refined
 
-    def refined(
-        self, problem: Problem, slots: np.ndarray, design: np.ndarray, searched: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The (d, free rows) slots and (n, d) design with values moved, after a search or only a start."""
-        return slots, design
+class Match(ABC):
+    """A step of the match stage, which makes a design's distribution that of its space."""
 
-    def reordered(self, problem: Problem, slots: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        """The nearest slots to the ``wanted`` ones that keep to it, as ``slots`` do."""
-        return wanted
+    seconds = 0.0  # estimated, for one design
+    chains = 0  # it has the time for so many designs; of more, only the winner is matched
 
-    def finish(
-        self, problem: Problem, slots: np.ndarray, design: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The winner's (d, free rows) slots and its (n, d) design, after what is done to it alone."""
-        return slots, design
+    @abstractmethod
+    def match(self, problem: Problem, x: np.ndarray, slots: np.ndarray, searched: bool) -> None:
+        """Change the (d, n) design and its slots in place. One that was not ``searched`` is as it started."""
+
+    def price(self, x: np.ndarray) -> Price | None:
+        """For the search's swaps on the host, where it could not mend what they would do."""
+        return None
 
 
 @dataclass(frozen=True)
@@ -159,8 +151,11 @@ class Problem:
     labelled: bool = False  # whether its criterion tells rows apart by their groups
     uniform: bool = True  # whether no column stands for a distribution, and none is discrete
     attracting: int = 0  # rows in its criterion's reference, which the kernels' swaps know nothing of
-    matched: bool = False  # whether its design is to be matched to its space
-    held: int = 0  # the last columns, which the kernels' swaps leave as they are
+    held: np.ndarray = field(
+        default_factory=lambda: np.empty((0, 0), int)
+    )  # the last columns' slots, which stay
+    matches: tuple[Match, ...] = ()
+    shuns_shell: bool = False  # whether its swaps lower `Criterion.without_shell`
 
     @classmethod
     def grid(cls, n: int, d: int) -> Problem:
@@ -174,6 +169,11 @@ class Problem:
     @functools.cached_property
     def d(self) -> int:
         return len(self.base)
+
+    @property
+    def moving(self) -> int:
+        """The first columns, which a search may change."""
+        return self.d - len(self.held)
 
     @functools.cached_property
     def block(self) -> int:
@@ -194,28 +194,26 @@ class Problem:
 
     @functools.cached_property
     def allows_relaxation(self) -> bool:
+        if len(self.held) and not self.vetted:  # only a grip can hold a column still
+            return False
         return all(restriction.allows_relaxation for restriction in self.restrictions)
 
     @functools.cached_property
     def walls(self) -> Walls | None:
-        if any(restriction.nudges for restriction in self.restrictions):
-            return None
         return next((restriction.walls for restriction in self.restrictions if restriction.walls), None)
-
-    @property
-    def stepped(self) -> bool:
-        return any(restriction.stepped for restriction in self.restrictions)
 
     @functools.cached_property
     def trivial(self) -> bool:
         """Whether every arrangement gives the same set of points."""
         one_slot = self.n == 1 or (self.base.shape[1] == 1 and not self.on_host)
-        return one_slot or (self.d == 1 and self.counts[0] == self.free and not self.labelled)
+        return (
+            one_slot or not self.moving or (self.d == 1 and self.counts[0] == self.free and not self.labelled)
+        )
 
     @functools.cached_property
     def whole_grid(self) -> bool:
         """Whether this is a new design, with one value in each of n cells of the cube."""
-        return not len(self.fixed) and self.initial is None and not self.on_host
+        return not (len(self.fixed) or len(self.held) or self.on_host) and self.initial is None
 
     @functools.cached_property
     def centred(self) -> bool:
@@ -240,6 +238,9 @@ class Problem:
         elif size > self.free:  # move the slots that a column does not have to the end
             unused = slots >= self.counts[:, None]
             slots = np.take_along_axis(slots, np.argsort(unused, axis=-1, kind="stable"), axis=-1)
+        if len(self.held):
+            slots[:, self.moving :] = np.arange(size)
+            slots[:, self.moving :, : self.free] = self.held
         jitter *= self.width[:, None]
         jitter += self.base
         starts = Starts(slots, jitter)
@@ -253,15 +254,15 @@ class Problem:
             starts = restriction.mend(self, starts)
         return starts
 
-    def refined(self, slots: np.ndarray, design: np.ndarray, searched: bool) -> tuple[np.ndarray, np.ndarray]:
-        for restriction in self.restrictions:
-            slots, design = restriction.refined(self, slots, design, searched)
-        return slots, design
+    def grip(self, starts: Starts, rngs: list[Generator]) -> Grip | None:
+        return next(filter(None, (r.grip(self, starts, rngs) for r in self.restrictions)), None)
 
-    def reordered(self, slots: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        for restriction in self.restrictions:
-            wanted = restriction.reordered(self, slots, wanted)
-        return wanted
+    def matched(self, slots: np.ndarray, design: np.ndarray, searched: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The (d, free rows) slots and the (n, d) design after the match stage."""
+        x, slots = design.T.copy(), slots.copy()
+        for step in self.matches:
+            step.match(self, x, slots, searched)
+        return slots, x.T
 
     def priced(self, losses: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The losses of some designs, made worse by what they miss of the restrictions."""
@@ -270,12 +271,12 @@ class Problem:
         factors = 1 + _MISSED_PRICE * np.array([sum(r.missed(x) for r in self.restrictions) for x in values])
         return np.where(losses > 0, losses * factors, losses / factors)
 
-    def tied_columns(self) -> list[tuple[int, ...]]:
+    def tied_columns(self) -> list[list[int]]:
         """The sets of columns that a swap must exchange together."""
         tied = np.any([np.eye(self.d, dtype=bool), *(r.ties(self.d) for r in self.restrictions)], axis=0)
         while ((wider := tied @ tied) != tied).any():
             tied = wider
-        return sorted({tuple(np.flatnonzero(row).tolist()) for row in tied})
+        return [np.flatnonzero(row).tolist() for row in np.unique(tied[: self.moving], axis=0)]
 
     def designs(self, slots: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The (batch, n, d) designs in which the free rows take these slots."""

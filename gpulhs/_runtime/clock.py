@@ -11,6 +11,8 @@ class Clock:
     def __init__(self, time_limit: float | None = None) -> None:
         self._began = time.perf_counter()
         self.limit = math.inf if time_limit is None else time_limit
+        self.began = 0.0  # the time at which this part of the run did
+        self.asked = self.limit  # by the caller, for the whole call
         self.start_up = 0.0  # seconds before a backend or a worker was ready to search
         self.finding_region = 0.0  # the part of those that went on the constraints
         self.reserve = 0.0  # seconds at the end that the caller needs for itself
@@ -31,4 +33,5 @@ class Clock:
             return self
         earlier, now = copy.copy(self), self.elapsed()
         earlier.limit, earlier.reserve = now + (self.left() - reserve) * share, 0.0
+        earlier.began = now
         return earlier

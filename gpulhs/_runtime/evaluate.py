@@ -11,12 +11,12 @@ from .. import _checks, _gpu_arrays
 from .._backends.choice import host_backend, surviving_the_gpu
 from .._backends.interface import Backend
 from .._model import criteria
-from .._model.criteria import Criterion, Custom, Discrepancy
+from .._model.criteria import Criterion, Custom
 from .._search.budget.effort import announce
-from .._space.compression import reference_for
 from .._space.domain import Domain
+from .._space.frame import Frame
 from .._space.grading import filled
-from .._structure.labels import as_measured, beside, in_branch
+from .._structure.labels import as_measured
 from .hardware import score_seconds, scorer_for
 
 
@@ -31,19 +31,20 @@ def score_in(domain: Domain, positions: np.ndarray, criterion: Any, backend: str
             if domain.branches
             else score_cube(positions, measure, backend)
         )
-    stands = isinstance(measure, Discrepancy) and domain.stands_for(measure)
-    whole = measure.against(reference_for(domain, len(positions))) if stands else measure
-    parts = [as_measured(domain.still, filled(positions), whole)]
-    if branches := domain.branches:
-        each = [(branch, positions[~np.isnan(positions[:, branch.columns[0]])]) for branch in branches]
-        own = [
-            in_branch(domain.frame, beside(domain.frame, branches, branch, x, measure), x, measure)
-            for branch, x in each
-            if len(x) > 1 and branch.frame.moved
-        ]
-        # If the other factors are all discrete, rows coincide in them by design.
-        parts = own if own and len(domain.still.discrete) == len(domain.still) else parts + own
-    values = [score_cube(x, judge, backend) for x, judge in parts]
+    parts, told_apart = [], np.zeros(len(positions), bool)
+    for part, x in domain.branch_parts(positions, measure.allows_ties):
+        frame = Frame([domain.frame.axes[k] for k in part.columns])
+        if len(x) > 1 and any(k < part.own for k in frame.moved):
+            parts.append(as_measured(frame, x, measure))
+            told_apart |= ~np.isnan(positions[:, part.columns[0]])
+    main = filled(positions)
+    if len(domain.main.frame.discrete) == len(domain.frame):  # its rows coincide in those factors by design
+        main = main[~told_apart]
+    if len(main) > 1 or not parts:
+        if domain.main.stands_for(measure):
+            measure = measure.against(domain.main.reference(len(main)))
+        parts.append(as_measured(domain.main.frame, main, measure))
+    values = [score_cube(x, own, backend) for x, own in parts]
     return values[0] if len(values) == 1 else math.prod(value ** (1 / len(values)) for value in values)
 
 

@@ -51,7 +51,7 @@ def backend_for(
 
     def alone(backend: Backend) -> Machine:
         costs = None if isinstance(criterion, Custom) else backend.costs(problem.n, problem.d, criterion)
-        if costs and problem.matched and isinstance(criterion, Criterion):
+        if costs and problem.shuns_shell and isinstance(criterion, Criterion):
             swapped = criterion.without_shell(problem.n, problem.d)
             costs = costs._replace(move=backend.costs(problem.n, problem.d, swapped).move)
         return Machine(backend.name, costs, threads if backend.name == "cpu" else costs.lanes if costs else 1)

@@ -238,7 +238,7 @@ def shortfall(clock: Clock, searched: bool, n: int, score_seconds: float) -> str
     if searched and not slow_start:
         return None
     needed = clock.start_up + max(
-        clock.limit * (1 if slow_start else 2), _SCORES_IN_A_SEARCH * score_seconds, _BRIEF_SECONDS
+        clock.asked * (1 if slow_start else 2), _SCORES_IN_A_SEARCH * score_seconds, _BRIEF_SECONDS
     )
     cause = f"there are {n:,} rows"
     if clock.finding_region > max(clock.start_up, clock.limit) / 2:
@@ -246,6 +246,6 @@ def shortfall(clock: Clock, searched: bool, n: int, score_seconds: float) -> str
     elif slow_start:
         cause = f"start-up (loading a backend, or waiting for a worker) took {clock.start_up:.2g} s"
     return (
-        f"time_limit={clock.limit:g} is too short for a real search, since {cause}, so the design is "
+        f"time_limit={clock.asked:g} is too short for a real search, since {cause}, so the design is "
         f"hardly optimised; allow about {float(f'{needed:.2g}'):g} s or more"
     )

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-from .. import _checks
 from .._backends.choice import surviving_the_gpu
 from .._model.criteria import Criterion, Custom
 from .._model.problem import Problem
@@ -20,14 +19,14 @@ from .pacing import shortfall
 from .progress import Monitor
 from .turns import pace_for, run_range
 
-T = TypeVar("T")
-
 
 class Ending(NamedTuple):
     search: Search
     outcome: Outcome
     backend: str
     reason: str
+    error: BaseException | None = None  # what ended it early. The outcome is then the best so far
+    warning: str | None = None
 
 
 def run_search(
@@ -36,12 +35,8 @@ def run_search(
     request: Request,
     options: Options,
     search_on: Callable[[Machine], Search],
-    finish: Callable[[Ending], T],
-) -> T:
-    """Find a backend, run the search that is planned for it, and ``finish`` the outcome.
-
-    Whatever exception ends the search gets the best so far as its ``result``.
-    """
+) -> Ending:
+    """Find a backend, and run the search that is planned for it."""
     clock = options.clock
     endings: list[Ending] = []  # two, if "auto" lost its GPU and started again
 
@@ -67,27 +62,20 @@ def run_search(
                 best = monitor.best() if monitor.best else unsearched(problem, options.seed)
                 endings.append(Ending(search, best, machine.backend, reason))
                 raise
-        endings.append(Ending(search, outcome, machine.backend, _reason(search, outcome, clock.timed)))
-        if endings[-1].reason == "time_limit":
+        reason, warning = _reason(search, outcome, clock.timed), None
+        if reason == "time_limit":
             score_seconds = machine.costs.score if machine.costs else 0.0
-            if message := shortfall(clock, search.searched(outcome), problem.n, score_seconds):
-                _checks.warn(message)
+            warning = shortfall(clock, search.searched(outcome), problem.n, score_seconds)
+        endings.append(Ending(search, outcome, machine.backend, reason, None, warning))
 
-    def best_ending() -> Ending:
-        return min(reversed(endings), key=lambda ending: ending.outcome.loss)
-
+    error = None
     try:
         surviving_the_gpu(options.backend, attempt, remote=options.executor is not None)
-    except (KeyboardInterrupt, Exception) as error:
-        if endings:
-            with contextlib.suppress(AttributeError):
-                error.result = finish(best_ending())  # type: ignore[union-attr]
-        raise
-    try:
-        return finish(best_ending())
-    except KeyboardInterrupt as stop:  # a long finish is not tried twice
-        stop.result = finish(best_ending()._replace(reason="interrupted"))  # type: ignore[attr-defined]
-        raise
+    except (KeyboardInterrupt, Exception) as raised:
+        if not endings:
+            raise
+        error = raised
+    return min(reversed(endings), key=lambda ending: ending.outcome.loss)._replace(error=error)
 
 
 def _reason(search: Search, outcome: Outcome, timed: bool) -> str:

@@ -16,7 +16,7 @@ from .base import TRIVIAL_SECONDS, Search
 from .budget.division import estimated_seconds
 from .budget.effort import Machine
 from .outcome import Outcome
-from .plan import Plan, to_data
+from .plan import Plan
 from .stages.base import Designs, Goal, Runner, ScheduledStage
 from .stages.host_swap import HostSwaps
 from .stages.relax import FEWEST_RELAX, Relaxation
@@ -42,7 +42,7 @@ class Annealing(Search):
         return self.plan.chains
 
     def seconds(self, machine: Machine) -> float:
-        return estimated_seconds(self.problem, self.plan, machine)
+        return estimated_seconds(self.problem, self.criterion, self.plan, machine)
 
     def prepared(self, runner: Runner, threads: int | None) -> Annealing:
         """Search for good starts."""
@@ -92,7 +92,7 @@ class Annealing(Search):
     def _swaps(self, goal: Goal, backend: Backend, designs: Designs) -> ScheduledStage:
         if self.problem.on_host:
             return HostSwaps(goal, designs, self.plan.steps)
-        if self.problem.matched:
+        if self.problem.shuns_shell:
             goal = goal._replace(criterion=self.criterion.without_shell(self.problem.n, self.problem.d))
         rules = swap_rules(self.problem, self.criterion, self.plan, self.schedule, self.local)
         return Swaps(
@@ -108,18 +108,21 @@ class Annealing(Search):
             courses=tuple(course for outcome in outcomes for course in outcome.courses),
         )
 
-    def settings(self, outcome: Outcome) -> dict[str, Any]:
-        plan = self.plan
-        if courses := outcome.courses:  # a cluster that grew may have added chains
-            plan = replace(
-                plan, courses=courses, chains=max(plan.chains, courses[-1].first + courses[-1].chains)
-            )
-        effort = {"chains": plan.chains, "relax": plan.relax, "steps": plan.steps}
-        if plan.courses:
-            effort["relax"] = max(course.steps(Relaxation.name) for course in plan.courses)
-            effort["steps"] = max(course.steps(Swaps.name) for course in plan.courses)
-        effort["steps"] = effort["steps"] or int(not effort["relax"])  # a call cannot ask for nothing
-        return effort | {"plan": to_data(plan, call_of(self.problem, self.criterion, **effort))}
+    def as_run(self, outcome: Outcome) -> Plan:
+        """The plan, with what a clock decided. A cluster that grew may have added chains."""
+        if not outcome.courses:
+            return self.plan
+        last = outcome.courses[-1]
+        return replace(
+            self.plan, courses=outcome.courses, chains=max(self.plan.chains, last.first + last.chains)
+        )
+
+    def effort(self, outcome: Outcome) -> dict[str, int]:
+        """The keywords that ask for the work behind this outcome."""
+        plan = self.as_run(outcome)
+        relax = max((course.steps(Relaxation.name) for course in plan.courses), default=plan.relax)
+        steps = max((course.steps(Swaps.name) for course in plan.courses), default=plan.steps)
+        return {"chains": plan.chains, "relax": relax, "steps": steps if relax else max(steps, 1)}
 
     def cut_short(self, outcome: Outcome) -> bool:
         planned = {Relaxation.name: self.plan.relax, Swaps.name: self.plan.steps}
@@ -134,9 +137,7 @@ class Annealing(Search):
         return stepped or bool(len(self.found.lattice) or len(self.found.built))
 
 
-def call_of(
-    problem: Problem, criterion: Criterion, chains: int | None, relax: int | None, steps: int | None
-) -> list[Any]:
+def call_of(problem: Problem, criterion: Any, *effort: int | None) -> list[Any]:
     """What a recorded plan must share with a call, to replay it."""
     structure = [problem.block, problem.slice_rows, criterion.variant]
-    return [problem.n, problem.free, problem.d, str(criterion), chains, relax, steps, *structure]
+    return [problem.n, problem.free, problem.d, str(criterion), *effort, *structure]

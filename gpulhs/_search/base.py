@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from .._backends.interface import Backend
 from .._model.criteria import Criterion, Custom
@@ -43,10 +43,6 @@ class Search(ABC):
     @abstractmethod
     def merge(self, outcomes: list[Outcome]) -> Outcome:
         """Join the outcomes of ranges, given in the order of their indices."""
-
-    @abstractmethod
-    def settings(self, outcome: Outcome) -> dict[str, Any]:
-        """The keywords that repeat the work behind this outcome."""
 
     @abstractmethod
     def cut_short(self, outcome: Outcome) -> bool:

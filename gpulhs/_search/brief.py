@@ -50,15 +50,13 @@ class Brief:
     classic: tuple[str, ...] = ()  # the keywords of the classic method that are in use
 
     def __post_init__(self) -> None:
-        if self.is_plain:
-            return
         domain = self.domain
         used = {
-            "constraints": domain.rules,
+            "constraints": domain.main.rules,
             "correlation": domain.correlation is not None,
             "slices": self.slices,
         }
-        used |= {"strength": self.strength == 2, _UNORDERED: domain.frame.unordered}
+        used |= {"strength": self.strength == 2, _UNORDERED: domain.main.frame.unordered}
         names = [*(name for name, given in used.items() if given), *self.classic]
         for first, second in itertools.permutations(names, 2):
             if reason := _CLASHES.get((first, second)):
@@ -72,23 +70,16 @@ class Brief:
                 "which is placed after the search; leave one out"
             )
         shapes = [name for name in _ONLY_SMOOTH if name in names]
-        if len(shapes) > 1 and self.criterion is not None and not domain.stands_for(self.criterion):
+        if len(shapes) > 1 and self.criterion is not None and not domain.main.stands_for(self.criterion):
             raise ValueError(
                 f"{shapes[1]} does not go with {shapes[0]} under {self.criterion}, which cannot stand for "
                 "a distribution; use criterion='smooth'"
             )
-        if self.classic and domain.stands_for(self.criterion):
+        if self.classic and domain.main.stands_for(self.criterion):
             raise ValueError(f"{self.classic[0]} does not go with correlation under 'smooth'; leave it out")
         check_slices(self.rows, self.slices or 1)
         if self.initial and (found := domain.breaches(self.initial.table)):
             raise ValueError(f"initial does not go with constraints that it breaks: {found}")
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether it asks only for a new design over ranges, so that only the search needs the seed."""
-        domain, shaped = self.domain, self.slices or self.strength == 2
-        free = not (self.old or self.initial or shaped or domain.rules) and domain.correlation is None
-        return free and domain.frame.all_ranges and isinstance(self.criterion, Criterion)
 
     @property
     def all_rows(self) -> int:

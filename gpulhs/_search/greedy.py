@@ -8,7 +8,6 @@ import numpy as np
 
 from .._model.criteria import Criterion, Discrepancy, Repulsion
 from .._model.criteria.repulsion import TOUCHING
-from .._space.compression import reference_for
 from .._space.copula import sobol_points
 from .._space.domain import Domain
 from .._space.frame import Frame
@@ -26,16 +25,15 @@ def greedy_order(
 ) -> np.ndarray:
     """``n`` of these rows, of which the first ``kept`` stay first. Repeats come after all distinct rows."""
     firsts, twins, repeats = _repeats(filled(positions))
-    if domain.branches:
-        positions, domain = _with_stand_ins(positions), Domain(Frame(domain.frame.axis))
+    frame = Frame(domain.frame.axis) if domain.branches else domain.main.frame
+    x = _with_stand_ins(positions)[firsts]
     merits: _Herding | _Repelling
     if isinstance(criterion, Discrepancy):
-        x = positions[firsts]
-        if domain.rules or domain.correlation is not None:
+        if domain.main.rules or domain.correlation is not None:
             x = _beside_reference(domain, x, n)
-        merits = _Herding(*as_measured(domain.still, x, criterion), len(firsts))
+        merits = _Herding(*as_measured(frame, x, criterion), len(firsts))
     else:
-        merits = _Repelling(*as_measured(domain.still, positions[firsts], criterion))
+        merits = _Repelling(*as_measured(frame, x, criterion))
     turns = np.full(len(firsts), len(firsts))
     for turn in range(min(n, len(firsts))):
         row = turn if firsts[turn] < kept else merits.best(turn)
@@ -47,16 +45,18 @@ def greedy_order(
 def _with_stand_ins(positions: np.ndarray) -> np.ndarray:
     """Spread values for what rows lack. With one value, the rows that have fewest factors would come last."""
     n, d = positions.shape
+    if not np.isnan(positions).any():
+        return positions
     return np.where(np.isnan(positions), sobol_points(d)(1 << n.bit_length())[:n], positions)
 
 
 def _beside_reference(domain: Domain, positions: np.ndarray, n: int) -> np.ndarray:
-    """These rows in the box of the domain's reference, and below them its own."""
-    frame, reference = domain.still, reference_for(domain, n)
-    x = np.vstack([positions, np.empty((len(reference.points), len(frame)))])
-    x[:, frame.moved] = np.vstack([reference.scaled(positions[:, frame.moved]), reference.points])[
-        :, : len(frame.moved)
-    ]
+    """These rows in the box of the reference, and below them its own, with borrowed conditional values."""
+    frame, reference = domain.main.frame, domain.main.reference(n)
+    borrowed = np.random.default_rng(0).permutation(len(reference.points)) % len(positions)
+    x = np.vstack([positions, positions[borrowed]])
+    if frame.moved:
+        x[:, frame.moved] = np.vstack([reference.scaled(positions[:, frame.moved]), reference.points])
     x[len(positions) :, frame.unordered] = frame.positions_of(reference.labels)
     return x
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -60,9 +59,6 @@ class MonteCarlo(Search):
                 winner = outcome
         history = np.array(records[-TRACE_ROWS:], HISTORY)
         return replace(winner, history=history, candidates=sum(outcome.candidates for outcome in outcomes))
-
-    def settings(self, outcome: Outcome) -> dict[str, Any]:
-        return {"candidates": max(outcome.candidates, outcome.index + 1)}
 
     def cut_short(self, outcome: Outcome) -> bool:
         return outcome.candidates < self.count

@@ -44,7 +44,7 @@ class Outcome:
     chain_values: np.ndarray = field(default_factory=lambda: np.empty(0))
     candidates: int = 0  # tried by Monte Carlo search
     searched: bool = True  # or else it is a start as it was built
-    refined: bool = False  # whether the restrictions have done that
+    matched: bool = False  # whether the match stage has had it
     courses: tuple[Course, ...] = ()  # of annealing under a clock
 
     def unscored(self) -> Outcome:

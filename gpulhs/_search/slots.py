@@ -12,6 +12,7 @@ from .._space.cells import voids_of
 from .._space.factors.axis import Axis
 from .._space.grading import Cells
 from .._space.places import spread_rows
+from .brief import Brief
 
 _PROBED_LEVELS = 4096  # positions at which the levels of a column are looked for, beside one for each row
 
@@ -24,57 +25,66 @@ class Slots(NamedTuple):
     width: np.ndarray
     counts: np.ndarray
     old: np.ndarray  # the (rows, d) places of the rows that stay
-    given: np.ndarray | None = None  # the (d, n) slot of each value of a design that is to be rearranged
+    given: dict[int, np.ndarray]  # for a column whose values are known: the slot of each
 
 
 def slots_in_cells(
-    cells: Cells,
-    old: np.ndarray,
-    m: int,
-    centered: bool,
-    seed: int,
-    spare: bool,
-    balanced: Collection[int] = (),
+    cells: Cells, old: np.ndarray, brief: Brief, given: dict[int, np.ndarray], balanced: Collection[int]
 ) -> Slots:
-    """For ``m`` rows below the ``old`` positions. With ``spare``, a column offers all its voids.
+    """For the brief's rows, below the ``old`` positions. The values of the ``given`` columns are known.
 
-    The values of columns that are to be ``balanced`` wait in the middle of their cells.
+    Those of columns that are to be ``balanced`` wait in the middle of their cells.
     """
-    marginals, shares, grid = cells.marginals, cells.shares(old), len(old) + m
-    drawn = marginals.places(grid, None if centered else seed)
+    marginals, shares, m, grid = cells.marginals, cells.shares(old), brief.rows, brief.all_rows
+    drawn = marginals.places(grid, None if brief.centered else brief.seed)
     drawn = {k: places for k, places in drawn.items() if k not in balanced}
     taken = marginals.spread(shares, grid, drawn) if len(old) else old
-    voids = [voids_of(column, grid) for column in taken.T] if len(old) else [np.arange(m)] * old.shape[1]
-    for k, axis in enumerate(marginals.axes if len(old) else ()):
-        if axis.discrete:
-            rng = Stream.VOIDS.of(seed, k)
-            voids[k] = _least_used(voids[k], axis.level_at(drawn[k]), shares[:, k], m, rng)
-            if not axis.even and m:
-                fair = spread_rows(
-                    axis, np.append(shares[:, k], _due_levels(axis, shares[:, k], m, rng)), grid, drawn[k]
-                )
-                if len(voids_of(fair, grid)) <= len(voids_of(taken[:, k], grid)) - m:  # it is no less Latin
-                    taken[:, k], drawn[k], voids[k] = fair[:-m], np.sort(fair[-m:]), np.arange(m)
-        elif not spare:
-            voids[k] = voids[k][((np.arange(m) + 0.5) * len(voids[k]) / max(m, 1)).astype(int)]
-    counts, width = np.array([len(column) for column in voids]), np.zeros(len(voids))
-    places, base = np.zeros((2, len(voids), counts.max()))
-    for k, (axis, column) in enumerate(zip(marginals.axes, voids, strict=True)):
-        places[k, : len(column)] = own = drawn[k][column] if k in drawn else (column + 0.5) / grid
-        if k in drawn or centered or k in balanced or cells.of_region:
-            base[k, : len(column)] = axis.in_cube(own)
+    places, base, width, ranks = [], [], np.zeros(len(marginals)), {}
+    for k, axis in enumerate(marginals.axes):
+        voids = voids_of(taken[:, k], grid)
+        if k in given:
+            ranks[k] = given[k].argsort(kind="stable").argsort()
+            places.append(np.sort(given[k]))
+            base.append(places[-1])
+            continue
+        if axis.discrete and len(old) and m:
+            taken[:, k], own = _grown(
+                axis, shares[:, k], taken[:, k], drawn[k], Stream.VOIDS.of(brief.seed, k)
+            )
+        else:
+            if cells.of_region or axis.discrete:  # only the kernels' swaps can choose among spare voids
+                voids = voids[((np.arange(m) + 0.5) * len(voids) / max(m, 1)).astype(int)]
+            own = drawn[k][voids] if k in drawn else (voids + 0.5) / grid
+        places.append(own)
+        if k in drawn or brief.centered or k in balanced or cells.of_region:
+            base.append(axis.in_cube(own))
         else:  # each chain draws its own place in the cell
-            base[k, : len(column)], width[k] = column / grid, 1 / grid
-    return Slots(places, base, width, counts, taken)
+            base.append(voids / grid)
+            width[k] = 1 / grid
+    counts = np.array([len(column) for column in base])
+    if brief.initial:
+        places = list(cells.spread(np.transpose(base), grid).T)
+    return Slots(_padded(places, counts.max()), _padded(base, counts.max()), width, counts, taken, ranks)
 
 
-def slots_at(cells: Cells, positions: np.ndarray) -> Slots:
-    """For a design whose values stay."""
-    n, d = positions.shape
-    order = np.argsort(positions.T, axis=1, kind="stable")
-    base = np.take_along_axis(positions.T, order, axis=1)
-    given = np.argsort(order, axis=1).astype(np.int32)
-    return Slots(cells.spread(base.T, n).T, base, np.zeros(d), np.full(d, n), positions[:0], given)
+def _padded(columns: list[np.ndarray], size: int) -> np.ndarray:
+    table = np.zeros((len(columns), size))
+    for row, column in zip(table, columns, strict=True):
+        row[: len(column)] = column
+    return table
+
+
+def _grown(
+    axis: Axis, old: np.ndarray, taken: np.ndarray, drawn: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """The places of a discrete column's old rows and its new ones, given a place in each cell."""
+    grid, m = len(drawn), len(drawn) - len(old)
+    voids = voids_of(taken, grid)
+    if not axis.even:
+        fair = spread_rows(axis, np.append(old, _due_levels(axis, old, m, rng)), grid, drawn)
+        if len(voids_of(fair, grid)) <= len(voids) - m:  # it is no less Latin
+            return fair[:-m], np.sort(fair[-m:])
+    return taken, drawn[_least_used(voids, axis.level_at(drawn), old, m, rng)]
 
 
 def _least_used(

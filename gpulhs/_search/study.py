@@ -1,253 +1,256 @@
-"""From a brief to a Problem for the search, and from its outcome back to a design."""
+"""One part of a space as a Problem for the search, and the search's outcome as that part's design."""
 
 from __future__ import annotations
 
-import copy
 import functools
-import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._model.criteria import Criterion, Custom, Discrepancy
-from .._model.problem import Problem, Restriction
+from .._model.problem import Match, Problem, Restriction
 from .._model.random import Stream
-from .._space.compression import reference_for
-from .._space.domain import Domain
+from .._space.factors.axis import Axis
 from .._space.frame import Frame, Table
-from .._space.grading import filled
+from .._space.grading import Cells, filled
+from .._space.part import Part
 from .._space.polynomials import polynomials_of
-from .._structure.apart import Apart
-from .._structure.correlated import Correlated
-from .._structure.feasibility.cells import RegionCells
 from .._structure.feasibility.restriction import Confined, Feasible
-from .._structure.labels import Labels, for_groups, moved_columns
+from .._structure.labels import Labels, for_groups, groups_for, moved_columns
+from .._structure.matching.correlation import RankSwaps, Reordering
 from .._structure.matching.mixing import Mixing
 from .._structure.matching.region import RegionMatching
-from .._structure.matching.restriction import Matching
-from .._structure.represented import Represented
-from .._structure.slices import LooseSlices, Slices
+from .._structure.matching.whole import Matching
+from .._structure.slices import Slices
 from .._structure.strength import Strength
-from .branching import branch_seconds, with_branches
 from .brief import Brief
-from .outcome import Outcome, unsearched
-from .settled import Settled
-from .slots import slots_at, slots_in_cells
-
-_BRANCHING_SHARE, _BRIEF_BRANCHING = 0.5, 0.1  # of the time for finishing; seconds, if there is none
-_KEPT_VALUES = 20_000  # in a larger design, making the study takes no time that anyone would notice
+from .outcome import Outcome
+from .slots import slots_in_cells
 
 
 class Design(NamedTuple):
-    """A whole design."""
-
     outcome: Outcome
     positions: np.ndarray  # in the cube, with discrete factors at their levels
     unit: np.ndarray  # likewise, but at their cells
     table: Table
+    slices: np.ndarray | None
+    cells: Cells
 
 
 class Study:
-    """Its problem has only the columns that move."""
+    """Its problem has only the ordered columns. The others are labels or constants, and are settled here."""
 
     def __init__(
-        self, brief: Brief, suffices: Callable[[int], bool] | None = None, finishing: float = 0.0
+        self,
+        brief: Brief,
+        part: Part | None = None,
+        suffices: Callable[[int], bool] | None = None,
+        seconds: float = 0.0,
     ) -> None:
-        """``suffices`` says if a region's sample is large enough.
-
-        ``finishing`` is the estimated seconds for balancing the winner, and for its conditional factors.
-        """
-        self.brief, self._frame = brief, brief.domain.still
-        old = filled(brief.old.positions) if brief.old else np.empty((0, len(self._frame)))
-        old = self._frame.within_atoms(old)
-        self.region = brief.domain.region(brief.rows, suffices)
-        self.cells = brief.domain.cells(self.region)
-        self._reference = None
-        if self.region and brief.domain.stands_for(brief.criterion):
-            own = self.region if suffices or any(map(callable, brief.domain.constraints)) else None
-            self._reference = reference_for(brief.domain, len(old) + brief.rows, own)
-        self._rough = bool(
-            suffices and self.region and self._reference
-        )  # a score would have the whole sample
-        self.balancing = finishing if self._frame.moved and brief.may_match and not self.region else 0.0
-        self._in_region = finishing if brief.may_match and self.region else 0.0
+        """``suffices`` may cut a region's sample short. The match stage gets these estimated ``seconds``."""
+        part = part or brief.domain.main
+        self.brief, self._part, self._frame = brief, part, part.frame
+        old = (
+            part.frame.within_atoms(filled(brief.old.positions))
+            if brief.old
+            else np.empty((0, len(part.frame)))
+        )
+        self.region = part.region(brief.rows, suffices)
+        self._cells = part.cells(self.region)
+        self._sampled_in_haste = bool(suffices and self.region)
+        self.match_seconds = seconds if brief.may_match and part.frame.moved else 0.0
         self._balanced = []
-        if self.balancing and brief.may_balance:
-            axes = enumerate(self._frame.axes)
-            self._balanced = [k for k, axis in axes if not axis.discrete and polynomials_of(axis).exact]
-        self.finishing = finishing * bool(
-            self.balancing or self._in_region or brief.domain.branches
-        )  # if the design depends on it
-        self.branching = branch_seconds(brief, _BRANCHING_SHARE * finishing or _BRIEF_BRANCHING)
-        if brief.initial:
-            self._slots = slots_at(self.cells, brief.initial.positions)
-        else:
-            spare = not (self.region or self._reference)  # only the kernels' swaps choose among voids
-            self._slots = slots_in_cells(
-                self.cells,
-                old,
-                brief.rows,
-                brief.centered,
-                brief.seed,
-                spare,
-                self._balanced,
-            )
-        self._settled = Settled(brief, self.region, self._slots, old)
-        self.slices = self._settled.groups.labels[-1].copy() if brief.slices else None
-        problem = self._problem(moved_columns(self._frame, old))
-        problem = replace(problem, attracting=len(self._reference.points)) if self._reference else problem
-        self.criterion = self._measure(problem)
-        self.problem = self._restricted(problem) if brief.rows else problem
+        if self.match_seconds and brief.may_balance and not self.region:
+            axes = enumerate(part.frame.axes[: part.own])
+            self._balanced = [k for k, axis in axes if _can_be_balanced(axis, part.correlation is not None)]
+        self._slots = slots_in_cells(self._cells, old, brief, self._given(len(old)), self._balanced)
+        self._settle(old)
+        self.criterion = self._measure(len(old) + brief.rows)
+        self.problem = self._problem(moved_columns(part.frame, old))
+        if brief.rows:
+            self.problem = self._with_matches(self._restricted(self.problem))
+
+    def _given(self, old: int) -> dict[int, np.ndarray]:
+        """The columns whose new values are known: a caller's to rearrange, or those of earlier parts."""
+        if self.brief.initial:
+            return dict(enumerate(self.brief.initial.positions.T))
+        if self._part.given:
+            return dict(enumerate(self._part.given.positions[old:].T, self._part.own))
+        return {}
+
+    def _settle(self, old: np.ndarray) -> None:
+        """Place every column for now, and the constants and unordered factors for good."""
+        brief, frame, slots = self.brief, self._frame, self._slots
+        self._ranks = np.array([slots.given.get(k, np.arange(brief.rows)) for k in range(len(frame))])
+        self._positions = np.vstack([old, np.take_along_axis(slots.base, self._ranks, axis=1).T])
+        for name in brief.domain.held.keys() & frame.axis.keys():
+            position = brief.domain.frame.axis[name].position(np.array([brief.domain.held[name]]))
+            self._positions[len(old) :, frame.names.index(name)] = position
+        self._groups = groups_for(
+            self._part,
+            self.region,
+            self._positions,
+            len(old),
+            brief.slices,
+            None if brief.initial else brief.seed,
+        )
+        for k, labels in zip(frame.unordered, self._groups.labels, strict=False):
+            if k not in slots.given:
+                self._ranks[k] = labels[len(old) :].argsort(kind="stable").argsort()
+                self._positions[len(old) :, k] = frame.axes[k].middle(labels[len(old) :])
+
+    def _measure(self, n: int) -> Criterion | Custom | None:
+        """What the search is to optimise, for the caller's criterion."""
+        criterion = self.brief.criterion
+        if isinstance(criterion, Custom):
+            whole = functools.partial(_called, criterion.function, self._positions, self._frame.moved)
+            return replace(criterion, function=whole)
+        if self.region and isinstance(criterion, Discrepancy):
+            kept = self._part.keeps and not self._sampled_in_haste
+            criterion = criterion.against(self._part.reference(n, None if kept else self.region))
+        return criterion and for_groups(criterion, self._groups)
 
     def _problem(self, fixed: np.ndarray) -> Problem:
-        moved, free, (_, base, width, counts, _, given) = self._frame.moved, self.brief.rows, self._slots
+        frame, slots, free, moved = self._frame, self._slots, self.brief.rows, self._frame.moved
         if not moved:
             return Problem(fixed, free, np.full((1, free), 0.5), np.zeros(1), np.full(1, free), (0,))
-        repeats = [
-            k in self._frame.discrete or (given is not None and not np.diff(base[k]).all()) for k in moved
-        ]
-        tied, labelled = tuple(np.flatnonzero(repeats).tolist()), len(self._settled.groups.labels) > 0
-        base = base if len(moved) == len(base) else base[moved, : counts[moved].max()]
-        if self.balancing and given is None:
-            # At their levels, uneven columns are far from uniform, and the search would make up for that in
-            # how they meet. So it sees them at their cells.
-            uneven = [
-                i for i, k in enumerate(moved) if k in self._frame.discrete and not self._frame.axes[k].even
-            ]
-            base = base.copy() if uneven else base
-            base[uneven] = self._slots.places[np.array(moved)[uneven], : base.shape[1]]
-            tied = tuple(i for i in tied if i not in uneven)
-        initial = None if given is None else given[moved]
-        uniform = not tied and all(self._frame.axes[k].even for k in moved)
-        return Problem(fixed, free, base, width[moved], counts[moved], tied, initial, (), labelled, uniform)
+        base, tied = slots.base[moved, : slots.counts[moved].max()], []
+        for i, k in enumerate(moved):
+            axis = frame.axes[k]
+            if (
+                axis.discrete
+                and not axis.even
+                and self.match_seconds
+                and not (self.region or k in slots.given)
+            ):
+                # Its levels are far from uniform, and the search would make up for that in how they meet.
+                base[i] = slots.places[k, : base.shape[1]]
+            elif axis.discrete or (k in slots.given and not np.diff(base[i, :free]).all()):
+                tied.append(i)
+                self._check_ties(k)
+        reference = getattr(self.criterion, "reference", None)
+        return Problem(
+            fixed,
+            free,
+            base,
+            slots.width[moved],
+            slots.counts[moved],
+            discrete=tuple(tied),
+            initial=self._ranks[moved].astype(np.int32) if self.brief.initial else None,
+            labelled=len(self._groups.labels) > 0,
+            uniform=not tied and all(frame.axes[k].even for k in moved),
+            attracting=len(reference.points) if reference else 0,
+            held=self._ranks[[k for k in moved if k >= self._part.own]],
+        )
 
-    def _measure(self, problem: Problem) -> Criterion | Custom | None:
-        """What the search is to optimise, for the caller's criterion."""
-        criterion, frame = self.brief.criterion, self._frame
-        if isinstance(criterion, Custom):
-            return replace(criterion, function=functools.partial(self._settled.call, criterion.function))
-        tied = [k for i, k in enumerate(frame.moved) if i in problem.discrete and not frame.axes[k].discrete]
-        if criterion and tied and not criterion.allows_ties:
+    def _check_ties(self, k: int) -> None:
+        criterion = self.criterion
+        refuses = isinstance(criterion, Criterion) and not criterion.allows_ties
+        if refuses and self.brief.initial and not self._frame.axes[k].discrete:
             raise ValueError(
-                f"criterion {criterion.name!r} is infinite when a column repeats a value, as the "
-                f"factor {frame.names[tied[0]]!r} does in initial; use 'phi_p' or 'mindist'"
+                f"criterion {str(criterion)!r} is infinite when a column repeats a value, as the "
+                f"factor {self._frame.names[k]!r} does in initial; use 'phi_p' or 'mindist'"
             )
-        if self._reference and isinstance(criterion, Discrepancy):
-            criterion = criterion.against(self._reference)
-        return criterion and for_groups(criterion, self._settled.groups)
 
     def _restricted(self, problem: Problem) -> Problem:
-        settled, old = self._settled, len(problem.fixed)
-        brief, frame, region, moved = self.brief, self._frame, self.region, self._frame.moved
+        brief, region, old = self.brief, self.region, len(problem.fixed)
         restrictions: list[Restriction] = []
-        confined = None
-        if region and any(k < len(moved) for k in region.shifted):  # or else the labels alone decide
+        if region and any(k < region.moving for k in region.shifted):  # or else the labels alone decide
+            labels = np.vstack([self._positions[:, self._frame.unordered].T, *region.rows])
             if brief.initial:
-                restrictions.append(Feasible(region, settled.labels))
+                restrictions.append(Feasible(region, labels))
             else:
-                rng = Stream.EDGES.of(brief.seed) if self._reference else None
-                cells = RegionCells(region, self._slots.places[moved], problem.n, brief.centered, rng)
-                confined = Confined(cells, settled.labels, old, brief.seed)
-                restrictions.append(confined)
-        mixing = None
-        held, own = bool(restrictions), Frame([frame.axes[k] for k in moved]) if moved else frame
-        if (target := brief.domain.correlation) is not None and moved:
-            target = target[np.ix_(moved, moved)]
-            criterion = self.criterion if isinstance(self.criterion, Criterion) else None
-            if region or self.balancing:
-                measure = criterion if self._reference and isinstance(criterion, Discrepancy) else None
-                restrictions.append(Represented(own, target, region, measure, brief.seed))
-                if not region:
-                    mixing = Mixing(own, target, problem.fixed, brief.seed)
-                    problem = replace(problem, fixed=mixing.independent_old())
-            else:
-                restrictions.append(correlated := Correlated(problem, own, target, criterion, brief.seed))
-                problem = replace(problem, fixed=correlated.independent())
-        if problem.labelled:
-            restrictions.append(Labels(settled.groups.labels[:, old:], settled.bound, brief.seed))
-        if brief.slices and moved:
+                places = self._slots.places[self._frame.moved[: region.moving]]
+                restrictions.append(Confined(problem, region, places, labels, brief.centered, brief.seed))
+        confined = bool(restrictions)
+        if problem.labelled and not (
+            len(problem.held) or (region and region.rows.size)
+        ):  # rows may trade points
             restrictions.append(
-                LooseSlices(problem, brief.slices) if held else Slices(problem, brief.slices, brief.seed)
+                Labels(self._groups.labels[:, old:], region.bound if region else [], brief.seed)
             )
+        if brief.slices and self._frame.moved:
+            restrictions.append(Slices(problem, brief.slices, brief.seed, exact=not confined))
         if brief.strength == 2:
             restrictions.append(Strength(problem))
-        dimensions = len(moved) - (
-            len(region.polytope.across) + len(region.equalities.solved) if region else 0
-        )
-        if (reference := self._reference) and dimensions == 2 and not problem.discrete and problem.n > 1:
-            restrictions.append(
-                Apart(reference.low + reference.span * reference.points, problem.n, target is not None)
-            )
-        if region and confined and self._in_region:
-            labels = settled.groups.labels
-            restrictions.append(
-                RegionMatching(
-                    problem, region, confined, labels, brief.seed, self._in_region, bool(brief.slices)
-                )
-            )
-        if self.balancing:
+        return replace(problem, restrictions=tuple(restrictions))
+
+    def _with_matches(self, problem: Problem) -> Problem:
+        moved, region, seed = self._frame.moved, self.region, self.brief.seed
+        if not moved:
+            return problem
+        frame, labels = Frame([self._frame.axes[k] for k in moved]), self._groups.labels
+        criterion = self.criterion if isinstance(self.criterion, Criterion) else None
+        spearman = None if self._part.correlation is None else self._part.correlation[np.ix_(moved, moved)]
+        mixing = None
+        if spearman is not None and not region:
+            mixing = Mixing(frame, spearman, problem.fixed, seed)
+            problem = replace(problem, fixed=mixing.independent_old())
+        matches: list[Match] = []
+        if self.match_seconds and not region:
             balanced = [moved.index(k) for k in self._balanced]
-            labels = settled.groups.labels
-            restrictions.append(Matching(problem, own, labels, balanced, mixing, brief.seed, self.balancing))
-        return replace(problem, restrictions=tuple(restrictions), matched=bool(self.balancing))
+            matches.append(Matching(problem, frame, labels, balanced, mixing, seed, self.match_seconds))
+        elif self.match_seconds and region and problem.vetted and not self.brief.initial:
+            matches.append(
+                RegionMatching(problem, region, labels, bool(self.brief.slices), seed, self.match_seconds)
+            )
+        elif mixing:
+            matches.append(Reordering(frame, mixing, criterion, seed))
+        if spearman is not None:
+            matches.append(
+                RankSwaps(frame, spearman, region, criterion if problem.attracting else None, seed)
+            )
+        return replace(problem, matches=tuple(matches), shuns_shell=bool(self.match_seconds and not region))
 
     def design_of(self, outcome: Outcome) -> Design:
         """Values that the caller gave come back as they were, never through the cube."""
-        brief, frame, old = self.brief, self._frame, len(self.problem.fixed)
+        brief, frame, moved, old = self.brief, self._frame, self._frame.moved, len(self.problem.fixed)
         slots, design = outcome.slots, outcome.design
-        if not outcome.refined:
-            slots, design = self.problem.refined(slots, design, outcome.searched)
-        for restriction in self.problem.restrictions:
-            slots, design = restriction.finish(self.problem, slots, design)
-        changed = design is not outcome.design and not np.array_equal(design, outcome.design)
-        if (
-            brief.slices
-            or self._rough
-            or changed
-            or (brief.domain.correlation is not None and not self.region)
-        ):
-            outcome = outcome.unscored()  # the value is that of the whole
-        positions, slots = self._settled.design(design), self._settled.slots(slots)
-        unit = np.array(positions, order="C")
-        if self.region and brief.rows:
+        if self.problem.matches and not outcome.matched:
+            slots, design = self.problem.matched(slots, design, outcome.searched)
+            outcome = outcome.unscored()
+        if brief.slices or (self._sampled_in_haste and self.problem.attracting):
+            outcome = outcome.unscored()  # the value is that of the whole, against the whole sample
+        positions, ranks = _joined(self._positions, moved, design), self._ranks.copy()
+        ranks[moved] = slots[: len(moved)]
+        unit = positions.copy()
+        if not self.region:
+            for k in frame.discrete:
+                unit[:, k] = np.append(self._slots.old[:, k], self._slots.places[k, ranks[k]])
+        elif brief.rows:
+            if not brief.initial:
+                unit = self.region.without_repeats(positions, old, Stream.REPEATS.of(brief.seed))
+            if not np.array_equal(unit, positions):
+                positions, outcome = unit, outcome.unscored()
             self.region.warn_of_lost_levels(positions)
-        for k in () if self.region else brief.domain.frame.discrete:
-            unit[:, k] = np.append(self._slots.old[:, k], self._slots.places[k, slots[k]])
         if brief.initial:
-            given = zip(brief.initial.table.items(), brief.initial.positions.T, slots, strict=True)
+            given = zip(brief.initial.table.items(), brief.initial.positions.T, ranks, strict=True)
             table = {name: x[at.argsort(kind="stable")[own]] for (name, x), at, own in given}
         else:
             table = frame.table(unit[old:])
-        if brief.old:
-            table = {name: np.concatenate([brief.old.table[name], new]) for name, new in table.items()}
-        if branches := brief.domain.branches:
-            columns = [k for branch in branches for k in branch.columns]
-            positions = positions.copy()
-            positions[:old, columns] = brief.old.positions[:, columns] if brief.old else 0
-            with_branches(brief, branches, positions, table, self.branching)
-            unit[:, columns], outcome = positions[:, columns], outcome.unscored()
-            for graded, cells, x in branches.parts(positions):
-                rows = np.flatnonzero(~np.isnan(positions[:, graded[0]]))[:, None]
-                unit[rows, graded] = (x if cells.of_region else cells.spread(x, len(x)))[:, cells.graded]
-        return Design(outcome, positions, unit, table)
-
-    def at_random(self) -> Outcome:
-        return unsearched(self.problem, self.brief.seed, seconds=math.inf)
+        for name in brief.domain.held.keys() & frame.axis.keys():
+            unit[:, frame.names.index(name)] = positions[:, frame.names.index(name)]
+        slices = self._groups.labels[-1].copy() if brief.slices else None
+        return Design(outcome, positions, unit, table, slices, self._cells)
 
 
-def study_of(brief: Brief, suffices: Callable[[int], bool] | None = None, finishing: float = 0.0) -> Study:
-    """A loop over seeds makes the same small plain study again and again, so that is kept."""
-    frame = brief.domain.still
-    frame.warn_if_narrow(brief.rows + (len(brief.old.positions) if brief.old else 0))
-    if not brief.is_plain or brief.may_match or brief.rows * len(frame) > _KEPT_VALUES:
-        return Study(brief, suffices, finishing)
-    study = copy.copy(_kept_study(brief.domain, brief.rows, brief.criterion, brief.centered))
-    study.brief = brief
-    return study
+def _can_be_balanced(axis: Axis, correlated: bool) -> bool:
+    """Beside a correlation, a range would gain little, and lose its fair share of runs along the faces."""
+    return not (axis.discrete or (correlated and axis.even)) and polynomials_of(axis).exact
 
 
-@functools.lru_cache(4)
-def _kept_study(domain: Domain, rows: int, criterion: Criterion, centered: bool) -> Study:
-    return Study(Brief(domain, rows, criterion, centered, seed=0))
+def _joined(positions: np.ndarray, moved: list[int], design: np.ndarray) -> np.ndarray:
+    """The (n, d) positions, with those of the columns that move."""
+    if len(moved) == positions.shape[1]:
+        return design
+    whole = positions.copy()
+    whole[:, moved] = design[:, : len(moved)]
+    return whole
+
+
+def _called(
+    function: Callable[[np.ndarray], Any], positions: np.ndarray, moved: list[int], x: np.ndarray
+) -> Any:
+    return function(_joined(positions, moved, x))

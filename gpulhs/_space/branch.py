@@ -1,119 +1,211 @@
-"""The factors that share a condition, and the room that constraints leave them in the rows that have them."""
+"""A branch: the factors that share a condition.
+
+The parts of a space are placed in turn, so a condition cannot change the shares of what it reads. A rule
+belongs to the last part that it reads. Earlier parts get a rule of their own, to leave that part some room.
+"""
 
 from __future__ import annotations
 
+import copy
 import functools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .constraints.marginals import marginal_of
-from .constraints.rules import Checker, Rule, labels
-from .copula import sobol_points
+from .. import _checks
+from .constraints.polytope import polytope_of
+from .constraints.region import ROW, Given, Region
+from .constraints.rules import Checker, Computed, Rule, labels
+from .constraints.walking import Walk
 from .factors.axis import EDGE
-from .frame import Frame, Table
-from .grading import Cells
+from .factors.conditional import among_all, is_inactive
+from .frame import Frame, Table, rows_of
+from .grading import filled
+from .language.expression import UNMEASURED, factors_in
+from .part import Part
 
-_POOL_POINTS, _FEWEST_FEASIBLE = 2**17, 32  # tried against the rules that read only its own factors
-_PROBES, _CORNERS = 192, 64  # with which a row is tried for room. A monotone rule leaves most in a corner
+_POINTS = 2**13  # in each sample of a branch, and among the rows that are probed for room
+_TRIES = 64  # of each kind, for a row's feasible point
+_SWEEPS = 8  # in which a row's point forgets where it started
 _NEAR_END = 1e-9  # of the cube's side: where a corner lies
-_TRIES = 4, 16, 64  # for one row's point, in turn. After these they come from ever nearer to a probe
-_SHRINKING, _SHRINKS = 0.5, 40
-_TESTED_POINTS = 2**18  # at a time
-_SAMPLED_POINTS = 2**14  # from which its cells are cut
 
 
-def rows_of(table: Table, rows: np.ndarray) -> Table:
-    return {name: column[rows] for name, column in table.items()}
+def where_active(rule: Rule, frame: Frame) -> Rule:
+    """The rule for the rows that have all the factors that it reads."""
+    optional = [name for name in rule.names if name in frame.conditions]
+    if not optional:
+        return rule
+    if rule.equalities and not all(frame.axis[name].discrete for name in rule.names):
+        raise ValueError(
+            f"{labels([rule])} is an equality, which does not go with the conditional factor "
+            f"{optional[0]!r}; compute one factor from the others afterwards"
+        )
+    return Computed(rule.label, rule.names, (), (), functools.partial(_if_active, rule, optional))
+
+
+def _if_active(rule: Rule, optional: list[Any], table: Table) -> np.ndarray:
+    applies = ~np.any([is_inactive(table[name]) for name in optional], axis=0)
+    violations = np.zeros(len(applies))
+    if applies.any():
+        violations[applies] = rule.violation(rows_of(table, applies))
+    return violations
+
+
+def _in_row(rule: Rule, earlier: Table, table: Table) -> np.ndarray:
+    return rule.violation(rows_of(earlier, table[ROW]) | table)
+
+
+def _probe(frame: Frame) -> Table:
+    """Random rows, half of which have some values at the ends of their ranges."""
+    rng = np.random.default_rng(0)
+    x = rng.random((_POINTS, len(frame)))
+    at_an_end = rng.random(x.shape) < np.linspace(-1, 1, _POINTS)[:, None]
+    return frame.table(np.where(at_an_end, x.round().clip(_NEAR_END, 1 - _NEAR_END), x))
+
+
+def branches_of(frame: Frame, rules: Sequence[Rule]) -> tuple[list[Branch], list[Rule]]:
+    """In an order in which each can be placed; and the rules of the factors that always exist."""
+    together: dict[str, list[Any]] = {}
+    for name, condition in frame.conditions.items():
+        together.setdefault(repr(condition.tree), []).append(name)
+    probe = _probe(frame) if rules else {}
+    for rule in rules:
+        optional = [name for name in rule.names if name in frame.conditions]
+        if optional and np.any([is_inactive(probe[name]) for name in optional], axis=0).all():
+            _checks.warn(
+                f"{labels([rule])} never applies, since no row has all of {_checks.listed(optional)}"
+            )
+    branches: list[Branch] = []
+    rooms: list[Rule] = []
+    rules, placed = list(rules), set(frame.names)
+    for names in reversed(together.values()):
+        own = [rule for rule in rules if set(rule.names) & set(names)]
+        rules = [rule for rule in rules if rule not in own]
+        branch = Branch(frame, names, placed - set(names), own, _reading(rooms, names, placed))
+        placed -= set(names)
+        if branch.rules and (room := branch.room_rule()).violation(probe).any():
+            rooms.append(room)
+        branches.insert(0, branch)
+    return branches, rules + _reading(rooms, placed, placed)
+
+
+def _reading(rooms: list[Rule], names: Collection[Any], placed: Collection[Any]) -> list[Rule]:
+    """Those that read any of ``names``, as far as they can be judged from the factors that are ``placed``."""
+    found = [rule for rule in rooms if set(rule.names) & set(names)]
+    return [replace(rule, names=tuple(name for name in rule.names if name in placed)) for rule in found]
 
 
 class Branch:
-    """Its points are (rows, its factors), in the cube. ``others`` has the same rows' earlier factors."""
+    """Its points are (its factors, rows). A table of ``earlier`` factors has the same rows."""
 
-    def __init__(self, whole: Frame, names: list[Any], rules: Sequence[Rule]) -> None:
-        """``rules`` are those that read one of its factors, and none that is placed later."""
-        self.condition, self.rules = whole.conditions[names[0]], rules
+    def __init__(
+        self, whole: Frame, names: list[Any], placed: set[Any], rules: list[Rule], rooms: list[Rule]
+    ) -> None:
+        """The ``placed`` factors come before it. ``rooms`` are the rules that later branches ask of it."""
+        self._whole, self.names, self.condition = whole, names, whole.conditions[names[0]]
         self.frame = Frame({name: whole.axis[name] for name in names})
+        self._placed = [k for k, name in enumerate(whole.names) if name in placed]
         self.columns = [whole.names.index(name) for name in names]
-        self.reads = [
-            name for name in whole.names if name not in names and any(name in r.names for r in rules)
-        ]
+        self.rules = rules + rooms
+        self._guarded = [where_active(rule, whole) for rule in rules] + rooms
+        read = {name for rule in self.rules for name in rule.names}
+        self._reads = [name for name in whole.names if name in read and name not in names]
 
-    def holds(self, others: Table, points: np.ndarray, rules: Sequence[Rule] = ()) -> np.ndarray:
-        table = others | self.frame.table(points)
-        return Checker(self.frame, rules or self.rules).of_table(table, len(points)).sum(axis=0) == 0
+    def part(self, earlier: Table, x: np.ndarray, allows_ties: bool = True) -> Part:
+        """For the rows that have it, whose (rows, d) positions are ``x``.
 
-    def first_feasible(self, others: Table, tries: np.ndarray) -> np.ndarray:
-        """Of the (rows, tries, factors) points. NaN for a row that has none."""
-        rows, count, d = tries.shape
-        found, size = np.full((rows, d), np.nan), max(1, _TESTED_POINTS // count)
-        for first in range(0, rows, size):
-            some = np.arange(first, min(first + size, rows))
-            beside = {name: others[name][some.repeat(count)] for name in self.reads}
-            holds = self.holds(beside, tries[some].reshape(-1, d)).reshape(len(some), count)
-            found[some] = np.where(
-                holds.any(axis=1, keepdims=True), tries[some, holds.argmax(axis=1)], np.nan
-            )
-        return found
+        The earlier factors that vary there are given. So is one that some rows lack, if ties are allowed.
+        """
+        varies = np.ptp(filled(x), axis=0) > 0
+        if not allows_ties:
+            varies &= ~np.isnan(x).any(axis=0)
+        columns = self.columns + [k for k in self._placed if varies[k]]
+        axes = {self._whole.names[k]: self._whole.axes[k] for k in columns}
+        given, rules = Given(filled(x[:, columns[len(self.names) :]]), None), self.rules
+        if self._reads:
+            earlier = {name: earlier[name] for name in self._reads}
+            given = given._replace(draw=functools.partial(self._drawn, earlier))
+            rules = [self._by_row(rule, earlier) for rule in self._guarded]
+            # Which levels a row may take depends on the row, so a search must be able to move them.
+            for name in {self.names[k] for k in self.frame.unordered} & {n for r in rules for n in r.names}:
+                axes[name] = copy.copy(axes[name])
+                axes[name].ordered = True
+        return Part(Frame(axes), columns, rules, None, given)
 
-    @functools.cached_property
-    def _own_rules(self) -> list[Rule]:
-        return [rule for rule in self.rules if set(rule.names) <= set(self.frame.names)]
+    def _by_row(self, rule: Rule, earlier: Table) -> Rule:
+        names = (*(name for name in rule.names if name in self.names), ROW)
+        return Computed(rule.label, names, (), (), functools.partial(_in_row, rule, earlier))
 
-    @functools.cached_property
-    def _pool(self) -> np.ndarray:
-        """Points that meet those rules."""
-        points = sobol_points(len(self.frame))(_POOL_POINTS)
-        points = points[self.holds({}, points, self._own_rules)] if self._own_rules else points
-        if len(points) < _FEWEST_FEASIBLE:
-            raise ValueError(
-                f"next to no values of the conditional factors meet {labels(self._own_rules)}; narrow their "
-                f"ranges until a share of {_FEWEST_FEASIBLE / _POOL_POINTS:.1g} does"
-            )
-        return points
-
-    def anchors(self, others: Table, rows: int) -> np.ndarray:
-        """A feasible point for each row, or NaN. It depends on that row alone."""
-        corners = (
-            np.random.default_rng(0)
-            .integers(2, size=(_CORNERS, len(self.frame)))
-            .clip(_NEAR_END, 1 - _NEAR_END)
+    def room_rule(self) -> Rule:
+        """Of the earlier factors: a row that has this branch can meet its rules."""
+        names = dict.fromkeys([*self._reads, *factors_in(self.condition.tree)])
+        return Computed(
+            self.rules[0].label, tuple(names), (), (), functools.partial(self._lack_of_room, names)
         )
-        probes = np.unique(corners, axis=0), self._pool[:_PROBES]
-        found = np.full((rows, len(self.frame)), np.nan)
-        for tries in (probes[1][:2], *probes):
-            left = np.flatnonzero(np.isnan(found[:, 0]))
-            found[left] = self.first_feasible(
-                rows_of(others, left), np.broadcast_to(tries, (len(left), *tries.shape))
-            )
+
+    def _lack_of_room(self, names: Collection[Any], table: Table) -> np.ndarray:
+        """A factor that is not in the table has yet to be placed, and counts as one that the rows lack."""
+        nowhere = np.zeros(len(next(iter(table.values()))), bool)
+        earlier = {name: among_all(self._whole.axis[name], np.empty(0), nowhere) for name in names}
+        earlier |= {name: table[name] for name in names if name in table}
+        active, violations = self.condition.holds(earlier), np.zeros(len(nowhere))
+        violations[active] = UNMEASURED * np.isnan(self._starts(rows_of(earlier, active), active.sum())[0])
+        return violations
+
+    @functools.cached_property
+    def _joint(self) -> tuple[np.ndarray, Any]:
+        """A sample of its factors together with those that its rules read, and a tree of the latter."""
+        from scipy.spatial import KDTree
+
+        frame = Frame({name: self._whole.axis[name] for name in [*self.names, *self._reads]})
+        region = Region(frame, self.rules, 0, lambda points: points >= _POINTS, None)
+        sample = np.full((len(frame), region.sample.shape[1]), 0.5)
+        sample[region.columns] = region.sample
+        own, read = np.split(sample, [len(self.names)])
+        return own, KDTree(read.T if self._reads else own[:1].T)
+
+    def _holds(self, earlier: Table, x: np.ndarray) -> np.ndarray:
+        table = earlier | self.frame.table(x.T.clip(EDGE, 1 - EDGE))
+        return Checker(self.frame, self._guarded).of_table(table, x.shape[1]).sum(axis=0) == 0
+
+    def _starts(self, earlier: Table, rows: int) -> np.ndarray:
+        """A feasible point for each row, or NaN. Those of the sample's nearest rows are likely to do.
+
+        Where a row has least room, a monotone rule leaves it a corner.
+        """
+        (sample, tree), rng = self._joint, np.random.default_rng(0)
+        positions = [self._whole.axis[name].position(earlier[name]) for name in self._reads]
+        read = filled(np.transpose(positions or [np.zeros(rows)]))
+        corners = rng.integers(2, size=(len(sample), _TRIES)).clip(_NEAR_END, 1 - _NEAR_END)
+        anywhere = np.hstack([np.unique(corners, axis=1), rng.random(corners.shape)])
+        found = sample[:, tree.query(read)[1]]
+        left = np.flatnonzero(~self._holds(earlier, found))
+        found[:, left] = np.nan
+        for some in np.array_split(left, len(left) // _POINTS + 1):
+            near = sample[:, tree.query(read[some], _TRIES)[1]]
+            tries = np.concatenate([near, anywhere[:, None].repeat(len(some), axis=1)], axis=2)
+            each = rows_of(earlier, some.repeat(tries.shape[2]))
+            holds = self._holds(each, tries.reshape(len(sample), -1)).reshape(tries.shape[1:])
+            first = tries[:, np.arange(len(some)), holds.argmax(axis=1)]
+            found[:, some] = np.where(holds.any(axis=1), first, np.nan)
         return found
 
-    def draw(self, others: Table, rows: int, rng: np.random.Generator) -> np.ndarray:
-        """A random feasible point for each row, or NaN."""
-        others = {name: others[name] for name in self.reads}
-        anchors = self.anchors(others, rows)
-        found, left = anchors.copy(), np.flatnonzero(~np.isnan(anchors[:, 0]))
-        turns = [(count, 1.0) for count in _TRIES] + [(_TRIES[0], _SHRINKING**k) for k in range(1, _SHRINKS)]
-        for count, reach in turns:
-            tries = self._pool[rng.integers(len(self._pool), size=(len(left), count))]
-            tries = anchors[left, None] + reach * (tries - anchors[left, None])
-            new = self.first_feasible(rows_of(others, left), tries.clip(EDGE, 1 - EDGE))
-            done = ~np.isnan(new[:, 0])
-            found[left[done]], left = new[done], left[~done]
-            if not len(left):
-                break
-        return self.frame.levels_at(found) if not np.isnan(found).any() else found
+    def _drawn(self, earlier: Table, rows: np.ndarray) -> np.ndarray:
+        """A random feasible point for each of these rows. A caller's row that has no room gets any point."""
+        starts = self._starts(earlier, len(earlier[self._reads[0]]))[:, rows]
+        roomy, x = ~np.isnan(starts[0]), filled(starts)
+        each = rows_of(earlier, rows)
 
-    def cells(self, others: Table, rows: int) -> Cells:
-        """With rules, those of each factor's distribution over the room that all these rows have."""
-        graded = [k for k, axis in enumerate(self.frame.axes) if not axis.constant]
-        if not self.rules:
-            return Cells(self.frame, graded, False)
-        repeated = np.arange(max(_SAMPLED_POINTS, rows)) % rows
-        sample = self.draw(rows_of(others, repeated), len(repeated), np.random.default_rng(0))
-        sample = self.frame.levels_at(sample[~np.isnan(sample[:, 0])])
-        if len(sample) < _FEWEST_FEASIBLE:  # a caller's rows that leave no room
-            return Cells(self.frame, graded, False)
-        pairs = zip(self.frame.axis.items(), sample.T, strict=True)
-        return Cells(Frame({name: marginal_of(axis, x) for (name, axis), x in pairs}), graded, True)
+        def test(points: np.ndarray) -> np.ndarray:  # the last coordinate says which row a point is for
+            which = (points[-1] * len(rows)).astype(int)
+            return self._holds(rows_of(each, which), points[:-1])
+
+        cube = polytope_of([], Frame(len(x) + 1))[0]
+        walk = Walk(cube, range(len(x)), np.random.default_rng(0), held=[len(x)])
+        points = np.vstack([x, (np.arange(len(rows)) + 0.5) / len(rows)])[:, roomy]
+        for _ in range(_SWEEPS if roomy.any() else 0):
+            points = walk.sweep(points, test)
+        x[:, roomy] = points[:-1]
+        return x

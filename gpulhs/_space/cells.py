@@ -21,13 +21,13 @@ def cell_of(x: np.ndarray, cells: int | np.ndarray) -> np.ndarray:
     return np.minimum(np.floor(x * cells), cells - 1).astype(np.int64)
 
 
-def _occupied(ordered: np.ndarray, cells: int) -> int:
+def occupied(ordered: np.ndarray, cells: int) -> int:
     """The (column, cell) pairs that hold a value, for a design with sorted columns."""
     return ordered.shape[1] + int(np.count_nonzero(np.diff(cell_of(ordered, cells), axis=0)))
 
 
 def grade_of(x: np.ndarray, cells: int) -> float:
-    return _occupied(np.sort(x, axis=0), cells) / (cells * x.shape[1])
+    return occupied(np.sort(x, axis=0), cells) / (cells * x.shape[1])
 
 
 def voids_of(column: np.ndarray, cells: int) -> np.ndarray:
@@ -39,7 +39,7 @@ def voids_of(column: np.ndarray, cells: int) -> np.ndarray:
 def expansion_of(ordered: np.ndarray, m: int) -> Expansion:
     """Each new value fills a void of its own, so growth adds m d to the occupied pairs."""
     n, d = ordered.shape
-    filled = _occupied(ordered, n + m) + m * d
+    filled = occupied(ordered, n + m) + m * d
     return Expansion(m, filled / ((n + m) * d), filled == (n + m) * d)
 
 

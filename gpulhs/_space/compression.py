@@ -6,7 +6,6 @@ and each two their covariance. They need not stay feasible.
 
 from __future__ import annotations
 
-import functools
 import math
 
 import numpy as np
@@ -15,7 +14,7 @@ from .._model.criteria.reference import Reference
 from .constraints.region import Region
 from .copula import Copula, sobol_points
 from .correlation import ranks_of
-from .domain import Domain
+from .frame import Frame
 
 _POINTS_PER_ROOT, _FEWEST_POINTS = 128, 1024  # times the root of a design's rows
 _CORRELATED_POINTS = 2**15  # give a copula's covariances to 1e-4
@@ -23,28 +22,20 @@ _ROUNDS = 3  # of matching the covariances, and then the columns
 _FLAT = 1e-9  # of the largest variance: a direction with less is that of an equality
 
 
-def reference_for(domain: Domain, rows: int, region: Region | None = None) -> Reference:
-    """A function of the domain and the rows alone, unless a ``region`` with a short sample is given."""
-    size = max(_FEWEST_POINTS, 1 << math.ceil(math.log2(_POINTS_PER_ROOT * math.sqrt(rows))))
-    if region is None and not any(map(callable, domain.constraints)):
-        return _kept_reference(domain, size)
-    return _reference(domain, size, region or domain.region())
+def reference_size(rows: int) -> int:
+    return max(_FEWEST_POINTS, 1 << math.ceil(math.log2(_POINTS_PER_ROOT * math.sqrt(rows))))
 
 
-@functools.lru_cache(maxsize=4)
-def _kept_reference(domain: Domain, size: int) -> Reference:
-    return _reference(domain, size, domain.region())
-
-
-def _reference(domain: Domain, size: int, region: Region | None) -> Reference:
-    frame, marginals = domain.still, domain.cells(region).marginals
+def compressed(frame: Frame, region: Region | None, spearman: np.ndarray | None, size: int) -> Reference:
+    """Of the region, or else of the correlation."""
+    marginals = region.marginals if region else frame
     if region:
         sample = np.full((region.points, len(frame)), 0.5)
-        sample[:, region.columns] = region.sample[:, : region.points].T
+        sample[:, region.columns] = region.sample[: len(region.columns), : region.points].T
     else:
-        assert domain.correlation is not None
+        assert spearman is not None
         latent = sobol_points(len(frame))(max(size, _CORRELATED_POINTS))
-        sample = frame.levels_at(Copula(frame, domain.correlation).applied(latent))
+        sample = frame.levels_at(Copula(frame, spearman).applied(latent))
     size, moved = min(size, 1 << (len(sample).bit_length() - 1)), frame.moved or [0]
     labels = frame.labels_at(sample[:size, frame.unordered])
     if not frame.moved:

@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import _checks
 from .factors.axis import Axis
-from .factors.conditional import is_missing
+from .factors.conditional import is_inactive
 from .language import expression
 from .language.expression import Node
 from .language.parsing import parse
@@ -38,7 +38,7 @@ class Condition(NamedTuple):
             )
         verdict = expression.violation(node, table, wanted) == 0
         for name in self.optional.intersection(expression.factors_in(node)):
-            verdict = verdict & ~is_missing(table[name])
+            verdict = verdict & ~is_inactive(table[name])
         return verdict
 
 

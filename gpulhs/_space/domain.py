@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import _checks
-from .._model.criteria import Discrepancy
-from .branches import Branches
+from .branch import Branch, branches_of, where_active
 from .constraints.polytope import held_ranges
-from .constraints.region import Region
 from .constraints.rules import Checker, dense, is_matrix, labels, rules_of
+from .copula import sobol_points
 from .correlation import check_correlation, joined
+from .factors.conditional import is_inactive
 from .factors.levels import Levels
-from .frame import Frame, Table
-from .grading import Cells
+from .frame import Frame, Table, rows_of
+from .grading import Cells, Grading, Piece, filled
+from .part import Part
+
+_SHARE_POINTS = 2**14
 
 
 def as_list(constraints: Any) -> list[Any]:
@@ -38,25 +41,24 @@ class Domain:
         self.frame, self.constraints = frame, as_list(constraints)
         self.correlation = None if correlation is None else check_correlation(correlation, frame)
         rules = rules_of(self.constraints, frame)
-        self.branches = branches = Branches(frame, rules) if frame.conditions else None
-        self._checker = Checker(frame, [*branches.free_rules, *branches.guarded] if branches else rules)
-        free = {rule.label for rule in (branches.free_rules if branches else rules)}
-        rules = [rule for rule in rules if rule.label in free]
-        # To the search, a constant stands for a range to which the equalities leave one value, and for a
-        # conditional factor.
-        self.held = held = held_ranges(rules, frame) if rules else {}
-        constants = {name: Levels([value]) for name, value in held.items()}
-        absent = dict.fromkeys(frame.conditions, Levels([0.0]))
-        self.still = Frame(frame.axis | constants | absent) if held or absent else frame
-        if held and all(axis.constant for axis in self.still.axes):
-            raise ValueError(f"only one point meets {labels(rules)}, so there is nothing to spread")
-        try:
-            rules = rules_of(self.constraints, Frame(frame.axis | constants)) if held else rules
-        except ValueError as error:
-            raise ValueError(f"{error}; the equalities leave only {held}") from None
-        self.rules = [rule for rule in rules if rule.label in free] + (
-            branches.room_rules if branches else []
-        )
+        self._checker = Checker(frame, [where_active(rule, frame) for rule in rules])
+        # A range to which the equalities leave one value is a constant to the search.
+        self.held = held_ranges(rules, frame) if rules else {}
+        constants = {name: Levels([value]) for name, value in self.held.items()}
+        if self.held:
+            if all(axis.constant for axis in Frame(frame.axis | constants).axes):
+                raise ValueError(f"only one point meets {labels(rules)}, so there is nothing to spread")
+            try:
+                rules = rules_of(self.constraints, Frame(frame.by_name | constants))
+            except ValueError as error:
+                raise ValueError(f"{error}; the equalities leave only {self.held}") from None
+        self.branches: list[Branch] = []
+        if frame.conditions:
+            self.branches, rules = branches_of(frame, rules)
+        constants |= dict.fromkeys(frame.conditions, Levels([0.0]))  # to keep their columns' places
+        own = Frame(frame.axis | constants) if constants else frame
+        keeps = not any(map(callable, self.constraints))
+        self.main = Part(own, list(range(len(frame))), rules, self.correlation, None, keeps)
 
     def including(self, constraints: Any, correlation: Any) -> Domain:
         """With these as well."""
@@ -93,40 +95,27 @@ class Domain:
         which = f"row{'s' * (len(rows) > 1)} {shown}{'' if numbers else ' (counting from 0)'}"
         return f"{which} {'is' if len(rows) == 1 else 'are'} infeasible under {labels(rules)}"
 
-    def region(self, rows: int = 0, suffices: Callable[[int], bool] | None = None) -> Region | None:
-        """None if the whole cube is feasible. Its points have the columns that move, and then the labels."""
-        if not self.rules:
-            return None
-        # A function may depend on anything, so its region is never kept.
-        if (
-            suffices is None
-            and not any(map(callable, self.constraints))
-            and (kept := _kept_region(self)).can_start(rows)
-        ):
-            return kept
-        return _region(self, rows, suffices)
+    def branch_parts(
+        self, positions: np.ndarray, allows_ties: bool = True
+    ) -> Iterator[tuple[Part, np.ndarray]]:
+        """Each branch that some rows of this design have, with their positions in its columns."""
+        table = self.frame.table(positions) if self.branches else {}
+        for branch in self.branches:
+            active = ~np.isnan(positions[:, branch.columns[0]])
+            if active.any():
+                part = branch.part(rows_of(table, active), positions[active], allows_ties)
+                yield part, filled(positions[active][:, part.columns])
 
-    def cells(self, region: Region | None = None) -> Cells:
-        region = region or self.region()
-        cells = Cells(region.marginals if region else self.still, self.still.graded, bool(region))
-        return cells._replace(branches=self.branches.parts) if self.branches else cells
+    def grading(self, positions: np.ndarray, main: Cells | None = None) -> Grading:
+        pieces = [Piece(self.main.columns, main or self.main.cells(), positions, 1.0)]
+        for part, x in self.branch_parts(positions):
+            share = len(x) / len(positions) if self.main.rules else self._shares[part.columns[0]]
+            if not all(axis.constant for axis in part.frame.axes[: part.own]):
+                pieces.append(Piece(part.columns, part.cells(), x, share))
+        return Grading(pieces)
 
-    def stands_for(self, criterion: object) -> bool:
-        """Whether it measures a design against a sample of this domain, rather than against the cube.
-
-        With a correlation alone only "smooth" does. The others keep the values that other software gives.
-        """
-        if not isinstance(criterion, Discrepancy):
-            return False
-        return bool(self.rules) or (self.correlation is not None and criterion.name == "smooth")
-
-
-def _region(domain: Domain, rows: int, suffices: Callable[[int], bool] | None) -> Region:
-    frame = domain.still
-    columns = [*frame.moved, *frame.unordered] or frame.graded
-    return Region(frame, domain.rules, columns, rows, suffices or (lambda _: False), domain.correlation)
-
-
-@functools.lru_cache(maxsize=2)  # a sample takes megabytes, which a list of results should not each keep
-def _kept_region(domain: Domain) -> Region:
-    return _region(domain, 0, None)
+    @functools.cached_property
+    def _shares(self) -> list[float]:
+        """Of the rows that have each factor, where there are no constraints."""
+        table = self.frame.table(sobol_points(len(self.frame))(_SHARE_POINTS))
+        return [1 - is_inactive(column).mean() for column in table.values()]

@@ -31,6 +31,10 @@ NEW_FACTOR = "; if a factor is new, add its column, with the value that the old 
 Table = dict[Any, np.ndarray]
 
 
+def rows_of(table: Table, rows: np.ndarray) -> Table:
+    return {name: column[rows] for name, column in table.items()}
+
+
 def _axis_of(given: Any) -> Axis:
     if isinstance(given, Axis):
         return given

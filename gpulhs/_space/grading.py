@@ -8,28 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .cells import Expansion, expansion_of, grade_of, voids_of
+from .cells import Expansion, expansion_of, occupied, voids_of
 from .frame import Frame
 
 
-class Part(NamedTuple):
-    """Some columns of a design, in the rows that have them."""
-
-    columns: list[int]  # those that are graded
-    cells: Cells
-    positions: np.ndarray
-
-
 class Cells(NamedTuple):
-    """Each column's own distribution, which its cells cut into equal shares.
-
-    A conditional column has cells in proportion to the rows that have it.
-    """
+    """Each column's own distribution, which its cells cut into equal shares."""
 
     marginals: Frame
-    graded: list[int]  # the columns that a grade counts in every row
+    graded: list[int]  # the columns that a grade counts
     of_region: bool
-    branches: Callable[[np.ndarray], list[Part]] = lambda _: []  # the others, of a design's positions
 
     def shares(self, positions: np.ndarray) -> np.ndarray:
         """Where (n, d) rows of the cube lie in those distributions."""
@@ -42,42 +30,8 @@ class Cells(NamedTuple):
         """The same, where rows that share a level get a cell each."""
         return self.marginals.spread(self.shares(positions), cells)
 
-    def _parts(self, positions: np.ndarray) -> list[Part]:
-        return [Part(self.graded, self, positions), *self.branches(positions)]
-
-    def grade(self, positions: np.ndarray, cells: int) -> float:
-        grades, pairs = [], []
-        for columns, own, x in self._parts(positions):
-            count = _in_proportion(cells, len(x), len(positions)) or 1
-            grades.append(grade_of(own.spread(x, count)[:, own.graded], count))
-            pairs.append(count * len(columns))
-        return grades[0] if len(grades) == 1 else float(np.average(grades, weights=pairs))
-
-    def voids(self, positions: np.ndarray, cells: int) -> list[np.ndarray]:
-        found = [voids_of(column, cells) for column in self.spread(positions, cells).T]
-        for k in np.flatnonzero(np.isnan(positions).all(axis=0)).tolist():
-            found[k] = found[k][:0]
-        for columns, own, x in self.branches(positions):
-            count = _in_proportion(cells, len(x), len(positions)) or 1
-            for k, column in zip(columns, own.spread(x, count).T[own.graded], strict=True):
-                found[k] = voids_of(column, count)
-        return found
-
     def expansions(self, positions: np.ndarray) -> Callable[[int], Expansion]:
-        """What adding so many rows would give, if the same share of them has each conditional factor."""
-        parts = [(len(x), len(columns), own.in_every_row(x)) for columns, own, x in self._parts(positions)]
-
-        def expansion(m: int) -> Expansion:
-            added = [_in_proportion(m, rows, len(positions)) for rows, _, _ in parts]
-            each = [expand(more) for (_, _, expand), more in zip(parts, added, strict=True)]
-            pairs = [(rows + more) * columns for (rows, columns, _), more in zip(parts, added, strict=True)]
-            grade = float(np.average([part.grade for part in each], weights=pairs))
-            return Expansion(m, grade, all(part.perfect for part in each))
-
-        return expansion if len(parts) > 1 else parts[0][2]
-
-    def in_every_row(self, positions: np.ndarray) -> Callable[[int], Expansion]:
-        """The `expansions` of its `graded` columns alone."""
+        """What adding so many rows would give."""
         ordered, graded = np.sort(self.shares(positions), axis=0), self.graded
         if not self.marginals.discrete:
             return functools.partial(expansion_of, ordered[:, graded])
@@ -86,8 +40,57 @@ class Cells(NamedTuple):
         )
 
 
-def _in_proportion(count: int, rows: int, all_rows: int) -> int:
-    return (2 * count * rows + all_rows) // (2 * all_rows)
+class Piece(NamedTuple):
+    """One part of a design."""
+
+    columns: list[int]  # of the whole
+    cells: Cells
+    positions: np.ndarray
+    share: float  # of the rows of a large design that would have it
+
+
+class Grading:
+    """A conditional column has cells in proportion to the rows that have it."""
+
+    def __init__(self, pieces: list[Piece]) -> None:
+        self.pieces, self.rows = pieces, len(pieces[0].positions)
+
+    def _spread(self, piece: Piece, cells: int) -> tuple[np.ndarray, int]:
+        count = max(round(cells * len(piece.positions) / self.rows), 1)
+        return piece.cells.spread(piece.positions, count), count
+
+    def grade(self, cells: int) -> float:
+        filled_pairs = pairs = 0
+        for piece in self.pieces:
+            x, count = self._spread(piece, cells)
+            filled_pairs += occupied(np.sort(x[:, piece.cells.graded], axis=0), count)
+            pairs += count * len(piece.cells.graded)
+        return filled_pairs / pairs
+
+    def voids(self, cells: int) -> list[np.ndarray]:
+        found = [voids_of(column, cells) for column in self._spread(self.pieces[0], cells)[0].T]
+        for k in np.flatnonzero(np.isnan(self.pieces[0].positions).all(axis=0)).tolist():
+            found[k] = found[k][:0]
+        for piece in self.pieces[1:]:
+            x, count = self._spread(piece, cells)
+            for k in piece.cells.graded:
+                found[piece.columns[k]] = voids_of(x[:, k], count)
+        return found
+
+    @functools.cached_property
+    def _expansions(self) -> list[Callable[[int], Expansion]]:
+        return [piece.cells.expansions(piece.positions) for piece in self.pieces]
+
+    def expansion(self, m: int) -> Expansion:
+        """What adding m rows would give, if each branch ends with its share of all the rows."""
+        filled_pairs = pairs = 0
+        for piece, expand in zip(self.pieces, self._expansions, strict=True):
+            old = len(piece.positions)
+            added = min(max(round(piece.share * (self.rows + m)) - old, 0), m)
+            own_pairs = (old + added) * len(piece.cells.graded)
+            filled_pairs += round(expand(added).grade * own_pairs)
+            pairs += own_pairs
+        return Expansion(m, filled_pairs / pairs, filled_pairs == pairs)
 
 
 def filled(positions: np.ndarray) -> np.ndarray:

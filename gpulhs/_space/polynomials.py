@@ -142,9 +142,8 @@ def normal_polynomials() -> Polynomials:
 
 
 def polynomials_of(axis: Axis, column: np.ndarray | None = None) -> Polynomials:
-    """A discrete factor needs the positions of its ``column``."""
-    if axis.discrete:
-        assert column is not None
+    """Given the positions of a ``column`` whose values stay, they are its own. A discrete axis needs one."""
+    if column is not None:
         return _OfLevels(axis, column)
     if axis.even:
         return Polynomials()

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from .cells import cell_of
-from .constraints.marginals import Whole
 from .domain import Domain
 from .factors.axis import Axis
 from .factors.conditional import is_missing
@@ -37,15 +36,14 @@ def _written(counts: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 class _Rounder:
     def __init__(self, domain: Domain, table: Table) -> None:
-        self._frame, cells, n = domain.frame, domain.cells(), len(table[domain.frame.names[0]])
-        self._counts = dict.fromkeys(range(len(table)), n)  # of each column's cells
-        self._marginals = dict(enumerate(cells.marginals.axes)) if cells.of_region else {}
-        for columns, own, x in (
-            cells.branches(self._frame.read("the design", table)[1]) if domain.branches else ()
-        ):
-            for k, axis in zip(columns, (own.marginals.axes[i] for i in own.graded), strict=True):
-                self._counts[k] = len(x)
-                self._marginals[k] = axis if own.of_region else Whole(axis)
+        self._frame = domain.frame
+        self._counts: dict[int, int] = {}  # of each column's cells
+        self._marginals: dict[int, Axis] = {}
+        for columns, cells, x, _ in domain.grading(self._frame.read("the design", table)[1]).pieces:
+            for i in cells.graded:
+                self._counts[columns[i]] = len(x)
+                if cells.of_region:
+                    self._marginals[columns[i]] = cells.marginals.axes[i]
 
     def _positions(self, k: int, x: np.ndarray) -> np.ndarray:
         positions = self._frame.axes[k].position(x)
@@ -57,7 +55,7 @@ class _Rounder:
             both = np.full((2, len(x)), np.nan)
             both[:, ~lacking] = self.choices(k, x[~lacking], digits)
             return both
-        axis, n = self._frame.axes[k], self._counts[k]
+        axis, n = self._frame.axes[k], self._counts.get(k, 1)
         sizes = np.full(len(x), max(map(abs, axis.factor)) * (1 - 1e-12)) if isinstance(axis, Bounds) else x
         places = _exponents(sizes) + 1 - digits
         scaled, cells = _in_units(x, places), cell_of(self._positions(k, x), n)

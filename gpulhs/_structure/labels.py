@@ -14,13 +14,10 @@ from .._model.criteria import Criterion
 from .._model.groups import Groups
 from .._model.problem import Problem, Restriction, Starts
 from .._model.random import Stream
-from .._space.branch import Branch
-from .._space.branches import Branches
+from .._space.constraints.region import Region
 from .._space.frame import Frame
-from .._space.grading import filled
-from .balance import balanced
-
-_HALVING_SECONDS = 1.2e-7  # for one row
+from .._space.part import Part
+from .balance import balanced, without_repeats
 
 
 def groups_of(frame: Frame, unordered: np.ndarray) -> Groups:
@@ -75,28 +72,63 @@ def _feasible_labels(sample: np.ndarray, old: np.ndarray, wanted: np.ndarray) ->
     return options.repeat(chosen, axis=1)
 
 
-def arranged(groups: Groups, old: int, bound: list[int], sample: np.ndarray, seed: int) -> np.ndarray:
-    """The labels of the rows from ``old``, reordered so that each pair of labels occurs equally often.
-
-    A region restricts the ``bound`` groupings, which keep to the combinations of labels in its ``sample``.
-    """
-    labels, free = groups.labels.copy(), [g for g in range(len(groups.sizes)) if g not in bound]
-    if len(bound) > 1:
+def groups_for(
+    part: Part, region: Region | None, positions: np.ndarray, old: int, slices: int | None, seed: int | None
+) -> Groups:
+    """The groups of a part's (n, d) positions. With a ``seed``, it arranges its labels from row ``old``."""
+    frame, m = part.frame, len(positions) - old
+    groups = groups_of(frame, positions[:, frame.unordered])
+    own = [g for g, k in enumerate(frame.unordered) if k < part.own]
+    given = list(range(len(own), len(groups.sizes)))
+    if slices:
+        given.append(len(groups.sizes))
+        labels = np.vstack([groups.labels, np.arange(m) * slices // m])
+        groups = groups._replace(labels=labels, sizes=np.append(groups.sizes, slices))
+    if seed is None or not own or not m:
+        return groups
+    rng, labels, bound = Stream.LABELS.of(seed), groups.labels, region.bound if region else []
+    if region and len(bound) > 1:
+        sample = frame.labels_at(region.sample[len(frame.moved) :].T)[bound]
         labels[bound, old:] = _feasible_labels(sample, labels[bound, :old], labels[bound, old:])
-    kinds = kinds_of(labels[bound])
-    columns = np.vstack([labels[free], *[kinds] * bool(bound)])
-    sizes = np.append(groups.sizes[free], [kinds.max() + 1] * bool(bound)).astype(int)
-    new = balanced(
-        columns[:, :old],
-        columns[:, old:],
-        sizes,
-        Stream.LABELS.of(seed),
-        any(shares is not None for shares in groups.shares),
+    ranks = positions[old:, [k for k in frame.moved if k >= part.own]].T.argsort().argsort()
+    _arrange(labels, old, [[g] for g in own if g not in bound] + [bound], given, ranks, rng)
+    # A combination of weighted levels may be so likely that it ought to be repeated.
+    likeliest = math.prod(
+        1 / size if w is None else w.max() for size, w in zip(groups.sizes, groups.shares, strict=False)
     )
-    labels[free, old:] = new[: len(free)]
-    if bound:
-        labels[bound, old:] = labels[bound][:, np.unique(kinds, return_index=True)[1][new[-1]]]
-    return labels[:, old:]
+    if not frame.moved and (likeliest * len(positions) <= 1 or all(axis.even for axis in frame.axes)):
+        labels[:] = without_repeats(
+            labels, len(frame.unordered), [g for g in own if g not in bound], old, rng
+        )
+    return groups
+
+
+def _arrange(
+    labels: np.ndarray,
+    old: int,
+    blocks: list[list[int]],
+    given: list[int],
+    ranks: np.ndarray,
+    rng: np.random.Generator,
+) -> None:
+    """Reorder the labels from row ``old``, so that any two meet as often as chance would have it.
+
+    The groupings of a block keep together. The ``given`` ones stay, as do the columns that have these
+    ``ranks``, over which the labels are spread.
+    """
+    blocks = [block for block in [*blocks, given] if block]
+    kinds = np.array([kinds_of(labels[block]) for block in blocks])
+    new = balanced(kinds[:, :old], kinds[:, old:], kinds.max(axis=1) + 1, rng)
+    rows = np.arange(new.shape[1])
+    if len(ranks):
+        rows = _spread_order(ranks, int(kinds_of(new).max()) + 1, rng)
+        new = new[:, np.lexsort(new)]
+    if given:
+        rows = rows[kinds[-1, old:][rows].argsort(kind="stable")]
+        new = new[:, new[-1].argsort(kind="stable")]
+    for block, kind, column in zip(blocks, kinds, new, strict=True):
+        examples = np.unique(kind, return_index=True)[1]
+        labels[np.array(block)[:, None], old + rows] = labels[block][:, examples[column]]
 
 
 def _spread_order(slots: np.ndarray, kinds: int, rng: np.random.Generator) -> np.ndarray:
@@ -127,7 +159,6 @@ class Labels(Restriction):
         """``labels`` are the free rows'. A point keeps its labels of the ``bound`` groupings."""
         self._classes, self._seed = kinds_of(labels[bound]), seed
         self._rows, self._kinds = np.lexsort((*labels, self._classes)), int(kinds_of(labels).max()) + 1
-        self.mend_seconds = _HALVING_SECONDS * labels.shape[1] * math.log2(labels.shape[1] + 1)
 
     def mend(self, problem: Problem, starts: Starts) -> Starts:
         """Deal the points to the rows, so that each group is spread too."""
@@ -139,44 +170,3 @@ class Labels(Restriction):
             order = _spread_order(design, self._kinds, Stream.DEALING.of(self._seed))
             design[:, self._rows] = design[:, order[self._classes[order].argsort(kind="stable")]]
         return starts._replace(slots=slots)
-
-
-def beside(frame: Frame, branches: Branches, branch: Branch, x: np.ndarray, criterion: object) -> list[int]:
-    """A branch's columns, and then those that are placed before it and vary among its rows, ``x``.
-
-    One that only some of them have counts too, unless the criterion could not bear its ties.
-    """
-    each = list(branches)
-    later = {k for other in each[each.index(branch) :] for k in other.columns}
-    lacking = np.isnan(x).any(axis=0) & (not getattr(criterion, "allows_ties", True))
-    varied = np.ptp(filled(x), axis=0) > 0
-    return branch.columns + [k for k in range(len(frame)) if k not in later and varied[k] and not lacking[k]]
-
-
-def in_branch(
-    frame: Frame, columns: list[int], x: np.ndarray, criterion: Criterion
-) -> tuple[np.ndarray, Criterion]:
-    """`as_measured`, for these columns of a branch's rows."""
-    return as_measured(Frame([frame.axes[k] for k in columns]), filled(x[:, columns]), criterion)
-
-
-def dealt(
-    frame: Frame, columns: list[int], branch: Branch, x: np.ndarray, old: int, rng: np.random.Generator
-) -> np.ndarray:
-    """The branch's columns of the rows from ``old``, with its labels dealt to suit the other ``columns``."""
-    seen, own = Frame([frame.axes[k] for k in columns]), len(branch.frame.unordered)
-    groups = groups_of(seen, x[:, columns][:, seen.unordered])
-    classes = kinds_of(groups.labels[own:])
-    labels, sizes = (
-        np.vstack([classes, groups.labels[:own]]),
-        np.append(classes.max() + 1, groups.sizes[:own]),
-    )
-    labels = balanced(labels[:, :old], labels[:, old:], sizes, rng, weighted=True)
-    others = [columns[k] for k in seen.moved if k >= len(branch.columns)]
-    ranks = x[old:, others].T.argsort().argsort() if others else rng.permutation(len(x) - old)[None]
-    order = _spread_order(ranks, int(kinds_of(labels).max()) + 1, rng)
-    rows, points = order[classes[old:][order].argsort(kind="stable")], x[old:, branch.columns]
-    points[np.ix_(rows, branch.frame.unordered)] = branch.frame.positions_of(
-        labels[1:, np.lexsort(labels[::-1])]
-    )
-    return points

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -11,7 +11,6 @@ from .._model.problem import Price, Problem, Restriction, Starts
 from .._model.random import Stream
 
 _CROWDING_PRICE = 1e12  # far more than any swap could gain
-_VALUE_SECONDS = 1e-7  # to mend one
 
 
 def _ranks(keys: np.ndarray) -> np.ndarray:
@@ -52,11 +51,16 @@ def check_slices(n: int, slices: int) -> None:
 
 
 class Slices(Restriction):
-    """Each slice has one slot in each block of a column."""
+    """Each slice has one slot in each block of a column.
 
-    def __init__(self, problem: Problem, slices: int, seed: int) -> None:
+    That would take rows out of a region, so there it is not ``exact``: swaps come as near to it as they can.
+    """
+
+    def __init__(self, problem: Problem, slices: int, seed: int, exact: bool) -> None:
+        self._slices, self._discrete, self._dealt = slices, problem.discrete, {}
+        if not exact:
+            return
         self.block, self.slice_rows = slices, problem.free // slices
-        self.mend_seconds = _VALUE_SECONDS * problem.base.size
         rng, repeating = Stream.SLICES.of(seed), np.flatnonzero(problem.repeats_levels).tolist()
         self._dealt = {
             k: _dealt_slots(problem.base[k], slices, rng) for k in repeating if problem.initial is None
@@ -74,6 +78,8 @@ class Slices(Restriction):
         return self.mend(problem, starts)
 
     def mend(self, problem: Problem, starts: Starts) -> Starts:
+        if not self.block:
+            return starts
         slots = starts.slots
         blocks = _ranks(slots.reshape(*slots.shape[:-1], self.block, self.slice_rows))
         sliced = in_blocks(blocks.reshape(slots.shape), slots)
@@ -81,27 +87,30 @@ class Slices(Restriction):
             sliced[:, k] = np.take_along_axis(table[None], blocks[:, k], axis=-1).reshape(len(slots), -1)
         return starts._replace(slots=sliced)
 
-    def reordered(self, problem: Problem, slots: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        return self.mend(problem, Starts(wanted[None], problem.base[None])).slots[0]
-
     def price(self, x: np.ndarray, slots: np.ndarray) -> Price:
-        parts = {k: [column // self.block] for k, column in enumerate(slots)}
-        for k in self._dealt:
-            parts[k].append(np.unique(x[k], return_inverse=True)[1])
-        return _Crowding(parts, self.slice_rows)
+        parts = {k: [column // self._slices] for k, column in enumerate(slots)}
+        for k in self._dealt if self.block else self._discrete:
+            levels = np.unique(x[k], return_inverse=True)[1]
+            parts[k] = [*parts[k], levels] if self.block else [levels]
+        return _Crowding(parts, x.shape[1] // self._slices)
 
 
-class _Crowding:
+def within_blocks(problem: Problem, slots: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The nearest (d, n) slots to the ``wanted`` ones that keep the slices or the strength of ``slots``."""
+    if problem.slice_rows:
+        slices = next(restriction for restriction in problem.restrictions if restriction.slice_rows)
+        return slices.mend(problem, Starts(wanted[None], problem.base[None])).slots[0]
+    return in_blocks(slots // problem.block, wanted) if problem.block else wanted
+
+
+class _Crowding(Price):
     """The price of rows of one slice that share a block or a level of a column."""
 
     def __init__(self, parts: dict[int, list[np.ndarray]], slice_rows: int) -> None:
         """``parts`` numbers each row's block, or level, in each column."""
         self._parts, self._slices = parts, np.arange(len(parts[0][0])) // slice_rows
 
-    def offer(self, rows: np.ndarray) -> None:
-        self._rows = rows
-
-    def changes(self, columns: list[int], among: np.ndarray) -> np.ndarray:
+    def changes(self, columns: Sequence[int], among: np.ndarray) -> np.ndarray:
         rows = self._rows[among]
         slices, total = self._slices[rows], np.zeros((len(rows), len(rows)))
         for part in (part for k in columns for part in self._parts[k]):
@@ -113,20 +122,6 @@ class _Crowding:
             total += (half + half.T) * (slices[:, None] != slices) * (own[:, None] != own)
         return _CROWDING_PRICE * total
 
-    def swapped(self, columns: list[int], pair: np.ndarray) -> None:
+    def swapped(self, columns: Sequence[int], pair: np.ndarray) -> None:
         for part in (part for k in columns for part in self._parts[k]):
             part[self._rows[pair]] = part[self._rows[pair[::-1]]]
-
-
-class LooseSlices(Restriction):
-    """Mending would take rows out of a region. There, swaps make each slice as nearly Latin as they can."""
-
-    def __init__(self, problem: Problem, slices: int) -> None:
-        self._slices, self._discrete = slices, problem.discrete
-
-    def price(self, x: np.ndarray, slots: np.ndarray) -> Price:
-        parts = {
-            k: [np.unique(x[k], return_inverse=True)[1] if k in self._discrete else slots[k] // self._slices]
-            for k in range(len(x))
-        }
-        return _Crowding(parts, x.shape[1] // self._slices)

@@ -57,6 +57,3 @@ class Strength(Restriction):
     ) -> Starts:
         arrays = np.array([random_array(self.block, problem.d, rng) for rng in rngs])
         return starts._replace(slots=in_blocks(arrays, starts.slots))
-
-    def reordered(self, problem: Problem, slots: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        return in_blocks(slots // self.block, wanted)

@@ -47,7 +47,7 @@ def planned(card, n, d, name="phi_p", **asked):
     estimates = card.costs(n, d, resolve(name))
     machine = Machine("cuda", estimates, estimates.lanes)
     plan = plan_annealing(problem, resolve(name), request, machine)
-    return plan, estimated_seconds(problem, plan, machine)
+    return plan, estimated_seconds(problem, resolve(name), plan, machine)
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,7 @@ def test_a_better_card_is_never_planned_to_finish_later(card, n, d, name):
         estimates = card.costs(n, d, criterion)
         machine = Machine("cuda", estimates, estimates.lanes, host=host)
         plan = plan_annealing(problem, criterion, request, machine)
-        ends.append(estimated_seconds(problem, plan, machine))
+        ends.append(estimated_seconds(problem, criterion, plan, machine))
         steps.append(estimates.relax + estimates.relax_call)
     assert (np.diff(ends) <= 2 * np.array(steps[:-1])).all()  # but for the rounding to whole steps and swaps
 

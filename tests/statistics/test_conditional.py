@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 from oracles import assert_close
 from scipy import stats
+from scipy.optimize import LinearConstraint
 from scipy.spatial.distance import pdist
 
 import gpulhs as g
@@ -184,7 +185,7 @@ def test_a_value_where_there_is_no_factor_is_ignored_and_a_missing_one_is_refuse
         ({"a": When("y > 0", (0, 1))}, {}, "factor 'a': condition 'y > 0': 'y' is not one of the factors"),
         ({"a": When("x > 0", Levels([None, 1]))}, {}, "would mean that a row lacks it"),
         ({"a": When("x > 0", (0, 1))}, {"constraints": "a + x == 1"}, "equality, .* conditional factor 'a'"),
-        ({"a": When("x > 0", (0, 1))}, {"constraints": "a > 2"}, "no values of the conditional factors meet"),
+        ({"a": When("x > 0", (0, 1))}, {"constraints": "a > 2"}, "no point within the factors' ranges meets"),
         ({"a": When("x > 0", (0, 1))}, {"correlation": {("a", "x"): 0.5}}, "does not go with correlation"),
         (
             {"a": When("x > 0", (0, 1))},
@@ -268,3 +269,119 @@ def test_a_rare_category_meets_each_weighted_level_in_proportion(criterion, back
     factors = {"a": Levels([0, 1], False, [3, 1]), "b": Levels([0, 1, 2], weights=[1, 6, 3]), "x": (0, 1)}
     t = g.anneal(80, factors, criterion=criterion, steps=3000, chains=1, rng=0, backend=backend).table
     assert (abs(np.bincount(t["b"][t["a"] == 1], minlength=3) - [2, 12, 6]) <= 1).all()
+
+
+B = Levels([False, True])
+FIN = {"a": (0, 1), "b": (0, 1), "fin": B, "h": When("fin", (0, 1))}
+LONG = "a + b" + " + 0 * a" * 15
+
+
+def through_pandas(t):
+    runs = pd.DataFrame(t)
+    return (runs.a + runs.b <= 1).to_numpy()
+
+
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        LinearConstraint([[1, 1, 0, 0], [0, 0, 0, 1]], -np.inf, [1, 0.5]),
+        [through_pandas, "h <= 0.5"],
+        [f"{LONG} <= 1", f"{LONG} + h - a - b <= 0.5"],
+        "a + b <= 1 and h <= 0.5",
+    ],
+    ids=["a matrix", "a function", "long strings", "one string"],
+)
+def test_a_conditional_factor_switches_off_no_rule_over_the_others(brief, constraints):
+    t = g.anneal(40, FIN, constraints=constraints, rng=1, **QUICK).table
+    assert (t["a"] + t["b"] <= 1).all() and np.nanmax(t["h"]) <= 0.5 and t["fin"].sum() == 20
+
+
+def test_a_function_whose_columns_cannot_be_told_is_refused():
+    with pytest.raises(ValueError, match=r"not known which conditional factors it reads.*x\['a'\]"):
+        Space(FIN, lambda t: pd.DataFrame(t).sum(axis=1).to_numpy() < 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("factors", "constraints", "wanted"),
+    [
+        ({"p": B, "q": B, "a": When("p", (0, 1)), "b": When("q", (0, 1))}, "a + b <= 0.8", {"a b": 10}),
+        ({"fin": B, "h": When("fin", (0, 5)), "rib": When("h > 1", (0, 5))}, "h + rib <= 4", {"h": 20}),
+        (
+            {"on": B} | {name: When("on", (0, 1)) for name in "xyz"},
+            ["abs(x - z) <= 0.02", "abs(y - z) <= 0.02"],
+            {"x": 20},
+        ),
+        (
+            {"on": B, "z": (0, 1)} | {name: When("on", (0, 1)) for name in "xy"},
+            ["abs(x - z) <= 0.02", "abs(y - z) <= 0.02"],
+            {"x": 20},
+        ),
+        ({"on": B} | {name: When("on", Integers(0, 1000)) for name in "ij"}, "i + j == 1001", {"i": 20}),
+    ],
+    ids=["two branches", "nested", "thin", "thin, beside another factor", "a sum"],
+)
+@pytest.mark.parametrize("criterion", ["phi_p", "smooth"])
+@pytest.mark.grid("constraints")
+def test_a_constraint_does_not_change_the_share_of_a_branch_that_has_room(
+    factors, constraints, wanted, criterion
+):
+    result = g.anneal(40, factors, constraints=constraints, criterion=criterion, rng=1, **QUICK)
+    runs = pd.DataFrame(result.table)
+    for names, count in wanted.items():
+        assert len(runs[names.split()].dropna()) == count
+    for text in [constraints] if isinstance(constraints, str) else constraints:
+        assert runs.dropna().eval(text).all()
+    assert result.grade > 0.9
+
+
+@pytest.mark.parametrize(
+    "shape", [{"constraints": "a + b <= 1"}, {"correlation": {("a", "b"): 0.8}}], ids=str
+)
+def test_select_stands_for_the_other_factors_of_a_conditional_space(shape):
+    candidates = g.sample(3000, Space(FIN, shape.get("constraints")), rng=1)
+    chosen = candidates[g.select(candidates, 40, factors=Space(FIN, **shape), criterion="smooth")]
+    a, b = chosen[:, :2].T.astype(float)
+    if "constraints" in shape:
+        assert abs((a + b).mean() - 2 / 3) < 0.02
+    else:
+        assert abs(stats.spearmanr(a, b).statistic - 0.8) < 0.15
+
+
+def test_identical_runs_count_in_a_score():
+    factors = {"kind": Integers(0, 10), "h": When("kind == 10", (0, 1))}
+    runs = {"kind": [*range(10), 10, 10], "h": [*[None] * 10, 0.2, 0.7]}
+    assert np.isfinite(g.score(runs, "phi_p", factors=factors))
+    assert g.score(runs | {"kind": [0] * 10 + [10, 10]}, "phi_p", factors=factors) == np.inf
+
+
+def test_a_branch_has_the_callers_effort_backend_and_clock():
+    result = g.anneal(24, MODEL, steps=100, relax=0, backend="numpy", rng=1)
+    assert {plan["steps"] for plan in result.settings["plan"]["branches"]} == {100}
+    timed = g.anneal(24, MODEL, time_limit=0.2, rng=1)
+    assert timed.stop_reason == "time_limit" and any(
+        plan["courses"] for plan in timed.settings["plan"]["branches"]
+    )
+    again = g.anneal(24, MODEL, **json.loads(json.dumps(timed.settings)))
+    assert pd.DataFrame(again.table).equals(pd.DataFrame(timed.table))
+
+
+@pytest.mark.parametrize(("n", "m"), [(5, 5), (7, 3), (9, 11), (10, 4), (13, 1)])
+def test_the_expansion_grade_is_exact_with_a_conditional_factor(n, m):
+    for seed in range(3):
+        old = g.anneal(n, FIN, rng=seed, **QUICK)
+        assert g.augment(old, m, rng=9, **QUICK).grade == pytest.approx(g.expansion_grade(old, m))
+
+
+def test_strength_2_goes_with_a_conditional_category():
+    factors = {"a": (0, 1), "b": (0, 1), "c": When("a > 0.6", Levels(["x", "y"], ordered=False))}
+    t = g.anneal(25, factors, strength=2, rng=1, **QUICK).table
+    assert len(set(zip(np.floor(5 * t["a"]), np.floor(5 * t["b"]), strict=True))) == 25
+    assert Counter(t["c"]) == {None: 15, "x": 5, "y": 5}
+
+
+def test_a_branch_is_matched_to_its_space():
+    factors = {"fin": B, "x": stats.norm()} | {f"h{k}": When("fin", stats.norm()) for k in range(8)}
+    x = g.anneal(200, factors, criterion="smooth", steps=50_000, rng=1).design.astype(float)
+    active = x[x[:, 0] == 1, 1:]
+    assert (active[:, 1:] ** 2).sum(axis=1).std() == pytest.approx(4, rel=0.07)
+    assert abs(np.corrcoef(active.T) - np.eye(9)).max() < 0.01

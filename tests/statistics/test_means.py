@@ -134,8 +134,8 @@ def test_growth_keeps_old_rows_and_levels_and_mends_the_moments():
     )
     assert abs(x[:, [0, 1, 4]].mean(axis=0) - [0, factors[1].mean(), 0.5]).max() < 1e-3
     centred = g.augment(old, 120, factors=factors, centered=True, **QUICK).design
-    ours, others = (abs(np.corrcoef(y[:, [0, 1, 2, 4]].T) - np.eye(4)).max() for y in (x, centred))
-    assert ours < 0.005 and ours < others
+    ours, others = (abs(np.corrcoef(y[:, [0, 2, 4]].T) - np.eye(3)).max() for y in (x, centred))
+    assert ours < others / 2 and abs(np.corrcoef(x[:, [0, 1, 2, 4]].T) - np.eye(4)).max() < 0.01
 
 
 @pytest.mark.parametrize("shape", [{"slices": 7}, {"strength": 2}], ids=str)

@@ -119,7 +119,7 @@ def box(corner, side, unit=1):
 )
 @pytest.mark.slow
 def test_small_pieces_get_their_shares_whatever_their_units(other, share):
-    sample = Domain(Frame(3), f"{box(0.1, 0.01, 1000)} or {other}").region(0, lambda _: True).sample
+    sample = Domain(Frame(3), f"{box(0.1, 0.01, 1000)} or {other}").main.region(0, lambda _: True).sample
     assert abs((sample[0] < 0.5).mean() - share) < 0.03
 
 

@@ -11,13 +11,14 @@ from study_spaces import RESPONSES, SPACES, STRIP, banded
 
 import gpulhs as g
 from gpulhs._backends.choice import select
-from gpulhs._backends.exchange import _discrepancy
 from gpulhs._backends.interface import CloudSetup
 from gpulhs._model import criteria
 from gpulhs._model.problem import Problem
 from gpulhs._model.relaxation import Field
 from gpulhs._search.brief import Brief
+from gpulhs._search.outcome import unsearched
 from gpulhs._search.study import Study
+from gpulhs._structure.prices import discrepancy_price
 
 SMOOTH = {"criterion": "smooth", "relax": 100, "chains": 1}
 TRIANGLE = g.Space(2, "x1 + x2 <= 1")
@@ -69,8 +70,8 @@ def test_a_force_is_minus_the_gradient_against_the_reference(backend, criterion)
 @pytest.mark.parametrize("columns", [[1], [0, 2], [0, 1, 2]], ids=str)
 def test_the_change_of_a_swap_equals_a_full_rescore(columns):
     study = Study(Brief(LABELLED._domain, 12, criteria.resolve("smooth"), False, 1))
-    x, rows = study.at_random().design.T.copy(), np.array([7, 2, 9, 4, 0])
-    price = _discrepancy(study.criterion, x)
+    x, rows = unsearched(study.problem, 1, seconds=np.inf).design.T.copy(), np.array([7, 2, 9, 4, 0])
+    price = discrepancy_price(study.criterion, x)
     price.offer(rows)
     for pair in ([0, 3], [3, 1], [2, 4]):
         change, before = price.changes(columns, np.arange(5))[tuple(pair)], x.copy()

@@ -84,7 +84,7 @@ class CompiledChains(Chains):
             pitch=pitch,
             maximin=criterion.maximize,
             groupings=groupings,
-            held=problem.held,
+            held=len(problem.held),
             block=problem.block,
             slice_rows=problem.slice_rows,
         )

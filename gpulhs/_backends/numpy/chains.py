@@ -123,7 +123,7 @@ class NumpyChains(Chains):
         words = random.philox(counter, setup.seed)
         row, column, self._partners = (word / 2**32 for word in words[:3])
         self._rows = self._fixed + (row * setup.problem.free).astype(int)
-        self._columns = (column * (setup.problem.d - setup.problem.held)).astype(int)
+        self._columns = (column * setup.problem.moving).astype(int)
         self._variates = -np.log(random.uniform(words[3]))
         if isinstance(self._terms, RepulsionTerms) and self._rules.focus:
             bids: np.ndarray = np.zeros((len(self._chain), -(-self._n // ROUND) * ROUND))

@@ -209,7 +209,7 @@ class Smooth(Discrepancy):
         rows, equal, unequal = np.arange(n)[None], np.full(n, 1 - share), 1 + share * min(own / n, 1)
         others = self.weights or Weights(rows[:0], [], np.empty(0), np.zeros((d, 2)))
         twin = copy.copy(self)
-        twin._plain = self.plain
+        vars(twin).update(_plain=self.plain)
         twin.weights = others._replace(
             labels=np.vstack([others.labels, rows]),
             equal=[*others.equal, equal],

@@ -118,7 +118,7 @@ class Workers:
     def no_worker(self) -> RuntimeError:
         state = "its workers stayed busy" if self.width() else "it has no worker that may take the tasks"
         return RuntimeError(
-            f"the executor returned nothing within time_limit={self._clock.limit:g}, since {state}; start "
+            f"the executor returned nothing within time_limit={self._clock.asked:g}, since {state}; start "
             "workers first, or allow time for them to come"
         )
 

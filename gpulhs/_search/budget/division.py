@@ -19,7 +19,7 @@ from ..._model.criteria import Criterion, Discrepancy
 from ..._model.problem import Problem
 from ..._model.schedule import Geometric
 from ..plan import Plan
-from ..stages.host_swap import host_costs
+from ..stages.host_swap import host_move_seconds
 from ..stages.relax import FEWEST_RELAX, Relaxation
 from ..stages.swap import Swaps
 from ..starts.built import wants_built
@@ -77,12 +77,11 @@ class _Swapper(NamedTuple):
         return math.ceil(chains / self.lanes)
 
 
-def _swapper(problem: Problem, machine: Machine, timed: bool) -> _Swapper:
+def _swapper(problem: Problem, criterion: Criterion, machine: Machine, timed: bool) -> _Swapper:
     """Only a plan for a clock may count on the cores that are really there."""
     assert machine.costs is not None
     if problem.on_host:
-        move, rebuild = host_costs(problem)
-        costs = machine.costs._replace(move=move, rebuild=rebuild)
+        costs = machine.costs._replace(move=host_move_seconds(problem, criterion), rebuild=0.0)
         return _Swapper("host", costs, machine.workers if timed else 1)
     return _Swapper(machine.backend, machine.costs, machine.lanes if timed else machine.costs.lanes)
 
@@ -99,7 +98,7 @@ def plan_annealing(problem: Problem, criterion: Criterion, request: Request, mac
     assert machine.costs is not None
     on_host = machine.host is not None and (request.chains or 0) < GPU_CHAINS
     swapper = _swapper(
-        problem, machine.host if machine.host and on_host else machine, bool(request.time_limit)
+        problem, criterion, machine.host if machine.host and on_host else machine, bool(request.time_limit)
     )
     if _start_suffices(problem, criterion, request, machine):
         return Plan(1, _LONGEST_START, 0, 1, 0)
@@ -110,7 +109,7 @@ def plan_annealing(problem: Problem, criterion: Criterion, request: Request, mac
     if relaxes and unasked and is_hurried(problem, criterion, plan.relax, bool(request.time_limit)):
         idle = plan.relax < _FEWEST_ON_A_LATTICE and not (plan.steps or request.chains)
         plan = replace(Plan(1, plan.start_seconds, 0, 1, 0) if idle else plan, hurried=True)
-    if any(plan.chains <= r.refined_chains for r in problem.restrictions):
+    if problem.matches and all(plan.chains <= step.chains for step in problem.matches):
         plan = replace(plan, refines=True)
     if machine.host is None or machine.host.costs is None:
         return plan
@@ -318,9 +317,11 @@ def _clouds(
     return chains, math.ceil(chains / clouds)
 
 
-def estimated_seconds(problem: Problem, plan: Plan, machine: Machine) -> float:
+def estimated_seconds(problem: Problem, criterion: Criterion, plan: Plan, machine: Machine) -> float:
     assert machine.costs is not None
-    swapper = _swapper(problem, machine.host if machine.host and plan.swaps_on_host else machine, timed=True)
+    swapper = _swapper(
+        problem, criterion, machine.host if machine.host and plan.swaps_on_host else machine, timed=True
+    )
     relaxing = Relaxation.seconds_for(
         problem, machine.costs, math.ceil(plan.chains / plan.sharing), plan.relax
     )

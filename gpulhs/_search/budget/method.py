@@ -21,7 +21,7 @@ def relaxation_wins(problem: Problem, criterion: Criterion) -> bool:
     """Whether it beats swaps that take as long. benchmarks/relaxation.py checks this over many sizes."""
     n, d = problem.free, problem.d
     if problem.on_host:  # whose swaps are slow, and cannot move a value within its cell
-        return not problem.trivial and len(problem.discrete) < d
+        return not problem.trivial and not set(range(problem.moving)) <= set(problem.discrete)
     if problem.trivial or d < criterion.relaxed_columns or problem.base.shape[1] > (1 + _MOST_SPARE) * n:
         return False
     if n < criterion.relaxed_rows or n * d < _FEWEST_VALUES_PER_ROW * criterion.relaxed_rows:

@@ -3,88 +3,68 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
-import numpy as np
-
-from ..._backends.descent import Batch, Descent, setup_seconds, swap_seconds
-from ..._backends.exchange import Exchange, exchange_seconds, offered_rows
-from ..._model.criteria import Discrepancy, Phi, Repulsion
+from ..._model.criteria import Criterion, Discrepancy, Phi
 from ..._model.problem import Problem, starts_at
 from ..._model.random import Stream
-from ..._model.schedule import ROUND, Ramp
+from ..._model.schedule import Ramp
+from ..._structure.exchange import Exchange, offered_rows
 from .base import Designs, Goal, ScheduledStage
 
-
-def host_costs(problem: Problem) -> tuple[float, float]:
-    """The seconds of one chain for a swap that is tried, and before the first."""
-    if problem.attracting and not problem.stepped:
-        return exchange_seconds(problem), 0.0
-    return swap_seconds(problem), setup_seconds(problem)
+# Estimated seconds: Python's part of one column's swaps, and one column of one pair of rows.
+_VISIT_SECONDS, _TERM_SECONDS = 1e-3, 1e-8
 
 
-class _Referee:
-    def __init__(self, problem: Problem) -> None:
-        self._restrictions, self._fixed = [r for r in problem.restrictions if r.on_host], len(problem.fixed)
-
-    def allows(self, batch: Batch) -> np.ndarray:
-        points, rows = np.hstack([batch.new_a, batch.new_b]), np.append(0 * batch.b + batch.a, batch.b)
-        allowed = [restriction.allows(points, rows - self._fixed) for restriction in self._restrictions]
-        return np.logical_and.reduce(np.reshape(allowed, (-1, len(batch.b))))
-
-    def made(self, batch: Batch, which: int) -> None:
-        """Each row is judged by itself, so there is nothing to update."""
+def host_move_seconds(problem: Problem, criterion: Criterion) -> float:
+    """For one row in one column, which counts as a swap that is tried."""
+    rows = offered_rows(problem, criterion)
+    visit = _VISIT_SECONDS + 4 * sum(restriction.test_seconds for restriction in problem.restrictions)
+    meetings = 2 if isinstance(criterion, Discrepancy) else rows
+    return visit / rows + _TERM_SECONDS * (problem.n + problem.attracting) * meetings
 
 
 class HostSwaps(ScheduledStage):
     name = "swap"
     share = 1.0
+    setup_seconds = 0.0
 
     def __init__(self, goal: Goal, designs: Designs, steps: int) -> None:
-        problem, count = goal.problem, len(designs.slots)
-        self._goal, self._given, self._step, self.steps = goal, designs, 0, steps
-        self._rounds: list[Callable[[float], Any]] = []
-        self.granule = (
-            offered_rows(problem) * problem.d if problem.attracting and not problem.stepped else ROUND
-        )
-        self.step_seconds, self.setup_seconds = (count * seconds for seconds in host_costs(problem))
+        problem, criterion, _ = self._goal = goal
+        self._given, self.steps = designs, steps
+        self._step = 0
+        self._rounds: list[Callable[[float], None]] = []
+        self.granule = offered_rows(problem, criterion) * problem.moving
+        self.step_seconds = len(designs.slots) * host_move_seconds(problem, criterion)
         self.budget_seconds = self.granule * self.step_seconds
 
     def advance(self, ramp: Ramp, stop: int, last: int, budget: int) -> int:
         if not self._rounds:
             problem, given = self._goal.problem, self._given
             self._x = problem.designs(*given.starts).transpose(0, 2, 1).copy()
-            self._slots = starts_at(
-                self._x[:, :, len(problem.fixed) :], given.slots[:, :, : problem.free]
-            ).slots
+            free = self._x[:, :, len(problem.fixed) :]
+            self._slots = starts_at(free, given.slots[:, :, : problem.free]).slots
             self._rounds = [self._round_of(i) for i in range(len(self._x))]
         while self._step < stop and budget:
-            self._step, budget = min(self._step + self.granule, stop), budget - 1
+            self._step = min(self._step + self.granule, stop)
+            budget -= 1
             for make_round in self._rounds:
                 make_round(ramp.at(self._step))
         return self._step
 
-    def _round_of(self, i: int) -> Callable[[float], Any]:
-        """A function of the progress, which makes one round of a chain's swaps or steps."""
-        (problem, criterion, seed), x, fixed = self._goal, self._x[i], len(self._goal.problem.fixed)
-        rng, blocks = Stream.SWAPS.of(seed, self._given.first + i), problem.tied_columns()
-        steppers = [r.stepper(x, fixed, rng) for r in problem.restrictions if r.stepped]
-        if problem.labelled:  # half the swaps exchange whole points, which gives each the other's labels
-            blocks += [tuple(range(problem.d))] * len(blocks)
-        if isinstance(criterion, Discrepancy) and not steppers:
-            exchange = Exchange(problem, criterion, x, self._slots[i], rng)
-            return lambda _: exchange.round()
-        # Under any criterion, steps spread rows by their distances and hold each column to its cells.
-        descent = Descent(
-            x, fixed, criterion if isinstance(criterion, Repulsion) else Phi(), blocks, _Referee(problem), rng
-        )
+    def _round_of(self, i: int) -> Callable[[float], None]:
+        """A function of the progress, which makes one round of a chain's swaps and steps."""
+        problem, criterion, seed = self._goal
+        rng = Stream.SWAPS.of(seed, self._given.first + i)
+        steppers = list(filter(None, (r.stepper(self._x[i], rng) for r in problem.restrictions)))
+        if steppers and isinstance(criterion, Discrepancy):  # steps spread rows by their distances
+            criterion = Phi()
+        prices = filter(None, (step.price(self._x[i]) for step in problem.matches))
+        exchange = Exchange(problem, criterion, self._x[i], self._slots[i], rng, *prices)
 
         def make_round(progress: float) -> None:
-            if not steppers or (len(blocks) > 1 and self._step // ROUND % 2):
-                return descent.round()
-            for step in steppers:
-                if (row := step(progress)) is not None and len(blocks) > 1:
-                    descent.moved(row)
+            exchange.round()
+            for step in steppers * (self.granule // 4):
+                step(progress)
 
         return make_round
 

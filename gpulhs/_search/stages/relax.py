@@ -35,6 +35,7 @@ _MELTING, _COOLING, _LEAST_HEAT = 0.05, 0.6, 0.2
 # its last design with none, and is cooled so that it stays irregular. Bands must gain this share to be kept.
 _FREEZING_STEPS, _PRICE_OF_BANDS = 200, 0.06
 _SETTLING_STEPS = 8  # a grip takes about as long to settle a cloud as to make this many steps
+_MENDING_SECONDS = 2e-7  # for one value, and one restriction
 _FIXED_ROW_SHARE = 0.1  # of a free row's cost: it is sorted, but feels no force
 
 
@@ -57,7 +58,6 @@ class Relaxation(ScheduledStage):
         self._wary = (plan.relax >= _FREEZING_STEPS or plan.hurried) and shuns_bands(problem, criterion)
         self._head_start = float(plan.polishes)  # of the swaps
         self._clouds: Clouds | None = None
-        self._nudgers = [restriction for restriction in problem.restrictions if restriction.nudges]
         self._walls = problem.walls
         self._leader: Designs | None = None  # since the last check
         self._step = self._part = 0
@@ -66,7 +66,10 @@ class Relaxation(ScheduledStage):
         self.steps, self.share = plan.relax * bool(len(numbers)), plan.relax_share
         self.step_seconds = self.seconds_per_step(problem, costs, count)
         self.setup_seconds = min(costs.check, 2 * costs.relax) * count
-        closing = sum(r.mend_seconds + _SETTLING_STEPS * r.grip_seconds for r in problem.restrictions)
+        closing = sum(
+            _MENDING_SECONDS * problem.base.size + _SETTLING_STEPS * r.grip_seconds
+            for r in problem.restrictions
+        )
         self.closing_seconds = self.setup_seconds + closing * count
         self._parts = math.ceil(self.step_seconds / _PART_SECONDS)
         self.budget_seconds = self.step_seconds / self._parts
@@ -179,8 +182,7 @@ class Relaxation(ScheduledStage):
         points = points_at(Starts(starts, self._values))
         slots = self._values.copy() if self._used is None else points_at(Starts(self._used, self._values))
         rngs = [Stream.MOVES.of(seed, given.first + chain) for chain in self._chains.tolist()]
-        grips = (r.grip(problem, Starts(self._best, self._values), rngs) for r in problem.restrictions)
-        self._grip = grip = next(filter(None, grips), None)
+        self._grip = grip = problem.grip(Starts(self._best, self._values), rngs)
         self._recipe = recipe_for(problem, self.steps, criterion, grip.dimensions if grip else problem.d)
         if grip:  # values spread out to the far ends of their cells
             self._recipe = Held(self._recipe, 1.0 if problem.attracting else grip.size, criterion)
@@ -188,7 +190,7 @@ class Relaxation(ScheduledStage):
             slots[:] = mean + (problem.base - mean) * (1 + (not problem.attracting) / problem.n)
         good = problem.initial is None and given.head_start[self._chains[0]] > 0
         self._skipped = self._recipe.head_start if good else 0.0
-        self._revises = bool(self._nudgers or (grip and not self._walls))
+        self._revises = bool(grip and not self._walls)
         self._low, self._span, seen = np.zeros((1, 1)), np.ones((1, 1)), problem
         if isinstance(criterion, Discrepancy) and (
             reference := criterion.reference
@@ -210,10 +212,8 @@ class Relaxation(ScheduledStage):
         return clouds
 
     def _revised(self, goals: np.ndarray, pull: float) -> np.ndarray:
-        goals = self._low + self._span * goals
-        for restriction in self._nudgers:
-            goals = np.array([restriction.nudged(self._goal.problem.fixed.T, points) for points in goals])
-        return ((self._grip.moved(goals, pull) if self._grip else goals) - self._low) / self._span
+        assert self._grip is not None
+        return (self._grip.moved(self._low + self._span * goals, pull) - self._low) / self._span
 
     def _check(self, clouds: Clouds) -> None:
         problem, self._leader = self._goal.problem, None

@@ -45,7 +45,7 @@ class Scoring(FinalStage):
             designs = designs._replace(slots=designs.slots.copy())
             points = points.copy()
             for own, design in zip(designs.slots[:, :, : problem.free], points, strict=True):
-                own[:], design[:] = problem.refined(own, design, searched=True)
+                own[:], design[:] = problem.matched(own, design, searched=True)
         energies = self._backend.energies(points, criterion, fixed)
         values = criterion.value(energies, problem.n, problem.d)
         if problem.initial is not None:  # float32 may have misjudged a tiny gain
@@ -68,7 +68,7 @@ class Scoring(FinalStage):
             float(values[i]),
             designs.history(i),
             values,
-            refined=self._refines,
+            matched=self._refines,
         )
 
     def _fixed_energy(self, criterion: Repulsion) -> np.ndarray:

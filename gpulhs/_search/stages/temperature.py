@@ -47,7 +47,7 @@ def swap_rules(
     problem: Problem, criterion: Criterion, plan: Plan, schedule: Geometric | Linear | None, local: bool
 ) -> Rules:
     n, steps, discrepancy = problem.free, plan.steps, isinstance(criterion, Discrepancy)
-    sweeps = steps / (n * (problem.d - problem.held))
+    sweeps = steps / (n * problem.moving)
     length = _clamp(math.log(sweeps / _SHORT_SWEEPS) / math.log(_LONG_OVER_SHORT), 0.0, 1.0)
 
     def between(short: float, long: float) -> float:

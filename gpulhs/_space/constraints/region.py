@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ... import _checks
 from ..copula import Copula, sobol_points
+from ..factors.axis import Axis
+from ..factors.integers import Integers
 from ..frame import Frame
 from .equalities import Equalities
 from .marginals import Whole, marginal_of, restricted_columns
@@ -17,15 +20,35 @@ from .rules import CONDITIONAL, Checker, Rule
 from .sampling import CLOSEST, Sampler
 
 _SAMPLE_PER_ROW = 2
+_TRIED_POINTS = 2**14  # of the sample, for the place of a repeated row
+_BRANCH_POINTS, _POINTS_FOR_A_ROW = 2**14, 128  # at most; a space may have a hundred branches
 _BATCH, _LEAST_SHARE = 2**14, 0.02  # of correlated points; with less of one feasible, they are weighted
 _SQUEEZED = 0.1  # of its share with no constraint: a level with less room has been lost rather than limited
 _PROBED_POINTS = 256  # with which a level that has no room is tried at the ends of the ranges
 
 
-class Region:
-    """Its points have only the ``columns`` of the frame. It can start ``rows`` rows.
+ROW = ("row",)  # the name of a last coordinate, which says what row a point is for
 
-    ``suffices`` may cut its sample short; see `Sampler.sample`.
+
+class Given(NamedTuple):
+    """What earlier parts have decided for the rows of a branch."""
+
+    positions: np.ndarray  # (rows, factors), of the branch's last factors
+    draw: (
+        Callable[[np.ndarray], np.ndarray] | None
+    )  # its own factors for these rows, if its rules depend on ROW
+
+
+def _each_in_turn(rows: int, count: int) -> np.ndarray:
+    """So many numbers of rows, in rounds that each have every row once, in a random order."""
+    rounds = np.tile(np.arange(rows), (-(-count // rows), 1))
+    return np.random.default_rng(0).permuted(rounds, axis=1).ravel()[:count]
+
+
+class Region:
+    """Its points have the frame's ordered columns, then its unordered ones, and perhaps ROW.
+
+    It can start ``rows`` rows. ``suffices`` may cut its sample short; see `Sampler.sample`.
     ``spearman`` holds before the rules cut the cube.
     """
 
@@ -33,12 +56,20 @@ class Region:
         self,
         frame: Frame,
         rules: Sequence[Rule],
-        columns: list[int],
         rows: int,
-        suffices: Callable[[int], bool],
+        suffices: Callable[[int], bool] | None,
         spearman: np.ndarray | None,
+        given: Given | None = None,
     ) -> None:
-        self.columns, self.frame = columns, Frame({frame.names[k]: frame.axes[k] for k in columns})
+        self.columns = columns = [*frame.moved, *frame.unordered] or frame.graded
+        factors: dict[Any, Any] = {frame.names[k]: frame.axes[k] for k in columns}
+        own = len(frame) - (given.positions.shape[1] if given else 0)
+        self.moving = sum(k < own for k in frame.moved)  # the first coordinates, which a search may move
+        self.rows = np.empty((0, len(given.positions) if given else 0))  # each row's ROW
+        if given and given.draw:
+            factors[ROW] = Integers(0, max(len(given.positions) - 1, 1))
+            self.rows = Frame([factors[ROW]]).axes[0].middle(np.arange(len(given.positions)))[None]
+        self.frame, self.given = Frame(factors), given
         constants = {
             k: axis.quantile(np.full(1, 0.5)) for k, axis in frame.axis.items() if k not in self.frame.axis
         }
@@ -48,21 +79,40 @@ class Region:
         ).violations
         self.equalities = Equalities(rules, self.frame)
         self.polytope, centre = polytope_of(self.equalities.flat_rules, self.frame)
-        sampler = Sampler(checker, self.equalities, self.polytope, centre)
-        sample, self.points = sampler.sample(_SAMPLE_PER_ROW * rows, suffices)
-        self.restricted = self.shifted = restricted_columns(
-            checker, sample[:, : self.points]
-        )  # of its columns
+        if given and given.draw:
+            self.points = max(
+                min(_BRANCH_POINTS, _POINTS_FOR_A_ROW * len(given.positions)),
+                _SAMPLE_PER_ROW * len(given.positions),
+            )
+            which = _each_in_turn(len(given.positions), self.points)
+            sample = np.vstack(
+                [np.hstack([given.draw(which).T, given.positions[which]]).T[columns], self.rows[:, which]]
+            )
+        else:
+            sampler = Sampler(checker, self.equalities, self.polytope, centre)
+            enough = (lambda points: points >= _BRANCH_POINTS) if given else suffices or (lambda _: False)
+            sample, self.points = sampler.sample(_SAMPLE_PER_ROW * rows, enough)
+        self.restricted = restricted_columns(checker, sample[:, : self.points])  # of its coordinates
+        self.shifted = [k for k in self.restricted if k < len(columns)]  # whose distributions it changes
+        if given:
+            others = [i for i, k in enumerate(columns) if k >= own]
+            if not given.draw:
+                which = _each_in_turn(len(given.positions), sample.shape[1])
+                sample[others] = given.positions[which].T[[columns[i] - own for i in others]]
+            self.shifted = self.shifted + others
         if spearman is not None:
             copula = Copula(self.frame, spearman[np.ix_(columns, columns)])
-            self.shifted = copula.linked_to(self.restricted)  # whose distributions it changes
+            self.shifted = copula.linked_to(self.restricted)
             sample = self._correlated(sample, copula)
         self.sample = self.frame.levels_at(sample.T).T.copy()
-        own = {
-            self.frame.names[k]: marginal_of(self.frame.axes[k], self.sample[k, : self.points])
-            for k in self.shifted
-        }
-        self.marginals = Frame({name: own.get(name) or Whole(axis) for name, axis in frame.axis.items()})
+        marginals: dict[Any, Axis] = {name: Whole(axis) for name, axis in frame.axis.items()}
+        for k in self.shifted:
+            marginals[self.frame.names[k]] = marginal_of(self.frame.axes[k], self.sample[k, : self.points])
+        self.marginals = Frame(marginals)
+        self.correlated = spearman is not None
+        self.dimensions = self.moving - len(self.polytope.across) - len(self.equalities.solved)
+        # The groupings whose labels it restricts.
+        self.bound = [k - len(frame.moved) for k in self.restricted if len(frame.moved) <= k < len(columns)]
         self.test_seconds = checker.seconds + 2 * checker.reading_seconds * bool(self.equalities.solved)
 
     def _correlated(self, uniform: np.ndarray, copula: Copula) -> np.ndarray:
@@ -95,9 +145,32 @@ class Region:
         """The nearest points that meet the equalities, as far as moving their ranges can do that."""
         return self.equalities.balanced(self.polytope.flatten(x))
 
+    def without_repeats(self, positions: np.ndarray, old: int, rng: np.random.Generator) -> np.ndarray:
+        """The (n, d) positions, with each new row that repeats another at the nearest unused point, if any.
+
+        Where some points are likelier than others, their repeats are part of the distribution, and stay.
+        """
+        if not (self.moving and all(axis.discrete and axis.even for axis in self.frame.axes)) or self.given:
+            return positions
+        x, positions = positions[:, self.columns], positions.copy()
+        used, firsts = np.unique(x, axis=0, return_index=True)
+        repeated = np.setdiff1d(np.arange(old, len(x)), firsts)
+        for labels in np.unique(x[repeated, self.moving :], axis=0):
+            sample = self.sample[:, : _TRIED_POINTS + 2 * len(used)].copy()
+            sample[self.moving :] = labels[:, None]
+            points = np.vstack([used, sample.T[self.contains(sample)]])
+            points, firsts = np.unique(points, axis=0, return_index=True)
+            unused = rng.permutation(points[firsts >= len(used)])
+            for row in repeated[(x[repeated, self.moving :] == labels).all(axis=1)][: len(unused)]:
+                nearest = ((unused[:_TRIED_POINTS] - x[row]) ** 2).sum(axis=1).argmin()
+                positions[row, self.columns] = unused[nearest]
+                unused[nearest] = unused[-1]
+                unused = unused[:-1]
+        return positions
+
     def warn_of_lost_levels(self, positions: np.ndarray) -> None:
         """Of levels that are allowed, but have so little room that these (n, d) rows lack them."""
-        for k in self.restricted:
+        for k in set(self.restricted) & set(self.shifted):
             name, axis = self.frame.names[k], self.frame.axes[k]
             listed = axis.even or axis.level_shares is not None
             if not (axis.discrete and listed and axis.levels <= len(positions)):

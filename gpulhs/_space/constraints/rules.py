@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
+import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -25,7 +25,7 @@ _RULE_SECONDS, _COLUMN_SECONDS, _DISTRIBUTION_SECONDS = 2e-5, 1e-5, 2e-4
 # An equality of continuous factors holds to this share of its terms, which allows for 15 digits in a file,
 # but to half of the promised 1e-12 wherever float64 can do that.
 _EQUAL_SHARE, _EQUAL_WITHIN = 2e-13, 5e-13
-_NOTED_ROWS = 256  # on which a function shows what it reads
+_NOTED_ROWS = 2**14  # on which a function shows what it reads
 _MOST_PIECES = 32  # of a region, each of which is looked for by itself
 CONDITIONAL = (
     "if a factor exists only at some levels of another, leave out the constraint, and write that factor as "
@@ -38,7 +38,7 @@ _KINDS = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Rule(ABC):
     label: str  # names the constraint in an error
     names: tuple[Any, ...]  # the factors that it reads
@@ -62,7 +62,7 @@ class Rule(ABC):
         return [[self]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Formula(Rule):
     condition: Node
 
@@ -82,7 +82,7 @@ class _Formula(Rule):
         return [[replace(self, condition=node) for node in piece] for piece in found]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Equality(Rule):
     """Of continuous factors."""
 
@@ -95,25 +95,45 @@ class _Equality(Rule):
         return np.where(excess <= 0, 0.0, np.fmin(excess, 1 / BARELY))
 
 
-@dataclass(frozen=True)
-class _Function(Rule):
-    function: Callable[[Table], Any]
+@dataclass(frozen=True, eq=False)
+class Computed(Rule):
+    """One of which nothing is known but a function that gives its violations."""
+
+    violations: Callable[[Table], Any]
 
     def violation(self, table: Table) -> Any:
-        rows = len(table[self.names[0]])
-        try:
-            answer = np.asarray(self.function({name: table[name].copy() for name in self.names}))
-        except Exception as error:
-            raise ValueError(
-                f"constraint {self.label} raised {_checks.brief(error, 200)}; it is given a mapping from "
-                f"{_checks.listed(self.names)} to whole columns, and must return a Boolean for each row"
-            ) from error
-        if answer.shape != (rows,) or answer.dtype != bool:
-            raise ValueError(
-                f"constraint {self.label} returned {answer.dtype} of shape {answer.shape} for {rows} rows; "
-                "it must return a Boolean for each row, as x['a'] + x['b'] <= 1 does"
-            )
-        return UNMEASURED * ~answer
+        return self.violations({name: table[name] for name in self.names})
+
+
+def _answer(function: Callable[[Table], Any], label: str, table: Table) -> np.ndarray:
+    rows = len(next(iter(table.values())))
+    try:
+        with np.errstate(all="ignore"):
+            answer = np.asarray(function(table))
+    except Exception as error:
+        raise ValueError(
+            f"constraint {label} raised {_checks.brief(error, 200)}; it is given a mapping from "
+            f"{_checks.listed(list(table))} to whole columns, and must return a Boolean for each row"
+        ) from error
+    if answer.shape != (rows,) or answer.dtype != bool:
+        raise ValueError(
+            f"constraint {label} returned {answer.dtype} of shape {answer.shape} for {rows} rows; "
+            "it must return a Boolean for each row, as x['a'] + x['b'] <= 1 does"
+        )
+    return answer
+
+
+def _violations(function: Callable[[Table], Any], label: str, typical: Table, table: Table) -> np.ndarray:
+    """The function gets copies of its columns, and a ``typical`` value for each that it does not read."""
+    rows = len(next(iter(table.values())))
+    whole = {name: table[name].copy() if name in table else one.repeat(rows) for name, one in typical.items()}
+    return UNMEASURED * ~_answer(function, label, whole)
+
+
+def _from_function(label: str, function: Callable[[Table], Any], frame: Frame) -> Rule:
+    names = _names_read(label, function, frame) if frame.conditions else frame.names
+    typical = {name: axis.quantile(np.full(1, 0.5)) for name, axis in frame.axis.items()}
+    return Computed(label, names, (), (), functools.partial(_violations, function, label, typical))
 
 
 def rules_of(constraints: Sequence[Any], frame: Frame) -> list[Rule]:
@@ -127,12 +147,12 @@ def rules_of(constraints: Sequence[Any], frame: Frame) -> list[Rule]:
                 rules += _from_tree(label, parse(given, frame.axis, frame.conditions), frame)
             elif is_matrix(given):
                 rules += _from_tree(label, _tree_of_matrix(given, frame), frame)
-            elif callable(given):
-                rules.append(_Function(label, frame.names, (), (), given))
-            else:
+            elif not callable(given):
                 raise TypeError(f"constraint {label} must be {_KINDS}")
         except ValueError as error:
             raise ValueError(f"constraint {label}: {error}") from None
+        if callable(given) and not is_matrix(given):
+            rules.append(_from_function(label, given, frame))
     return rules
 
 
@@ -148,15 +168,28 @@ class _Noting(dict[Any, np.ndarray]):
         return super().__getitem__(name)
 
 
-def names_read(rule: Rule, frame: Frame) -> tuple[Any, ...]:
-    """A function is tried on some rows. One that does not name its columns is taken to read them all."""
-    if not isinstance(rule, _Function):
-        return rule.names
+def _names_read(label: str, function: Callable[[Table], Any], frame: Frame) -> tuple[Any, ...]:
+    """Those that a function asks for by name, and those that change its answer for some random rows."""
     rng = np.random.default_rng(0)
-    table = _Noting({name: axis.quantile(rng.random(_NOTED_ROWS)) for name, axis in frame.axis.items()})
-    with contextlib.suppress(Exception), np.errstate(all="ignore"):  # its first real use will report that
-        rule.function(table)
-    return tuple(name for name in rule.names if name in table.asked) or rule.names
+    table = {name: axis.quantile(rng.random(_NOTED_ROWS)) for name, axis in frame.axis.items()}
+
+    def copied() -> _Noting:
+        return _Noting({name: column.copy() for name, column in table.items()})
+
+    answer = _answer(function, label, noting := copied())
+    read = noting.asked
+    if len(read) in (0, len(table)):  # it may have taken the whole table
+        read = table.keys() - frame.conditions.keys()
+        if answer.all() or not answer.any():
+            raise ValueError(
+                f"constraint {label} has one answer for {_NOTED_ROWS:,} random rows, so it is not known "
+                "which conditional factors it reads; write it as a string, or have it take only the "
+                "columns that it needs, as in x['a']"
+            )
+    for name in table.keys() - read:
+        if (_answer(function, label, copied() | {name: table[name][::-1].copy()}) != answer).any():
+            read.add(name)
+    return tuple(name for name in frame.names if name in read)
 
 
 def is_matrix(constraint: Any) -> bool:

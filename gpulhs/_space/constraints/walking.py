@@ -21,11 +21,14 @@ Test = Callable[[np.ndarray], np.ndarray]
 
 
 class Walk:
-    def __init__(self, polytope: Polytope, columns: Sequence[int], rng: np.random.Generator) -> None:
-        """Only ``columns`` walk. The rules ignore the others, which are drawn anew."""
+    def __init__(
+        self, polytope: Polytope, columns: Sequence[int], rng: np.random.Generator, held: Sequence[int] = ()
+    ) -> None:
+        """Only ``columns`` walk. The ``held`` ones stay. The rules ignore the rest, which are drawn anew."""
         d = polytope.normals.shape[1]
         self._polytope, self._rng = polytope, rng
         self._idle = np.setdiff1d(np.arange(d), columns)
+        self._drawn = np.setdiff1d(self._idle, held).astype(int)
         walls = np.eye(d)[np.setdiff1d(np.array(columns, int), np.flatnonzero(_used(polytope)))]
         self._normals = np.concatenate([polytope.normals, walls, -walls])
         self._limits = np.concatenate([polytope.limits, np.ones((len(walls), 1)), np.zeros((len(walls), 1))])
@@ -41,7 +44,7 @@ class Walk:
             self._step(x, slack, self._differences(x), test)
             for _ in range(_LEAPS):
                 self._leap(x, test)
-        x[self._idle] = self._rng.uniform(EDGE, 1 - EDGE, (len(self._idle), x.shape[1]))
+        x[self._drawn] = self._rng.uniform(EDGE, 1 - EDGE, (len(self._drawn), x.shape[1]))
         return self._polytope.flatten(x)
 
     def _differences(self, x: np.ndarray) -> np.ndarray:

@@ -64,6 +64,11 @@ def is_missing(values: np.ndarray) -> np.ndarray:
     return np.array([missing(value) for value in values.tolist()], bool)
 
 
+def is_inactive(column: np.ndarray) -> np.ndarray:
+    """A far quicker `is_missing`, for a column that `among_all` has made."""
+    return np.isnan(column) if column.dtype.kind == "f" else np.equal(column, np.array(None))
+
+
 def among_all(axis: Axis, values: np.ndarray, active: np.ndarray) -> np.ndarray:
     """The whole column, given the ``values`` of its active rows."""
     column = np.full(len(active), np.nan) if axis.numeric else np.full(len(active), None, object)

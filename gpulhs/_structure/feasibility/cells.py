@@ -38,12 +38,14 @@ class RegionCells:
         Where a reference attracts the rows, a range's values find their own places, but for the outermost.
         """
         self.centered, self.attracted = centered, attracted is not None
-        self.region, self.d, self.free = region, len(region.columns), places.shape[1]
+        self.region, self.d, self.free = region, len(region.frame), places.shape[1]
         self.discrete = [k for k in region.frame.discrete if k < len(places)]
-        self.continuous = np.array([[not axis.discrete] for axis in region.frame.axes])
+        self.continuous = np.array(
+            [[not axis.discrete and k < len(places)] for k, axis in enumerate(region.frame.axes)]
+        )
         self.ends, self.aims = np.tile(np.array([0.0, 1.0])[:, None, None], (2, 1, self.d, self.free))
         self.unrestricted = ~np.isin(np.arange(self.d), region.restricted)[:, None]
-        distributions = any(not (axis.even or axis.discrete) for axis in region.frame.axes)
+        distributions = any(not (axis.even or axis.discrete) for axis in region.frame.axes[: region.moving])
         self.drawn = self.attracted or distributions  # some places in cells are drawn, and not searched
         self._moved = len(places)
         for k, (column, place) in enumerate(zip(region.columns, places, strict=False)):
@@ -102,7 +104,7 @@ def moved(cells: RegionCells, x: np.ndarray, goal: np.ndarray, rng: np.random.Ge
     if cells.drawn:  # an outermost value has no neighbour to trade ranks with, so only this holds it back
         goal = np.clip(goal, np.minimum(cells.aims[0, :, :1], x), np.maximum(cells.aims[1, :, -1:], x))
     goal = region.polytope.slide(goal)
-    goal = region.equalities.balanced(np.where(cells.continuous, goal, x) if region.frame.discrete else goal)
+    goal = region.equalities.balanced(np.where(cells.continuous, goal, x))
     rows = np.flatnonzero(~region.contains(goal))
     if not len(rows):
         return goal
@@ -176,7 +178,7 @@ def stratified(cells: RegionCells, x: np.ndarray, jumps: int, rng: np.random.Gen
         if k in cells.discrete:  # any row of its level will do
             row = rng.choice(np.flatnonzero(x[k] == x[k, row]))
         points = sample[:, rng.integers(sample.shape[1], size=cells.free)]
-        points[list(cells.region.frame.unordered)] = x[list(cells.region.frame.unordered), row, None]
+        points[cells.region.moving :] = x[cells.region.moving :, row, None]
         points = np.column_stack([x[:, row], points[:, cells.region.contains(points)]])
         beyond = (points[k] - wanted[k, row]) * (wanted[k, row] - x[k, row]) >= 0
         jumped = x.copy()

@@ -7,14 +7,15 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ..._model.problem import Grip, Problem, Restriction, Starts, points_at, starts_at
+from ..._model.problem import Grip, Price, Problem, Restriction, Starts, points_at, starts_at
 from ..._model.random import Stream
 from ..._space.constraints.region import Region
 from ..._space.factors.axis import EDGE
 from ..labels import kinds_of
+from .apart import Apart
 from .boundary import Boundary
 from .cells import RegionCells, pulled, settled, stratified, walls_of
-from .stepping import Stepper, distinct
+from .stepping import Stepper
 
 _HOST_STEP, _HOST_VALUE = 2e-4, 1e-7  # seconds: the host's part of one cloud's step, and each value in it
 _FACE_SECONDS = 1e-5  # the more faces a polytope has, the more slides it takes to get back in
@@ -46,63 +47,70 @@ class Confined(Feasible):
 
     allows_relaxation = True
 
-    def __init__(self, cells: RegionCells, labels: np.ndarray, fixed: int, seed: int) -> None:
-        """``labels`` are those of all the rows here, of which so many are ``fixed``."""
-        super().__init__(region := cells.region, labels[:, fixed:])
-        self._cells, self._all_labels, self._seed = cells, labels, seed
-        self._boundary = (
-            Boundary(region, cells.free, cells.centered, Stream.EDGES.of(seed, 1))
-            if cells.attracted
-            else None
-        )
-        self.stepped = region.equalities.stepped
-        self.walls = walls_of(cells)
+    def __init__(
+        self,
+        problem: Problem,
+        region: Region,
+        places: np.ndarray,
+        labels: np.ndarray,
+        centered: bool,
+        seed: int,
+    ) -> None:
+        """``places`` are those of the moving columns' slots, and ``labels`` those of all the rows."""
+        super().__init__(region, labels[:, len(problem.fixed) :])
+        self._boundary = self._apart = rng = None
+        if problem.attracting:  # a discrepancy minds neither a strip along the boundary nor a close pair
+            rng = Stream.EDGES.of(seed)
+            self._boundary = Boundary(region, problem.free, centered, rng)
+            if region.dimensions == 2 and not (problem.discrete or len(problem.held)) and problem.n > 1:
+                self._apart = Apart(region.sample[: problem.d].T, problem.n, region.correlated)
+        self._cells = RegionCells(region, places, problem.n, centered, rng)
+        self.walls = None if len(problem.held) else walls_of(self._cells)
+        tests = 5 if problem.attracting else 2
         sliding = _FACE_SECONDS * len(region.polytope.normals)
-        self.grip_seconds = (
-            _HOST_STEP
-            + (2 + 3 * cells.attracted) * self.test_seconds
-            + sliding
-            + _HOST_VALUE * cells.levels.size
-        )
+        self.grip_seconds = _HOST_STEP + tests * self.test_seconds + sliding + _HOST_VALUE * problem.base.size
 
     def start(
         self, problem: Problem, starts: Starts, rngs: Iterable[np.random.Generator], seconds: float
     ) -> Starts:
         affordable = seconds / (_STEPS_PER_JUMP * self.grip_seconds)
-        jumps = 0 if self.stepped else int(min(_JUMPS, _JUMPED_VALUES / problem.base.size, affordable))
-        points = [stratified(self._cells, self._drawn(problem.d, rng), jumps, rng) for rng in rngs]
+        jumps = (
+            0
+            if self._region.equalities.stepped
+            else int(min(_JUMPS, _JUMPED_VALUES / problem.base.size, affordable))
+        )
+        points = [
+            stratified(self._cells, self._drawn(x, rng), jumps, rng)
+            for x, rng in zip(points_at(starts), rngs, strict=True)
+        ]
         return starts_at(np.array(points)[:, : problem.d])
 
-    def _drawn(self, d: int, rng: np.random.Generator) -> np.ndarray:
-        """Points of the sample, each of which has those of its row's labels that the region restricts."""
-        sample, bound = self._region.sample, [k for k in self._region.restricted if k >= d]
-        x = np.vstack([np.empty((d, self._cells.free)), self._labels])
-        kinds = kinds_of(x[bound])
-        for kind in range(kinds.max() + 1):
-            rows = np.flatnonzero(kinds == kind)
-            own = sample[:d, (sample[bound] == x[bound, rows[0], None]).all(axis=0)] if bound else sample[:d]
-            x[:d, rows] = _spread_choice(own, len(rows), self._cells.discrete, rng)
+    def _drawn(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """These rows, moved to points of the sample that share what the region restricts of the rest."""
+        region, x = self._region, np.vstack([x, self._labels])
+        bound = [k for k in region.restricted if k >= region.moving]
+        kinds = kinds_of(np.hstack([x[bound], region.sample[bound]]))
+        ours, theirs = np.split(kinds, [x.shape[1]])
+        order = theirs.argsort(kind="stable")
+        firsts = theirs[order].searchsorted(np.arange(kinds.max() + 2))
+        for rows in np.split(ours.argsort(kind="stable"), np.flatnonzero(np.diff(np.sort(ours))) + 1):
+            kind = ours[rows[0]]
+            own = region.sample[: region.moving, order[firsts[kind] : firsts[kind + 1]]]
+            x[: region.moving, rows] = _spread_choice(own, len(rows), self._cells.discrete, rng)
         return x
 
     def grip(self, problem: Problem, starts: Starts, rngs: list[np.random.Generator]) -> Grip:
         points = [np.vstack([x, self._labels]) for x in points_at(starts)]
-        return _RegionGrip(problem, self._cells, np.array(points), rngs, self._boundary)
+        return _RegionGrip(problem, self._cells, np.array(points), rngs, self._boundary, self._apart)
 
-    def stepper(self, x: np.ndarray, fixed: int, rng: np.random.Generator) -> Callable[[float], int | None]:
-        return Stepper(self._cells, x, self._labels, rng).step
+    def price(self, x: np.ndarray, slots: np.ndarray) -> Price | None:
+        return self._apart.price(x) if self._apart else None
+
+    def stepper(self, x: np.ndarray, rng: np.random.Generator) -> Callable[[float], None] | None:
+        return Stepper(self._cells, x, self._labels, rng).step if self._region.equalities.stepped else None
 
     def missed(self, values: np.ndarray) -> float:
         return self._cells.missed(values) / values.size
-
-    def finish(
-        self, problem: Problem, slots: np.ndarray, design: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Where some rows are likelier than others, their repeats are part of the distribution, and stay."""
-        if not all(axis.discrete and axis.even for axis in self._region.frame.axes):
-            return slots, design
-        fixed, x = np.hsplit(np.vstack([design.T, self._all_labels]), [len(problem.fixed)])
-        x = distinct(self._region, x, fixed, Stream.REPEATS.of(self._seed))
-        return slots, np.hstack([fixed, x])[: problem.d].T
 
 
 def _spread_choice(sample: np.ndarray, n: int, discrete: list[int], rng: np.random.Generator) -> np.ndarray:
@@ -135,8 +143,9 @@ class _RegionGrip:
         x: np.ndarray,
         rngs: list[np.random.Generator],
         boundary: Boundary | None,
+        apart: Apart | None,
     ) -> None:
-        self._boundary = boundary
+        self._boundary, self._apart, self._fixed = boundary, apart, problem.fixed.T
         self._cells, self._x, self._rngs, self._d, self._debts = cells, x, rngs, problem.d, np.zeros(x.shape)
         self.dimensions = max(problem.d - len(cells.region.polytope.across), 1)
         rng, rows, sample = np.random.default_rng(0), min(problem.n, _SPACED_ROWS), cells.region.sample
@@ -145,6 +154,8 @@ class _RegionGrip:
 
     def moved(self, goals: np.ndarray, pull: float) -> np.ndarray:
         for x, goal, debt, rng in zip(self._x, goals, self._debts, self._rngs, strict=True):
+            if self._apart:
+                goal = self._apart.nudged(self._fixed, goal)
             goal = np.concatenate([goal, x[self._d :]])
             goal = self._cells.region.flatten(self._boundary.drawn(x, goal, pull) if self._boundary else goal)
             x[:] = pulled(self._cells, x, goal, pull, debt, rng)

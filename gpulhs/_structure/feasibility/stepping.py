@@ -1,4 +1,4 @@
-"""Spreading rows whose discrete parts must add up, and keeping rows of discrete factors distinct.
+"""Spreading rows whose discrete parts must add up.
 
 A swap of one part would break the sum. So one part of a row steps to another level and others make up for it.
 That changes the columns' values, and a price on their distance from the wanted ones brings them back.
@@ -8,9 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._space.constraints.region import Region
 from ..._space.factors.axis import EDGE
-from ..labels import kinds_of
 from .cells import RegionCells
 
 _CANDIDATES = 48  # for one row's step
@@ -19,7 +17,6 @@ _PRICES = 0.5, 20  # of a value that is one level or cell out of place, in terms
 _TEMPERATURE = 0.2  # at first, likewise
 _CLOSEST = 0.1  # of a typical nearest gap: what equal rows count as
 _FORGETTING = 0.05  # the weight of each step in the running mean of the nearest gaps
-_TRIED_POINTS = 4096  # of the unused ones, for the place of a repeated row
 
 
 class Stepper:
@@ -35,8 +32,7 @@ class Stepper:
         self._reach = x.shape[1] ** (-1 / max(len(x) - 1, 1)) * float(spans.max()) / 2
         self._typical, self._rows = 0.0, np.empty(0, int)
 
-    def step(self, progress: float) -> int | None:
-        """Returns the row that has moved, if one has."""
+    def step(self, progress: float) -> None:
         x, rng, region = self._x, self._rng, self._region
         if not len(self._rows):
             self._rows = rng.permutation(np.arange(self._fixed, x.shape[1]))
@@ -49,13 +45,12 @@ class Stepper:
         nearest = float(gaps.min(axis=1).max())
         self._typical += (nearest - self._typical) * (_FORGETTING if self._typical else 1)
         if not 0 < self._typical < np.inf:
-            return None
+            return
         exponent, price = (low * (high / low) ** progress for low, high in (_EXPONENTS, _PRICES))
         crowding = (np.maximum(gaps / self._typical, _CLOSEST) ** -exponent).sum(axis=1)
         costs = crowding + price * self._misfit(points, row)
         best = int((costs - _TEMPERATURE * (1 - progress) * rng.gumbel(size=len(costs))).argmin())
         x[:, row] = points[:, best]
-        return row if best else None
 
     def _misfit(self, points: np.ndarray, row: int) -> np.ndarray:
         """Of the columns if ``row`` were each of these points: their Cramér distance, but for a constant."""
@@ -63,24 +58,3 @@ class Stepper:
         apart = abs(values - others)
         apart[:, :, row - self._fixed] = 0
         return (abs(values - self._wanted[:, None]) - apart).sum(axis=2).T @ (1 / self._widths)
-
-
-def distinct(region: Region, x: np.ndarray, fixed: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The points, with each that repeats another or a ``fixed`` one at the nearest unused one, if any."""
-    used, firsts = np.unique(np.hstack([fixed, x]).T, axis=0, return_index=True)
-    repeated = np.setdiff1d(np.arange(x.shape[1]), firsts - fixed.shape[1])
-    labels = list(region.frame.unordered)
-    x, kinds = x.copy(), kinds_of(x[labels])
-    for kind in np.unique(kinds[repeated]):
-        rows = repeated[kinds[repeated] == kind]
-        sample = region.sample[:, : 8 * max(_TRIED_POINTS, len(used))].copy()
-        sample[labels] = x[labels, rows[0], None]
-        points, firsts = np.unique(
-            np.vstack([used, sample.T[region.contains(sample)]]), axis=0, return_index=True
-        )
-        unused = rng.permutation(points[firsts >= len(used)])
-        for row in rows[: len(unused)]:
-            nearest = ((unused[:_TRIED_POINTS] - x[:, row]) ** 2).sum(axis=1).argmin()
-            x[:, row], unused[nearest] = unused[nearest], unused[-1]
-            unused = unused[:-1]
-    return x

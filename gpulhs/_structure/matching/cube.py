@@ -9,6 +9,7 @@ import numpy as np
 from ..._model.problem import Problem
 from ..._space.frame import Frame
 from ..._space.polynomials import DEGREE, Polynomials, normal_polynomials, polynomials_of
+from ..slices import within_blocks
 from .column import Column
 from .mixing import Mixing
 from .targets import Placed, Scales, Whitening
@@ -21,7 +22,13 @@ class InCube:
     """The variable of a column that is correlated with others is its normal score."""
 
     def __init__(
-        self, problem: Problem, frame: Frame, mixing: Mixing | None, x: np.ndarray, slots: np.ndarray
+        self,
+        problem: Problem,
+        frame: Frame,
+        mixing: Mixing | None,
+        still: list[int],
+        x: np.ndarray,
+        slots: np.ndarray,
     ) -> None:
         """`finish` changes the (d, n) design ``x`` and its ``slots`` in place."""
         self._problem, self._frame, self._mixing, self._x, self._slots = problem, frame, mixing, x, slots
@@ -33,10 +40,12 @@ class InCube:
         variables, quantiles = np.empty(x.shape), np.empty((problem.d, _QUANTILES))
         shares = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
         for k, axis in enumerate(frame.axes):
-            polynomials = normal_polynomials() if self.linked[k] else polynomials_of(axis, x[k])
+            polynomials = (
+                normal_polynomials() if self.linked[k] else polynomials_of(axis, x[k] if k in still else None)
+            )
             self.coefficients[k] = polynomials.coefficients
             quantiles[k] = np.sort(polynomials.variable(shares))
-            if axis.discrete and not self.linked[k]:
+            if k in still:
                 variables[k] = polynomials.variable(x[k])
                 continue
             self._columns[k] = column = self._column(k, polynomials)
@@ -99,6 +108,6 @@ class InCube:
             wanted = self._slots.copy()
             for k, order in orders.items():
                 wanted[k, order] = self._slots[k, self._rising[k]]
-            allowed = self._problem.reordered(self._slots, wanted)
+            allowed = within_blocks(self._problem, self._slots, wanted)
             orders = {k: allowed[k].argsort()[self._slots[k, self._rising[k]]] for k in orders}
         return {k: self._fixed + order for k, order in orders.items()}

@@ -11,7 +11,7 @@ from ..._space.copula import Copula
 from ..._space.correlation import errors_of, rank_scores, ranks_of
 from ..._space.factors.axis import EDGE
 from ..._space.frame import Frame
-from ..apart import Apart
+from ..feasibility.apart import Apart
 from .targets import View
 
 _GIBBS_SWEEPS = 8  # in which the scores of discrete old values forget their random start
@@ -90,7 +90,7 @@ class Parted:
         from scipy.special import ndtr
 
         sample = ndtr(mixing.matrix @ np.random.default_rng(0).standard_normal((2, _PARTED_SAMPLE)))
-        self._apart, self._inverse = Apart(sample.T, n, correlated=True), mixing.inverse
+        self._apart, self._inverse = Apart(sample.T, n, dense=False), mixing.inverse
 
     def step(self, view: View) -> tuple[float, np.ndarray]:
         from scipy.special import ndtr

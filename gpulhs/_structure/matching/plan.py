@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 import numpy as np
 
 from ..._model.problem import Problem
-from ..._space.factors.axis import Axis
 from ..._space.polynomials import DEGREE
 from .moments import KINDS, Kind, count_of, stem_kinds
 
@@ -47,7 +46,6 @@ class MatchPlan:
     def __init__(
         self,
         problem: Problem,
-        axes: Sequence[Axis],
         still: Collection[int],
         labels: np.ndarray,
         seconds: float,

@@ -9,9 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._model.problem import Price
 from ..._space.correlation import ranks_of
 from ..._space.factors.axis import EDGE
-from .pairs import MISS_PRICE, differences
+from ..prices import MISS_PRICE, differences
 from .targets import View, beyond
 
 _LONGEST = 0.4  # stretch, for a row whose movable values are all near the centre
@@ -71,7 +72,7 @@ class Radius:
         )
 
 
-class RadiusPrice:
+class RadiusPrice(Price):
     """For the host's swaps. A row keeps the radius that it wants for as long as it is on offer."""
 
     def __init__(self, radius: Radius, t: np.ndarray) -> None:

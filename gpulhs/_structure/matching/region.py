@@ -9,12 +9,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._model.problem import Grip, Price, Problem, Restriction, points_at, starts_at
+from ..._model.problem import Grip, Match, Price, Problem, points_at, starts_at
 from ..._model.random import Stream
 from ..._space.constraints.region import Region
 from ..._space.factors.axis import Axis
 from ..._space.polynomials import orthonormal, polynomials_of
-from ..feasibility.restriction import Confined
 from .moments import Moments
 from .plan import MatchPlan
 from .radius import Radius, RadiusPrice
@@ -27,47 +26,37 @@ _FLAT = 1e-9  # of the largest variance: a direction with less is that of an equ
 _NO_SHELL = 1.0  # a miss of the radius that is not worth what the steps would cost the search's work
 
 
-class RegionMatching(Restriction):
+class RegionMatching(Match):
     def __init__(
-        self,
-        problem: Problem,
-        region: Region,
-        confined: Confined,
-        labels: np.ndarray,
-        seed: int,
-        seconds: float,
-        sliced: bool,
+        self, problem: Problem, region: Region, labels: np.ndarray, sliced: bool, seed: int, seconds: float
     ) -> None:
-        self._confined, self._seed = confined, seed
-        self._sliced = sliced  # then only swaps may move it, since they keep each slice Latin
-        self._axes = region.frame.axes[: problem.d]
-        self._plan = MatchPlan(problem, self._axes, problem.discrete, labels, seconds, tails=True)
-        self.refine_seconds = self._plan.seconds + _VALUE_SECONDS * problem.d * _POINTS
+        """Only swaps may move a ``sliced`` design, since they keep each slice Latin."""
+        self._axes, self._seed = region.frame.axes[: problem.d], seed
+        self._swapped = [k for k in range(problem.moving) if sliced or self._axes[k].discrete]
+        self._still = [*self._swapped, *range(problem.moving, problem.d)]
+        self._plan = MatchPlan(problem, self._still, labels, seconds, tails=True)
         self._sample = region.sample[: problem.d, : min(region.points, _POINTS)]
+        self.seconds = self._plan.seconds + _VALUE_SECONDS * self._sample.size
 
-    def price(self, x: np.ndarray, slots: np.ndarray) -> Price | None:
-        """Swaps would put discrete columns on a shell, and no step could take them off."""
-        columns = [k for k, axis in enumerate(self._axes) if axis.discrete or self._sliced]
-        if len(columns) <= 2:
+    def price(self, x: np.ndarray) -> Price | None:
+        """Swaps would put their columns on a shell, and no step could take them off."""
+        if len(self._swapped) <= 2:
             return None
         centre = self._sample.mean(axis=1, keepdims=True)
-        counted = np.isin(range(len(x)), columns)[:, None]
-        return RadiusPrice(
-            Radius.of_sample((self._sample - centre) * counted, x.shape[1]), (x - centre) * counted
-        )
+        counted = np.isin(range(len(x)), self._swapped)[:, None]
+        radius = Radius.of_sample((self._sample - centre) * counted, x.shape[1])
+        return RadiusPrice(radius, (x - centre) * counted)
 
-    def refined(
-        self, problem: Problem, slots: np.ndarray, design: np.ndarray, searched: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
-        if self._sliced or len(problem.discrete) == problem.d or not (searched and self._plan.steps):
-            return slots, design
-        placing = _InRegion(problem, self._axes, self._sample, self._confined, design.T, self._seed)
+    def match(self, problem: Problem, x: np.ndarray, slots: np.ndarray, searched: bool) -> None:
+        if len(self._still) == problem.d or not (searched and self._plan.steps):
+            return
+        placing = _InRegion(problem, self._axes, self._still, self._sample, x, self._seed)
         sample = placing.variables_of(self._sample)
         whitening = _whitening_of(sample)
         whitened = whitening.whitened(sample)
         radius = Radius.of_sample(whitened, problem.n)
         if radius.miss(whitening.whitened(placing.start.variables)) < _NO_SHELL:
-            return slots, design
+            return
         quantiles = np.quantile(whitened, (np.arange(_QUANTILES) + 0.5) / _QUANTILES, axis=1).T
         scales = Scales(whitening, quantiles, placing.movable, len(problem.fixed))
         weights = np.full(_QUANTILES, 1 / _QUANTILES)
@@ -77,8 +66,8 @@ class RegionMatching(Restriction):
         moments.aim_at(whitened)
         targets: list[Target] = [radius, moments, Profiles.of_sample(scales.view(sample).shares)]
         placed = Descent(placing, scales).matched(placing.start, targets, [moments], self._plan.steps)
-        free = placing.settled(placed)
-        return starts_at(free, slots).slots, np.vstack([problem.fixed, free.T])
+        x[:, len(problem.fixed) :] = free = placing.settled(placed)
+        slots[:] = starts_at(free, slots).slots
 
 
 def _whitening_of(sample: np.ndarray) -> Whitening:
@@ -97,19 +86,21 @@ class _InRegion:
         self,
         problem: Problem,
         axes: Sequence[Axis],
+        still: list[int],
         sample: np.ndarray,
-        confined: Confined,
         x: np.ndarray,
         seed: int,
     ) -> None:
-        self._problem, self._confined, self._rng = problem, confined, Stream.MATCHING.of(seed)
-        self._polynomials = [polynomials_of(axis, column) for axis, column in zip(axes, sample, strict=True)]
-        self.movable = np.array([not axis.discrete for axis in axes])
+        self._problem, self._rng = problem, Stream.MATCHING.of(seed)
+        self.movable = ~np.isin(range(len(axes)), still)
+        self._polynomials = [
+            polynomials_of(axis, sample[k] if k in still else None) for k, axis in enumerate(axes)
+        ]
         self.start = Placed(self.variables_of(x), x[:, len(problem.fixed) :])
         self._grip = self._grip_on(self.start)
 
     def _grip_on(self, placed: Placed) -> Grip:
-        return self._confined.grip(self._problem, starts_at(placed.where[None]), [self._rng])
+        return self._problem.grip(starts_at(placed.where[None]), [self._rng])  # type: ignore[return-value]
 
     def variables_of(self, x: np.ndarray) -> np.ndarray:
         return np.array([own.variable(column) for own, column in zip(self._polynomials, x, strict=True)])

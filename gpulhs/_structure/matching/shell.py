@@ -15,6 +15,7 @@ from numpy.polynomial import legendre
 
 from ..._model.problem import Problem
 from ..._space.correlation import ranks_of, root
+from ..slices import within_blocks
 from .targets import View, beyond
 
 _DEGREES = np.arange(2, 11, 2)  # with fewer, the distortion only moves to the next degree
@@ -98,8 +99,9 @@ def undo_shell(problem: Problem, x: np.ndarray, slots: np.ndarray, most_steps: i
         miss, changes = profiles.changes(x)
         if miss < slack:
             return step
-        places += _flow((ranks + 0.5) / problem.free, changes[:, len(problem.fixed) :])
-        slots[:] = problem.reordered(slots, np.take_along_axis(rising, ranks_of(places.T).T, axis=1))
+        shares = (ranks[: problem.moving] + 0.5) / problem.free
+        places[: problem.moving] += _flow(shares, changes[:, len(problem.fixed) :])
+        slots[:] = within_blocks(problem, slots, np.take_along_axis(rising, ranks_of(places.T).T, axis=1))
         ranks = ranks_of(slots.T).T
         free[:] = np.take_along_axis(values, ranks, axis=1)
     return most_steps

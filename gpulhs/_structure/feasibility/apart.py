@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from .._backends.exchange import Products
-from .._model.problem import Price, Restriction
-from .._space.factors.axis import EDGE
+from ..._model.problem import Price
+from ..._space.factors.axis import EDGE
+from ..prices import Products
 
 # The least distance, over the typical one from a random row to its nearest. The best spread has about 2.3.
 # A correlation makes some parts denser than that is measured for.
@@ -17,18 +17,15 @@ _STEEPNESS, _PRICE = 4, 0.3  # the price of a pair falls from this by e to that 
 _DRAWS = 2000  # rows that the typical distance is measured on, at least
 
 
-class Apart(Restriction):
-    nudges = True
-    grip_seconds = 2e-4
-
-    def __init__(self, sample: np.ndarray, n: int, correlated: bool) -> None:
+class Apart:
+    def __init__(self, sample: np.ndarray, n: int, dense: bool) -> None:
         """``sample`` is (points, d), of the space."""
         from scipy.spatial import KDTree
 
         rng, size = np.random.default_rng(0), min(n, len(sample))
         designs = (sample[rng.choice(len(sample), size, replace=False)] for _ in range(math.ceil(_DRAWS / n)))
         typical = float(np.median([KDTree(x).query(x, [2])[0] for x in designs])) * math.sqrt(size / n)
-        self._room = typical * (_CORRELATED_ROOM if correlated else _ROOM)
+        self._room = typical * (_CORRELATED_ROOM if dense else _ROOM)
 
     def nudged(self, fixed: np.ndarray, points: np.ndarray) -> np.ndarray:
         from scipy.spatial import KDTree
@@ -41,7 +38,7 @@ class Apart(Restriction):
         np.add.at(x, second, -pushes)
         return x[fixed.shape[1] :].T
 
-    def price(self, x: np.ndarray, slots: np.ndarray) -> Price:
+    def price(self, x: np.ndarray) -> Price:
         def bell(first: np.ndarray, second: np.ndarray) -> np.ndarray:
             return np.exp(-_STEEPNESS * ((first - second) / self._room) ** 2)
 

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._model.problem import Problem, Restriction
+from ..._model.problem import Match, Problem
 from ..._model.random import Stream
 from ..._space.frame import Frame
 from ..._space.polynomials import DEGREE
@@ -46,7 +46,7 @@ def _can_be_pickled(axes: object) -> bool:
     return True
 
 
-class Matching(Restriction):
+class Matching(Match):
     def __init__(
         self,
         problem: Problem,
@@ -60,34 +60,33 @@ class Matching(Restriction):
         """``frame`` has the problem's columns. Only the ``balanced`` ones move within their cells."""
         self._frame, self._labels, self._balanced, self._mixing = frame, labels, balanced, mixing
         self._seed, self._interrupted = seed, False
-        self._swapped = [k for k in frame.discrete if not (mixing and mixing.linked[k])]
+        self._swapped = [
+            k for k in frame.discrete if k < problem.moving and not (mixing and mixing.linked[k])
+        ]
+        self._still = [*self._swapped, *range(problem.moving, problem.d)]
         self._tails = tails = mixing is not None or not all(axis.even or axis.discrete for axis in frame.axes)
         each = round_seconds(problem, len(self._swapped))
         self._rounds = min(MOST_ROUNDS, math.ceil(seconds / 2 / each)) if each else 0
         swapping = each * self._rounds
-        self._plan = MatchPlan(problem, frame.axes, self._swapped, labels, seconds - swapping, tails)
-        self.refine_seconds = swapping + self._plan.seconds
+        self._plan = MatchPlan(problem, self._still, labels, seconds - swapping, tails)
+        self.seconds = swapping + self._plan.seconds
         # In few rows and columns, the search's own arrangement is worth more than the last of a shell.
         self._leniency = min(1, (_FEW_COLUMNS / problem.d) ** 2) * min(1, _FEW_ROWS / problem.n) ** 2
         self._travels = _can_be_pickled(frame.axes)
         if self._travels and not mixing:  # the search's own criterion knows nothing of a correlation
-            self.refined_chains = min(_MOST_CHAINS, int(seconds / self.refine_seconds))
+            self.chains = min(_MOST_CHAINS, int(seconds / self.seconds))
 
     def __getstate__(self) -> dict[str, Any]:
         """Workers have no need of the factors, unless they refine."""
         return vars(self) if self._travels else vars(self) | {"_frame": None}
 
-    def refined(
-        self, problem: Problem, slots: np.ndarray, design: np.ndarray, searched: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def match(self, problem: Problem, x: np.ndarray, slots: np.ndarray, searched: bool) -> None:
         """After an interrupt it does no more than a design needs to be valid."""
-        x, slots = design.T.copy(), slots.copy()
         try:
             self._match(problem, x, slots, searched)
         except KeyboardInterrupt:
             self._interrupted = True
             raise
-        return slots, x.T
 
     def _match(self, problem: Problem, x: np.ndarray, slots: np.ndarray, searched: bool) -> None:
         frame, whole = self._frame, not self._interrupted
@@ -105,8 +104,8 @@ class Matching(Restriction):
         if whole:
             rng = Stream.MATCHING.of(self._seed)
             swap_levels(problem, frame, self._labels, self._swapped, x, slots, rng, self._rounds)
-        if len(self._swapped) < problem.d and (whole or self._mixing):
-            cube = InCube(problem, frame, self._mixing, x, slots)
+        if len(self._still) < problem.d and (whole or self._mixing):
+            cube = InCube(problem, frame, self._mixing, self._still, x, slots)
             placed = self._balanced_in(cube, problem, x, steps, searched) if steps else cube.start
             cube.finish(placed, self._balanced if whole else ())
 
