@@ -21,7 +21,7 @@ from ..._space.polynomials import DEGREE
 from .cube import InCube
 from .levels import MOST_ROUNDS, round_seconds, swap_levels
 from .mixing import Mixing, Parted, Ranks
-from .moments import Moments
+from .moments import Kind, Moments
 from .plan import MatchPlan
 from .radius import Radius
 from .shell import Profiles, undo_shell
@@ -29,13 +29,11 @@ from .targets import Descent, Placed, Target
 
 _SHELL_SHARE = 0.25  # of the steps, at most
 _PARTED_ROWS = 256  # in a larger design, parting close rows would cost a mean more than it gains a picture
-_FEW_COLUMNS, _FEW_ROWS = 6, 100
-_RADIUS_SLACK, _RADIUS_SLACK_IN_TAILS, _PROFILE_SLACK = (
-    0.6,
-    0.25,
-    20,
-)  # the misses that such a design may keep
 _MOST_CHAINS = 8  # of more, matching each would take longer than their search
+# In so few columns and rows, the search's own arrangement is worth more than the last of a shell. Such a
+# design may keep these misses, and a larger one a share of them.
+_FEW_COLUMNS, _FEW_ROWS = 6, 100
+_RADIUS_SLACK, _RADIUS_SLACK_IN_TAILS, _PROFILE_SLACK = 0.6, 0.25, 20
 
 
 def _can_be_pickled(axes: object) -> bool:
@@ -70,7 +68,6 @@ class Matching(Match):
         swapping = each * self._rounds
         self._plan = MatchPlan(problem, self._still, labels, seconds - swapping, tails)
         self.seconds = swapping + self._plan.seconds
-        # In few rows and columns, the search's own arrangement is worth more than the last of a shell.
         self._leniency = min(1, (_FEW_COLUMNS / problem.d) ** 2) * min(1, _FEW_ROWS / problem.n) ** 2
         self._travels = _can_be_pickled(frame.axes)
         if self._travels and not mixing:  # the search's own criterion knows nothing of a correlation
@@ -92,13 +89,8 @@ class Matching(Match):
         frame, whole = self._frame, not self._interrupted
         steps = self._plan.steps if whole else 0
         if searched:
-            steps -= undo_shell(
-                problem,
-                x,
-                slots,
-                math.ceil(_SHELL_SHARE * steps),
-                2 * Profiles.slack + self._leniency * _PROFILE_SLACK,
-            )
+            slack = 2 * Profiles.slack + self._leniency * _PROFILE_SLACK
+            steps -= undo_shell(problem, x, slots, math.ceil(_SHELL_SHARE * steps), slack)
         for k in frame.discrete:  # the search may have seen it at its cells
             x[k] = frame.axes[k].level_at(x[k])
         if whole:
@@ -112,30 +104,33 @@ class Matching(Match):
     def _balanced_in(
         self, cube: InCube, problem: Problem, x: np.ndarray, steps: int, searched: bool
     ) -> Placed:
+        kinds, descent = self._plan.kinds, Descent(cube, cube.scales)
         stiffness = cube.scales.stiffness(cube.coefficients) * problem.free / problem.n
-        kinds, marks = self._plan.kinds, self._plan.marks
-        ranks: list[Target] = [Ranks(self._mixing, self._frame.by_size(x.T))] if self._mixing else []
-        if (
-            self._mixing
-            and problem.n <= _PARTED_ROWS
-            and problem.d == 2
-            and cube.linked.all()
-            and not self._frame.discrete
-        ):
-            ranks.append(Parted(self._mixing, problem.n))
-        targets: list[Target] = [Moments(kinds, cube.coefficients, stiffness, marks, cube.linked), *ranks]
-        descent = Descent(cube, cube.scales)
+        correlation = self._correlation_targets(problem, x)
+
+        def moments(kinds: list[Kind]) -> list[Target]:
+            return [Moments(kinds, cube.coefficients, stiffness, self._plan.marks, cube.linked), *correlation]
+
         if not (searched or self._tails):  # it has no shell, and a finer pattern than long steps would keep
-            return descent.descended(cube.start, targets, steps)
+            return descent.descended(cube.start, moments(kinds), steps)
         radius = Radius.of_independent(cube.typical_values())
         radius.slack += self._leniency * (_RADIUS_SLACK_IN_TAILS if self._tails else _RADIUS_SLACK)
-        targets.insert(0, radius)
-        if searched:
-            profiles = Profiles.of_independent(cube.scales.view(cube.start.variables).shares)
-            profiles.slack += self._leniency * _PROFILE_SLACK
-            targets.append(profiles)
+        targets = [radius, *moments(kinds)]
+        if not searched:
+            return descent.matched(cube.start, targets, targets[1:], steps)
+        profiles = Profiles.of_independent(cube.scales.view(cube.start.variables).shares)
+        profiles.slack += self._leniency * _PROFILE_SLACK
+        targets.append(profiles)
+        if problem.block:  # its values have so little room that any other last steps would bring a shell back
+            return descent.matched(cube.start, targets, targets, steps)
         low = [kind for kind in kinds if sum(kind) < DEGREE]
-        exact: list[Target] = [Moments(low, cube.coefficients, stiffness, marks, cube.linked), *ranks]
-        if problem.block:  # its values have so little room that those last steps would bring the shell back
-            exact = targets
-        return descent.matched(cube.start, targets, exact, steps)
+        return descent.matched(cube.start, targets, moments(low), steps)
+
+    def _correlation_targets(self, problem: Problem, x: np.ndarray) -> list[Target]:
+        if not self._mixing:
+            return []
+        ranks = Ranks(self._mixing, self._frame.by_size(x.T))
+        in_a_plane = problem.d == 2 and self._mixing.linked.all() and not self._frame.discrete
+        if in_a_plane and problem.n <= _PARTED_ROWS:
+            return [ranks, Parted(self._mixing, problem.n)]
+        return [ranks]
