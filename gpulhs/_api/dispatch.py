@@ -203,7 +203,13 @@ def _result(
         timed = copy.copy(options)
         if brief.domain.branches:
             timed.clock = options.clock.part(share)
-        study, ending = search(own, part, timed)
+        try:
+            study, ending = search(own, part, timed)
+        except KeyboardInterrupt as stop:  # while the part was set up
+            if not endings:
+                raise
+            endings[-1] = endings[-1]._replace(reason="interrupted", error=stop)
+            return assembly.at_random(own, part)
         endings.append(ending)
         try:
             return study.design_of(ending.outcome)

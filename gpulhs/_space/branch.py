@@ -26,8 +26,8 @@ from .grading import filled
 from .language.expression import UNMEASURED, factors_in
 from .part import Part
 
-_POINTS = 2**13  # in each sample of a branch, and among the rows that are probed for room
-_TRIES = 64  # of each kind, for a row's feasible point
+_POINTS = 2**12  # in each sample of a branch, and among the rows that are probed for room
+_CORNERS, _NEIGHBOURS = 32, 8  # that are tried for a row's feasible point
 _SWEEPS = 8  # in which a row's point forgets where it started
 _NEAR_END = 1e-9  # of the cube's side: where a corner lies
 
@@ -54,7 +54,8 @@ def _if_active(rule: Rule, optional: list[Any], table: Table) -> np.ndarray:
 
 
 def _in_row(rule: Rule, earlier: Table, table: Table) -> np.ndarray:
-    return rule.violation(rows_of(earlier, table[ROW]) | table)
+    rows = {name: column.take(table[ROW], mode="clip") for name, column in earlier.items()}
+    return rule.violation(rows | table)
 
 
 def _probe(frame: Frame) -> Table:
@@ -178,18 +179,17 @@ class Branch:
         (sample, tree), rng = self._joint, np.random.default_rng(0)
         positions = [self._whole.axis[name].position(earlier[name]) for name in self._reads]
         read = filled(np.transpose(positions or [np.zeros(rows)]))
-        corners = rng.integers(2, size=(len(sample), _TRIES)).clip(_NEAR_END, 1 - _NEAR_END)
-        anywhere = np.hstack([np.unique(corners, axis=1), rng.random(corners.shape)])
+        corners = np.unique(rng.integers(2, size=(len(sample), _CORNERS)), axis=1).clip(
+            _NEAR_END, 1 - _NEAR_END
+        )
         found = sample[:, tree.query(read)[1]]
         left = np.flatnonzero(~self._holds(earlier, found))
-        found[:, left] = np.nan
-        for some in np.array_split(left, len(left) // _POINTS + 1):
-            near = sample[:, tree.query(read[some], _TRIES)[1]]
-            tries = np.concatenate([near, anywhere[:, None].repeat(len(some), axis=1)], axis=2)
-            each = rows_of(earlier, some.repeat(tries.shape[2]))
-            holds = self._holds(each, tries.reshape(len(sample), -1)).reshape(tries.shape[1:])
-            first = tries[:, np.arange(len(some)), holds.argmax(axis=1)]
-            found[:, some] = np.where(holds.any(axis=1), first, np.nan)
+        near = sample[:, tree.query(read[left], _NEIGHBOURS)[1][:, 1:]]
+        tries = np.concatenate([near, corners[:, None].repeat(len(left), axis=1)], axis=2)
+        holds = self._holds(rows_of(earlier, left.repeat(tries.shape[2])), tries.reshape(len(sample), -1))
+        holds = holds.reshape(tries.shape[1:])
+        first = tries[:, np.arange(len(left)), holds.argmax(axis=1)]
+        found[:, left] = np.where(holds.any(axis=1), first, np.nan)
         return found
 
     def _drawn(self, earlier: Table, rows: np.ndarray) -> np.ndarray:

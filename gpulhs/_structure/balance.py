@@ -18,7 +18,7 @@ from .prices import MISS_PRICE, PairPrice, level_marks, repeats_price
 _ROUNDS = 5  # of swaps, at most. Every second one may also make swaps that gain nothing
 _TEMPERATURE = 0.2 * MISS_PRICE  # of those. Moving a run off its pair's share costs several times MISS_PRICE
 _TRIES = 6  # for one column, before the next is placed
-_TRIED_ROWS, _FEWEST_ROWS = 4000, 20  # all tries together have about so many rows, and each counts as so many
+_TRIED_ROWS, _FEWEST_ROWS = 8000, 20  # all tries together have about so many rows, and each counts as so many
 _COUNTED_LABELS = 256  # a column with more is only dealt
 _TOLD_APART = 4096  # rows. In a larger design a repeat is unlikely, and looking takes long
 
@@ -28,16 +28,25 @@ def balanced(old: np.ndarray, new: np.ndarray, sizes: np.ndarray, rng: np.random
     if len(sizes) < 2:
         return rng.permutation(new, axis=1)
     counts = [np.bincount(column, minlength=size) for column, size in zip(new, sizes, strict=True)]
-    done = new[:, :0]
-    if not old.size and all(np.ptp(own) <= 1 for own in counts):
-        done = np.hstack([done, *_whole_arrays(sizes.tolist(), new.shape[1], rng)])
+    is_even = not old.size and all(np.ptp(own) <= 1 for own in counts)
+    arrays = _whole_arrays(sizes.tolist(), new.shape[1], rng) if is_even else []
     order = np.argsort(-sizes, kind="stable")  # many labels are the hardest to place
-    left = [counts[k] - done.shape[1] // sizes[k] for k in order]
-    rest = _column_by_column(old[order], left, rng)[order.argsort()]
-    return rng.permutation(np.hstack([done, rest]), axis=1)
+    best, least = new, math.inf
+    for kept in [arrays, arrays[:-1]] if arrays else [arrays]:  # a few rows may not balance by themselves
+        done = np.hstack([new[:, :0], *kept])
+        miss, rest = _column_by_column(
+            old[order], [counts[k] - done.shape[1] // sizes[k] for k in order], rng
+        )
+        if miss < least:
+            best, least = np.hstack([done, rest[order.argsort()]]), miss
+        if least < 1:
+            break
+    return rng.permutation(best, axis=1)
 
 
-def _column_by_column(old: np.ndarray, counts: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
+def _column_by_column(
+    old: np.ndarray, counts: list[np.ndarray], rng: np.random.Generator
+) -> tuple[float, np.ndarray]:
     """Each column is placed against those before it, and one that does not fit is tried again (Xu 2002)."""
     fixed, best, least = old.shape[1], old, math.inf
     tries_left = _TRIED_ROWS // max(fixed + counts[0].sum(), _FEWEST_ROWS)
@@ -53,7 +62,7 @@ def _column_by_column(old: np.ndarray, counts: list[np.ndarray], rng: np.random.
             worst = max(worst, miss)
         if worst < least:
             best, least = x, worst
-    return best[:, fixed:]
+    return least, best[:, fixed:]
 
 
 def without_repeats(

@@ -298,7 +298,7 @@ def test_a_conditional_factor_switches_off_no_rule_over_the_others(brief, constr
 
 def test_a_function_whose_columns_cannot_be_told_is_refused():
     with pytest.raises(ValueError, match=r"not known which conditional factors it reads.*x\['a'\]"):
-        Space(FIN, lambda t: pd.DataFrame(t).sum(axis=1).to_numpy() < 1e-3)
+        Space(FIN, lambda t: (pd.DataFrame(t).a - 0.3).abs().to_numpy() < 1e-9)
 
 
 @pytest.mark.parametrize(
@@ -385,3 +385,26 @@ def test_a_branch_is_matched_to_its_space():
     active = x[x[:, 0] == 1, 1:]
     assert (active[:, 1:] ** 2).sum(axis=1).std() == pytest.approx(4, rel=0.07)
     assert abs(np.corrcoef(active.T) - np.eye(9)).max() < 0.01
+
+
+def test_a_branch_with_one_run_keeps_to_a_rule_over_an_earlier_factor():
+    result = g.anneal(2, FIN, constraints="h < a", rng=1, **QUICK)
+    assert (result.table["h"] < result.table["a"]).sum() == 1 and result.grade == 1
+
+
+def test_a_function_may_name_every_factor():
+    t = g.anneal(10, FIN, constraints=lambda t: t["a"] + t["b"] + t["fin"] + t["h"] <= 5, **QUICK).table
+    assert present(t["h"]).sum() == 5
+
+
+def test_an_interrupt_while_a_branch_is_set_up_keeps_the_design(monkeypatch):
+    def interrupt_once(*_):
+        monkeypatch.undo()
+        raise KeyboardInterrupt
+
+    space = Space(FIN, "h <= a + 1e-6")  # every row has room, so the other factors have no region
+    monkeypatch.setattr("gpulhs._space.branch.Branch._starts", interrupt_once)
+    with pytest.raises(KeyboardInterrupt) as stop:
+        g.anneal(20, space, rng=1, **QUICK)
+    t = stop.value.result.table
+    assert stop.value.result.stop_reason == "interrupted" and (t["h"] <= t["a"] + 1e-6).sum() == 10

@@ -132,3 +132,9 @@ def test_a_faulty_matrix_beside_a_constant_is_blamed_for_its_fault(tmp_path, mon
     (tmp_path / "f.toml").write_text("a = [0, 1]\ng = 9.81\nb = [2, 3]\n")
     assert main(["design", "-n", "100", "--factors", "f.toml", "--correlation", "r.csv"]) == 1
     assert "must be symmetric" in capsys.readouterr().err
+
+
+def test_maxpro_keeps_its_projections_apart_under_a_correlation():
+    result = g.anneal(100, 4, criterion="maxpro", correlation=banded(4, 0.5), steps=20_000, rng=1)
+    plain = [g.score(g.sample(100, 4, correlation=banded(4, 0.5), rng=seed), "maxpro") for seed in range(9)]
+    assert result.value < 0.5 * np.median(plain) and miss(result.design, banded(4, 0.5)) <= 0.01

@@ -113,6 +113,7 @@ def test_running_energy_equals_a_full_rescore(backend, criterion, case):
         (37, [3, 4, 5, 2]),
         (12, [2] * 11),
         (18, [3] * 7),
+        (36, [3] * 5),
         (25, [5] * 6),
         (16, [4] * 5),
     ],

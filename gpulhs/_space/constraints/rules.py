@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -106,7 +106,7 @@ class Computed(Rule):
 
 
 def _answer(function: Callable[[Table], Any], label: str, table: Table) -> np.ndarray:
-    rows = len(next(iter(table.values())))
+    rows = len(next(iter(dict.values(table))))  # which a _Noting table does not note
     try:
         with np.errstate(all="ignore"):
             answer = np.asarray(function(table))
@@ -157,28 +157,41 @@ def rules_of(constraints: Sequence[Any], frame: Frame) -> list[Rule]:
 
 
 class _Noting(dict[Any, np.ndarray]):
-    """A table that notes the columns that are asked for by name."""
+    """A table that notes the columns that are asked for by name, and whether it is taken as a whole."""
 
     def __init__(self, table: Table) -> None:
         super().__init__(table)
         self.asked: set[Any] = set()
+        self.whole = False
 
     def __getitem__(self, name: Any) -> np.ndarray:
         self.asked.add(name)
         return super().__getitem__(name)
 
+    def __getattribute__(self, name: str) -> Any:
+        if name in ("keys", "values", "items", "copy"):
+            self.whole = True
+        return super().__getattribute__(name)
+
+    def __iter__(self) -> Iterator[Any]:
+        self.whole = True
+        return super().__iter__()
+
 
 def _names_read(label: str, function: Callable[[Table], Any], frame: Frame) -> tuple[Any, ...]:
     """Those that a function asks for by name, and those that change its answer for some random rows."""
     rng = np.random.default_rng(0)
-    table = {name: axis.quantile(rng.random(_NOTED_ROWS)) for name, axis in frame.axis.items()}
+    sizes = np.linspace(0.05, 2, _NOTED_ROWS)  # the first rows have many values near the ends of their ranges
+    table = {
+        name: axis.quantile(rng.beta(sizes, sizes).clip(EDGE, 1 - EDGE)) for name, axis in frame.axis.items()
+    }
 
     def copied() -> _Noting:
         return _Noting({name: column.copy() for name, column in table.items()})
 
     answer = _answer(function, label, noting := copied())
     read = noting.asked
-    if len(read) in (0, len(table)):  # it may have taken the whole table
+    if noting.whole or not read:
         read = table.keys() - frame.conditions.keys()
         if answer.all() or not answer.any():
             raise ValueError(

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from ... import _checks
-from ..._model.criteria import Criterion, Phi
+from ..._model.criteria import Criterion, Phi, Repulsion
 from ..._model.problem import Match, Problem
 from ..._model.random import Stream
 from ..._space.constraints.region import Region
@@ -55,7 +55,16 @@ class Reordering(Match):
             price.weight = (
                 4 / (problem.n * _AIM)
             ) ** 2  # a quarter of that miss costs as much as a close pair
-            exchange = Exchange(problem, _PARTING, x, slots, rng, price, Narrow(x, _PARTING_WIDTH))
+            steep = self._criterion.local or not isinstance(self._criterion, Repulsion)
+            exchange = Exchange(
+                problem,
+                _PARTING if steep else self._criterion,
+                x,
+                slots,
+                rng,
+                price,
+                Narrow(x, _PARTING_WIDTH),
+            )
             for _ in range(
                 min(_PARTING_SWEEPS * problem.free // exchange.rows, _PARTED_ROWS // problem.d // 4)
             ):
