@@ -83,7 +83,9 @@ class Study:
     def _settle(self, old: np.ndarray) -> None:
         """Place every column for now, and the constants and unordered factors for good."""
         brief, frame, slots = self.brief, self._frame, self._slots
-        self._ranks = np.array([slots.given.get(k, np.arange(brief.rows)) for k in range(len(frame))])
+        self._ranks = np.array(
+            [slots.given.get(k, np.arange(brief.rows)) for k in range(len(frame))], np.int32
+        )
         self._positions = np.vstack([old, np.take_along_axis(slots.base, self._ranks, axis=1).T])
         for name in brief.domain.held.keys() & frame.axis.keys():
             position = brief.domain.frame.axis[name].position(np.array([brief.domain.held[name]]))
@@ -138,7 +140,7 @@ class Study:
             slots.width[moved],
             slots.counts[moved],
             discrete=tuple(tied),
-            initial=self._ranks[moved].astype(np.int32) if self.brief.initial else None,
+            initial=self._ranks[moved] if self.brief.initial else None,
             labelled=len(self._groups.labels) > 0,
             uniform=not tied and all(frame.axes[k].even for k in moved),
             attracting=len(reference.points) if reference else 0,

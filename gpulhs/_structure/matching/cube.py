@@ -50,14 +50,19 @@ class InCube:
                 continue
             self._columns[k] = column = self._column(k, polynomials)
             order = slots[k].argsort()
-            self._rising[k] = order[axis.by_size(x[k, fixed + order]).argsort(kind="stable")]
+            self._rising[k] = order[axis.by_size(x[k, fixed + order]).argsort(kind="stable")].astype(np.int32)
             variables[k, :fixed], variables[k, fixed + order] = column.old, column.centres
         whitening = Whitening(np.eye(problem.d), np.eye(problem.d))
         if mixing:
             whitening = Whitening(mixing.matrix, mixing.inverse)
             x[:, :fixed] = mixing.old.T
             variables[:, fixed:] = whitening.mixed(variables[:, fixed:])
-        self.start = Placed(variables, self._orders(variables, self._columns))
+        orders = (
+            self._orders(variables, self._columns)
+            if mixing
+            else {k: fixed + r for k, r in self._rising.items()}
+        )
+        self.start = Placed(variables, orders)
         self.scales = Scales(whitening, quantiles, np.isin(range(problem.d), list(self._columns)), fixed)
 
     def _column(self, k: int, polynomials: Polynomials) -> Column:
@@ -110,4 +115,4 @@ class InCube:
                 wanted[k, order] = self._slots[k, self._rising[k]]
             allowed = within_blocks(self._problem, self._slots, wanted)
             orders = {k: allowed[k].argsort()[self._slots[k, self._rising[k]]] for k in orders}
-        return {k: self._fixed + order for k, order in orders.items()}
+        return {k: self._fixed + order.astype(np.int32) for k, order in orders.items()}

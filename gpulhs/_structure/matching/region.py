@@ -18,7 +18,7 @@ from .moments import Moments
 from .plan import MatchPlan
 from .radius import Radius, RadiusPrice
 from .shell import Profiles
-from .targets import Descent, Placed, Scales, Target, Whitening
+from .targets import Descent, Placed, Scales, Target, View, Whitening
 
 _POINTS, _QUANTILES = 2**16, 256  # of the sample; of each of its columns
 _VALUE_SECONDS = 2e-7  # to measure one value of the sample
@@ -64,7 +64,7 @@ class RegionMatching(Match):
         stiffness = scales.stiffness(coefficients) * problem.free / problem.n
         moments = Moments(self._plan.kinds, coefficients, stiffness, np.empty((0, 0)), placing.movable)
         moments.aim_at(whitened)
-        targets: list[Target] = [radius, moments, Profiles.of_sample(scales.view(sample).shares)]
+        targets: list[Target] = [radius, moments, Profiles.of_sample(View(scales, sample).shares)]
         placed = Descent(placing, scales).matched(placing.start, targets, [moments], self._plan.steps)
         x[:, len(problem.fixed) :] = free = placing.settled(placed)
         slots[:] = starts_at(free, slots).slots

@@ -6,31 +6,53 @@ see them *whitened*: mixed so that they are uncorrelated. Points are (d, rows).
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from ..._space.factors.axis import EDGE
 from ..._space.polynomials import powers_of, slopes_of
 
 _GROWTH, _SHRINKING = 1.3, 0.6  # of a step, after one that gained and one that did not
 _MOMENTUM = 0.7  # it about halves the steps that a radius and the fourth moments need to agree
 _LONGEST = 1.0  # step of a whitened value. A strong correlation can make one an outlier, whose step is wild
+_TABLE_SIZE = 2**13
 _NEAR = 1.0  # a miss at which values may begin to leave the centres of their cells
 _MOST_LONG_STEPS, _MOST_SHORT_STEPS = 20, 24  # more gain nothing
 _LAST_STEPS = 6
 
 
-class View(NamedTuple):
+class View:
     """A design as the targets see it. Each array has an entry for each of its values."""
 
-    fixed: int  # the first rows, which stay
-    variables: np.ndarray
-    whitened: np.ndarray
-    shares: np.ndarray  # of its whitened column's distribution that lie below it
-    widths: np.ndarray  # the derivative of the whitened value by that share, or 0 if it may not move
-    metric: np.ndarray  # how far it moves for a given gain, or 0 likewise
+    def __init__(self, scales: Scales, variables: np.ndarray) -> None:
+        self.fixed = scales.fixed  # the first rows, which stay
+        self.variables = variables
+        self.whitened = scales.whitening.whitened(variables)
+        self._scales, self._cells = scales, scales.cells_of(self.whitened)
+
+    @functools.cached_property
+    def shares(self) -> np.ndarray:
+        """Of its whitened column's distribution that lie below it."""
+        return (self._cells + 0.5) / self._scales.widths.shape[1]
+
+    @functools.cached_property
+    def widths(self) -> np.ndarray:
+        """The derivative of the whitened value by that share, or 0 if it may not move."""
+        return self._looked_up(self._scales.widths)
+
+    @functools.cached_property
+    def metric(self) -> np.ndarray:
+        """How far it moves for a given gain, or 0 likewise."""
+        return self._looked_up(self._scales.metric)
+
+    def _looked_up(self, tables: np.ndarray) -> np.ndarray:
+        found = np.array([table.take(cells) for table, cells in zip(tables, self._cells, strict=True)])
+        found[:, : self.fixed] = 0
+        return found
 
 
 class Target(Protocol):
@@ -76,29 +98,33 @@ class Scales:
 
     def __init__(self, whitening: Whitening, quantiles: np.ndarray, movable: np.ndarray, fixed: int) -> None:
         """``quantiles`` are (d, many), at the centres of equal cells. The first ``fixed`` rows stay."""
-        self.whitening, self._quantiles, self._fixed = whitening, quantiles, fixed
-        self._edges = (quantiles[:, 1:] + quantiles[:, :-1]) / 2
+        self.whitening, self._quantiles, self.fixed = whitening, quantiles, fixed
         gaps = np.gradient(quantiles, axis=1) * movable[:, None]
-        self._widths = (gaps * quantiles.shape[1]).astype(np.float32)
+        self.widths = (gaps * quantiles.shape[1]).astype(np.float32)
         # Under Stein's kernel as the metric, the slopes of orthogonal polynomials are nearly orthogonal too.
         deviations = quantiles - quantiles.mean(axis=1, keepdims=True)
-        self._metric = np.maximum((deviations / 2 - deviations.cumsum(axis=1)) * gaps, 0).astype(np.float32)
+        self.metric = np.maximum((deviations / 2 - deviations.cumsum(axis=1)) * gaps, 0).astype(np.float32)
+        # A table over equal steps finds a value's cell ten times as fast as a search does.
+        self._steps = np.maximum(np.ptp(quantiles, axis=1), EDGE) / (_TABLE_SIZE - 1)
+        self._tables = [
+            ((own[1:] + own[:-1]) / 2)
+            .searchsorted(np.linspace(own[0], own[-1], _TABLE_SIZE))
+            .astype(np.int16)
+            for own in quantiles
+        ]
 
     def stiffness(self, coefficients: np.ndarray) -> np.ndarray:
         """(d, degrees): how fast each of the columns' polynomials changes under its own step."""
         slopes = slopes_of(coefficients) @ powers_of(self._quantiles).transpose(1, 0, 2)
-        return (slopes**2 * self._metric[:, None]).mean(axis=2)
+        return (slopes**2 * self.metric[:, None]).mean(axis=2)
 
-    def view(self, variables: np.ndarray) -> View:
-        whitened = self.whitening.whitened(variables)
-        shares, widths, metric = np.empty((3, *variables.shape), np.float32)
+    def cells_of(self, whitened: np.ndarray) -> np.ndarray:
+        """The number of each value's nearest quantile."""
+        cells = np.empty(whitened.shape, np.int16)
         for k, column in enumerate(whitened):
-            cells = self._edges[k].searchsorted(column)
-            shares[k] = (cells + 0.5) / self._quantiles.shape[1]
-            widths[k] = self._widths[k].take(cells)
-            metric[k] = self._metric[k].take(cells)
-        widths[:, : self._fixed] = metric[:, : self._fixed] = 0
-        return View(self._fixed, variables, whitened, shares, widths, metric)
+            places = ((column - self._quantiles[k, 0]) / self._steps[k] + 0.5).clip(0, _TABLE_SIZE - 1)
+            cells[k] = self._tables[k].take(places.astype(np.intp))
+        return cells
 
 
 class Descent:
@@ -115,7 +141,7 @@ class Descent:
         return self.descended(placed, exact, last)
 
     def _judged(self, placed: Placed, targets: Sequence[Target]) -> tuple[list[float], np.ndarray]:
-        view = self._scales.view(placed.variables)
+        view = View(self._scales, placed.variables)
         misses, steps = zip(*(target.step(view) for target in targets), strict=True)
         step = np.clip(sum(steps[1:], steps[0]), -_LONGEST, _LONGEST)
         return list(misses), self._scales.whitening.mixed(step)
@@ -130,19 +156,19 @@ class Descent:
         return placed, steps
 
     def descended(self, best: Placed, targets: Sequence[Target], steps: int, inertia: float = 0.0) -> Placed:
-        step = momentum = np.zeros(best.variables.shape)
+        step = momentum = np.zeros((len(best.variables), 1))
         least, size = math.inf, 1.0
         for turn in range(min(steps, _MOST_SHORT_STEPS)):
             placed = self._placing.moved(best, size * step + momentum, to_centres=False)
             misses, next_step = self._judged(placed, targets)
             if sum(misses) < least:
-                if turn > 0:
+                if turn > 0 and inertia:
                     momentum = inertia * (placed.variables - best.variables)
                 best, least, step = placed, sum(misses), next_step
                 size = min(1.0, size * _GROWTH)
             else:
                 size *= _SHRINKING
-                momentum = 0 * momentum
+                momentum = 0 * momentum[:, :1]
         if steps > 0 and size == 1:  # whole steps have gained, so the last need not be judged
             return self._placing.moved(best, step, to_centres=False)
         return best

@@ -25,7 +25,7 @@ from .moments import Kind, Moments
 from .plan import MatchPlan
 from .radius import Radius
 from .shell import Profiles, undo_shell
-from .targets import Descent, Placed, Target
+from .targets import Descent, Placed, Target, View
 
 _SHELL_SHARE = 0.25  # of the steps, at most
 _PARTED_ROWS = 256  # in a larger design, parting close rows would cost a mean more than it gains a picture
@@ -33,7 +33,7 @@ _MOST_CHAINS = 8  # of more, matching each would take longer than their search
 # In so few columns and rows, the search's own arrangement is worth more than the last of a shell. Such a
 # design may keep these misses, and a larger one a share of them.
 _FEW_COLUMNS, _FEW_ROWS = 6, 100
-_RADIUS_SLACK, _RADIUS_SLACK_IN_TAILS, _PROFILE_SLACK = 0.6, 0.25, 20
+_RADIUS_SLACK, _RADIUS_SLACK_IN_TAILS, _PROFILE_SLACK = 0.6, 0.15, 20
 
 
 def _can_be_pickled(axes: object) -> bool:
@@ -69,6 +69,8 @@ class Matching(Match):
         self._plan = MatchPlan(problem, self._still, labels, seconds - swapping, tails)
         self.seconds = swapping + self._plan.seconds
         self._leniency = min(1, (_FEW_COLUMNS / problem.d) ** 2) * min(1, _FEW_ROWS / problem.n) ** 2
+        if problem.block:  # blocks hold back a part of every step already
+            self._leniency = 0.0
         self._travels = _can_be_pickled(frame.axes)
         if self._travels and not mixing:  # the search's own criterion knows nothing of a correlation
             self.chains = min(_MOST_CHAINS, int(seconds / self.seconds))
@@ -118,7 +120,7 @@ class Matching(Match):
         targets = [radius, *moments(kinds)]
         if not searched:
             return descent.matched(cube.start, targets, targets[1:], steps)
-        profiles = Profiles.of_independent(cube.scales.view(cube.start.variables).shares)
+        profiles = Profiles.of_independent(View(cube.scales, cube.start.variables).shares)
         profiles.slack += self._leniency * _PROFILE_SLACK
         targets.append(profiles)
         if problem.block:  # its values have so little room that any other last steps would bring a shell back
