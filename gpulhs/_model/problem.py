@@ -149,7 +149,7 @@ class Problem:
     initial: np.ndarray | None = None  # (d, slots): the start of every chain
     restrictions: tuple[Restriction, ...] = ()
     labelled: bool = False  # whether its criterion tells rows apart by their groups
-    uniform: bool = True  # whether no column stands for a distribution, and none is discrete
+    uniform: bool = True  # whether no column is discrete, or stands for a distribution or a normal score
     attracting: int = 0  # rows in its criterion's reference, which the kernels' swaps know nothing of
     held: np.ndarray = field(
         default_factory=lambda: np.empty((0, 0), int)

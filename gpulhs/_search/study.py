@@ -189,7 +189,7 @@ class Study:
         mixing = None
         if spearman is not None and not region:
             mixing = Mixing(frame, spearman, problem.fixed, seed)
-            problem = replace(problem, fixed=mixing.independent_old())
+            problem = replace(problem, fixed=mixing.independent_old(), uniform=False)
         matches: list[Match] = []
         if self.match_seconds and not region:
             balanced = [moved.index(k) for k in self._balanced]

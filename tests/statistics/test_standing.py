@@ -183,3 +183,11 @@ def test_categories_alone_give_distinct_runs_and_balanced_pairs(n, sizes, slack)
 def test_a_level_that_needs_one_value_of_a_discrete_factor_is_named(material, thickness, special):
     with pytest.warns(UserWarning, match="no run has 'm' at 'line'.*When"):
         g.anneal(20, {"m": material, "t": thickness}, constraints=f"m == 'wood' or t == {special}", steps=64)
+
+
+def test_correlated_ranges_have_the_copulas_moments_in_their_own_units():
+    space = SPACES["10 ranges at 0.2"]
+    x, sample = (y - 0.5 for y in (space.design(1, steps=20_000, chains=1), space.sobol(2**16, 1)))
+    errors = (x**2).T @ x / len(x) - (sample**2).T @ sample / len(sample)
+    random_error = (sample[:, 0] ** 2 * sample[:, 1]).std() / np.sqrt(len(x))
+    assert errors.std() < 0.15 * random_error

@@ -7,11 +7,13 @@ import math
 import numpy as np
 
 from ..._model.random import Stream
-from ..._space.copula import Copula
+from ..._space.copula import Copula, sobol_points
 from ..._space.correlation import errors_of, rank_scores, ranks_of
 from ..._space.factors.axis import EDGE
 from ..._space.frame import Frame
+from ..._space.polynomials import DEGREE, Polynomials
 from ..feasibility.apart import Apart
+from .moments import Kind, Moments
 from .targets import View
 
 _GIBBS_SWEEPS = 8  # in which the scores of discrete old values forget their random start
@@ -21,6 +23,8 @@ _PARTED_SAMPLE, _LEAST_DENSITY = (
     0.1,
 )  # points that show the spacing; rows in the tails are not flung out
 _PARTED_WEIGHT = 100
+_COPULA_POINTS = 2**16  # give its moments to about 1e-4
+_SIDE = math.sqrt(12)  # of a range whose variance is 1
 _WEIGHT = 3  # of the Spearman matrix's miss, whose step is longer than a moment's for the same gain
 _SLACK = 0.005  # a rank correlation that is this near is left alone, since mending it bends the moments
 
@@ -101,6 +105,35 @@ class Parted:
         return _PARTED_WEIGHT * float((pushes**2).sum()) * x.shape[1], (self._inverse @ step) * (
             view.metric > 0
         )
+
+
+class RangeMoments:
+    """The moments of correlated ranges in their own units, which the normal scores only come near."""
+
+    def __init__(self, mixing: Mixing, kinds: list[Kind], n: int) -> None:
+        from scipy.special import ndtri
+
+        self._mixing, d = mixing, len(mixing.linked)
+        coefficients = np.array([Polynomials().coefficients] * d)
+        degrees = np.arange(1, DEGREE + 1)
+        # Correlated polynomials all respond to one step, so it must be shorter by the largest eigenvalue.
+        stiffness = np.tile(degrees * (degrees + 1) / 2, (d, 1)) * np.linalg.eigvalsh(mixing.spearman)[-1]
+        self._moments = Moments(kinds, coefficients, stiffness, np.empty((0, n)), np.zeros(d, bool))
+        sample = sobol_points(d)(_COPULA_POINTS).T
+        variables = np.where(mixing.linked[:, None], mixing.matrix @ ndtri(sample), _SIDE * (sample - 0.5))
+        self._moments.aim_at(self._standard(variables))
+
+    def _standard(self, variables: np.ndarray) -> np.ndarray:
+        from scipy.special import ndtr
+
+        return np.where(self._mixing.linked[:, None], _SIDE * (ndtr(variables) - 0.5), variables)
+
+    def step(self, view: View) -> tuple[float, np.ndarray]:
+        t = self._standard(view.variables)
+        error, pulls = self._moments.measure(t)
+        step = -self._moments.slope(t, pulls) * (_SIDE**2 / 4 - t**2) / 2 * (view.metric > 0)
+        slopes = np.where(self._mixing.linked[:, None], _SIDE * _density(view.variables) + EDGE, 1)
+        return error * t.shape[1], self._mixing.inverse @ (step / slopes)
 
 
 def _density(scores: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ FEWEST_ROWS = 8  # that are matched; fewer have no distribution to speak of
 _MOMENTS_PER_VALUE = 0.25  # more bend a design so far that other responses lose
 FEWEST_BALANCED_ROWS = 20  # so that a column's own moments are within that share
 # In a tail, these moments rest on a few far rows. To make them exact in a smaller design distorts the rest.
-_ROWS_FOR_TAILS: dict[Kind, int] = {(2, 2): 80, (1, 3): 400, (1, 1, 2): 400}
+_ROWS_FOR_TAILS: dict[Kind, int] = {(2, 2): 128, (1, 3): 400, (1, 1, 2): 400}
 _GROUP_ROWS = 8  # a group with fewer keeps the means that the search gave it
 _FEWEST_STEPS, _MOST_STEPS = 3, 48  # a kind of moment is left out if it cannot have the first
 # The default time: enough for every step of a small design, and for the fewest of a very large one.

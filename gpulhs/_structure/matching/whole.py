@@ -20,7 +20,7 @@ from ..._space.frame import Frame
 from ..._space.polynomials import DEGREE
 from .cube import InCube
 from .levels import MOST_ROUNDS, round_seconds, swap_levels
-from .mixing import Mixing, Parted, Ranks
+from .mixing import Mixing, Parted, RangeMoments, Ranks
 from .moments import Kind, Moments
 from .plan import MatchPlan
 from .radius import Radius
@@ -111,6 +111,11 @@ class Matching(Match):
         correlation = self._correlation_targets(problem, x)
 
         def moments(kinds: list[Kind]) -> list[Target]:
+            if self._mixing and self._frame.all_ranges:
+                groups = Moments(
+                    [], cube.coefficients, stiffness, self._plan.marks, np.zeros(problem.d, bool)
+                )
+                return [RangeMoments(self._mixing, kinds, problem.n), groups, *correlation]
             return [Moments(kinds, cube.coefficients, stiffness, self._plan.marks, cube.linked), *correlation]
 
         if not (searched or self._tails):  # it has no shell, and a finer pattern than long steps would keep
