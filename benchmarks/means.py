@@ -1,7 +1,7 @@
 """The error of a mean under "smooth", over that of SciPy's scrambled Sobol', from 100 rows to 20,000.
 
 Errors are root mean squares over the seeds, and the responses' ratios are joined by their geometric mean. The
-true means come from Sobol' points in their millions. The responses are those that had no part in the tuning,
+true means come from Sobol' points in their millions. The responses had no part in choosing the criterion,
 unless `--tuning` asks for the others. Each search has one core.
 """
 
